@@ -67,6 +67,17 @@ def trace(
     return {knob.setting: sweep(attempt, knob, targets) for knob in engines.knobs(engine, search.k)}
 
 
+def time_ratio(table: Table, other: Table, engine: str) -> float | None:
+    """Return a query's time on one table over its time on the other, at the first target."""
+    target, sides = TARGETS[0], []
+    for each in (table, other):
+        with searching(each, engine, 10) as search:
+            curve = fastest(trace(search, engine, [target]).values(), target)
+        sides.append(duel.Side(each, engine, curve))
+    duel.retime(10, target, sides)
+    return ratio(at_recall(sides[0].curve, target), at_recall(sides[1].curve, target))
+
+
 def measure_index(table: Table, engine: str, earlier: Mapping[str, Measured]) -> Measured:
     build = table.build_or_reuse(engine)
     rivals = [earlier[peer] for peer in PEERS if peer in earlier and engine in PEERS]
@@ -96,7 +107,7 @@ def settle_times(table: Table, indexes: Mapping[str, Measured], figure: str) -> 
     peers = [peer for peer in PEERS if curves.get(peer)]
     if curves.get("annk") and peers:
         rival = min(peers, key=lambda peer: at_recall(curves[peer], target) or math.inf)
-        duel.retime(table, k, target, [duel.Side(name, curves[name]) for name in ("annk", rival)])
+        duel.retime(k, target, [duel.Side(table, name, curves[name]) for name in ("annk", rival)])
     for engine, curve in curves.items():
         indexes[engine].figures[figure] = at_recall(curve, target)
         if figure == "0.95":

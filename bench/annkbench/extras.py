@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from annkbench import duel, inmemory
-from annkbench.compare import TARGETS, Comparison, Extra, trace
+from annkbench.compare import TARGETS, Comparison, Extra, time_ratio
 from annkbench.console import BenchError, say
 from annkbench.curves import at_recall, least, sweep
 from annkbench.engines import Knob, ladder
@@ -21,12 +21,6 @@ TARGET = TARGETS[0]
 PGBENCH_SECONDS = 3
 MOST_INLINE_DIMENSIONS = 2000
 DISKANN_LIST_SIZES = (10, 40, 160)
-
-
-def time_at_target(table: Table) -> float | None:
-    with searching(table, "annk", 10) as search:
-        curves = trace(search, "annk", [TARGET])
-    return least(at_recall(curve, TARGET) for curve in curves.values())
 
 
 def pgbench_rate(table: Table, script: str, clients: int, point: Point) -> float:
@@ -100,7 +94,7 @@ def scaling(table: Table, result: Comparison) -> None:
         tenth = Table(table.server, data, "tenth", table.column)
         tenth.load()
         build = ratio(index.build.seconds, tenth.build("annk").seconds)
-        query = ratio(time_at_target(table), time_at_target(tenth))
+        query = time_ratio(table, tenth, "annk")
         result.extras.append(("build time, all rows ÷ a tenth", "annk", build))
         result.extras.append(("query time, all rows ÷ a tenth", "annk", query))
         tenth.drop()
@@ -111,7 +105,7 @@ def avx2(table: Table, result: Comparison) -> None:
         narrow = {"annk.simd": "avx2"}
         usual = list(index.best())
         narrowed = [replace(point, settings={**point.settings, **narrow}) for point in usual]
-        duel.retime(table, 10, TARGET, [duel.Side("annk", usual), duel.Side("annk", narrowed)])
+        duel.retime(10, TARGET, [duel.Side(table, "annk", curve) for curve in (usual, narrowed)])
         query = ratio(at_recall(usual, TARGET), at_recall(narrowed, TARGET))
         build = ratio(index.build.seconds, table.build("annk", narrow).seconds)
         result.extras.append(("build speed, AVX2 ÷ default", "annk", build))

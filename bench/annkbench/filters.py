@@ -1,5 +1,6 @@
 """Filtered searches: annk at its defaults, beside pgvector's best plan for each filter."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,10 +10,11 @@ from annkbench import engines, items, report
 from annkbench.console import say
 from annkbench.curves import at_recall, least, sweep
 from annkbench.datasets import Dataset
+from annkbench.duel import Side, retime
 from annkbench.report import micros, ratio, times
 from annkbench.session import Session
 from annkbench.table import Table
-from annkbench.timing import FORCE_INDEX, Point, searching
+from annkbench.timing import FORCE_INDEX, SLOW_PASS_SECONDS, Point, searching
 from annkbench.vectors import nearest
 
 K = 10
@@ -39,13 +41,26 @@ class Outcome:
     peers: dict[str, float | None]
 
 
-def exact_time(table: Table, where: str, data: Dataset) -> float:
-    """Return the time to sort the matches, by the planner's choice or by the B-tree."""
-    few, means = replace(data, queries=data.queries[:EXACT_QUERIES]), []
+def time_of(side: Side) -> float:
+    return at_recall(side.curve, TARGET) or math.inf
+
+
+def sort_plan(table: Table, where: str, data: Dataset) -> Side:
+    """Return the faster way to sort the matches: the planner's choice, or by the B-tree."""
+    few = replace(data, queries=data.queries[:EXACT_QUERIES])
     with searching(table, None, K, {}, where, few) as search:
-        for settings in ({}, FORCE_INDEX):
-            means.append(search.measure(settings).mean)
-    return min(means)
+        point = min(search.measure({}), search.measure(FORCE_INDEX), key=lambda point: point.mean)
+    quick = point.mean * len(data.queries) < SLOW_PASS_SECONDS
+    return Side(table, None, [point], {}, where, data if quick else few)
+
+
+def index_plan(table: Table, engine: str, where: str, data: Dataset, patience: float) -> Side:
+    settings = {**FORCE_INDEX, "enable_sort": "off", **ITERATIVE[engine]}
+    with searching(table, engine, K, settings, where, data) as search:
+        search.require(engine)
+        attempt = partial(search.attempt, patience=patience)
+        curve = sweep(attempt, engines.knobs(engine, K)[0], [TARGET])
+    return Side(table, engine, curve, settings, where, data)
 
 
 def measure_filter(
@@ -56,21 +71,20 @@ def measure_filter(
     where = f"{placement} < {limit}"
     matches = np.flatnonzero(table.integers[placement] < limit).astype(np.int32)
     data = replace(asked, truth=matches[nearest(asked.base[matches], asked.queries, asked.metric)])
-    best = exact_time(table, where, data)
-    peers: dict[str, float | None] = {"sort": best}
-    annk, plan = None, ""
+    peers = {"sort": sort_plan(table, where, data)}
     for engine in session.engines_for(data):
-        if engine == "annk":
-            with searching(table, engine, K, {}, where, data) as search:
-                annk, plan = search.measure({}), "annk" if search.uses(engine) else "sort"
-            continue
-        settings = {**FORCE_INDEX, "enable_sort": "off", **ITERATIVE[engine]}
-        with searching(table, engine, K, settings, where, data) as search:
-            search.require(engine)
-            attempt = partial(search.attempt, patience=best)
-            peers[engine] = at_recall(sweep(attempt, engines.knobs(engine, K)[0], [TARGET]), TARGET)
-        best = min(best, peers[engine] or best)
-    return Outcome(data.name, placement, share, annk, plan, peers)
+        if engine != "annk":
+            patience = min(map(time_of, peers.values()))
+            peers[engine] = index_plan(table, engine, where, data, patience)
+    annk, plan = None, ""
+    if "annk" in session.engines:
+        with searching(table, "annk", K, {}, where, data) as search:
+            own, plan = [search.measure({})], "annk" if search.uses("annk") else "sort"
+        rival = min(peers.values(), key=time_of)
+        retime(K, TARGET, [Side(table, "annk", own, {}, where, data), rival])
+        annk = own[0]
+    seconds = {name: at_recall(peer.curve, TARGET) for name, peer in peers.items()}
+    return Outcome(data.name, placement, share, annk, plan, seconds)
 
 
 def measure(session: Session, data: Dataset) -> list[Outcome]:

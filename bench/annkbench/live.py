@@ -13,11 +13,10 @@ import numpy as np
 import psycopg
 
 from annkbench import report, wire
-from annkbench.compare import TARGETS, trace
+from annkbench.compare import time_ratio
 from annkbench.console import say
-from annkbench.curves import at_recall, least
 from annkbench.datasets import Dataset
-from annkbench.report import number, ratio
+from annkbench.report import number
 from annkbench.session import Session
 from annkbench.table import Table
 from annkbench.timing import Statement, searching
@@ -33,26 +32,16 @@ SMALL_MEMORY_MB = 64
 Figures = Iterator[tuple[str, float | None]]
 
 
-@dataclass(frozen=True)
-class State:
-    default_recall: float
-    seconds_at_target: float | None
-    size: int
-
-
-def state(table: Table, engine: str) -> State:
-    table.server.run(f"ANALYZE {table.name}")
+def default_recall(table: Table, engine: str) -> float:
     with searching(table, engine, 10) as search:
-        curves = trace(search, engine, TARGETS[:1])
-        recall = search.measure({}).recall
-    seconds = least(at_recall(curve, TARGETS[0]) for curve in curves.values())
-    return State(recall, seconds, table.index_size(engine))
+        return search.measure({}).recall
 
 
-def beside_fresh(story: str, now: State, fresh: State) -> Figures:
-    yield f"{story}: recall at defaults", now.default_recall
-    yield f"{story}: query time ÷ fresh", ratio(now.seconds_at_target, fresh.seconds_at_target)
-    yield f"{story}: size ÷ fresh", now.size / fresh.size
+def beside_fresh(story: str, table: Table, fresh: Table, engine: str) -> Figures:
+    table.server.run(f"ANALYZE {table.name}")
+    yield f"{story}: recall at defaults", default_recall(table, engine)
+    yield f"{story}: query time ÷ fresh", time_ratio(table, fresh, engine)
+    yield f"{story}: size ÷ fresh", table.index_size(engine) / fresh.index_size(engine)
 
 
 def write(table: Table, ids: Ids, seconds: float = math.inf) -> int:
@@ -66,7 +55,7 @@ def write(table: Table, ids: Ids, seconds: float = math.inf) -> int:
     return len(ids)
 
 
-def growth(table: Table, engine: str, fresh: State) -> Figures:
+def growth(table: Table, engine: str, fresh: Table) -> Figures:
     data, random = table.data, np.random.default_rng(0)
     centres = data.base[random.choice(data.rows, TOPICS, replace=False)]
     topic = nearest(centres, data.base, "l2" if data.metric == "l2" else "cosine", 1)[:, 0]
@@ -77,10 +66,10 @@ def growth(table: Table, engine: str, fresh: State) -> Figures:
         started = time.perf_counter()
         write(table, order.astype(np.int32))
         yield f"grown {story}: rows a second", data.rows / (time.perf_counter() - started)
-        yield from beside_fresh(f"grown {story}", state(table, engine), fresh)
+        yield from beside_fresh(f"grown {story}", table, fresh, engine)
 
 
-def churn(table: Table, engine: str, fresh: State) -> Figures:
+def churn(table: Table, engine: str, fresh: Table) -> Figures:
     """Delete every row and insert it again, twice, a tenth between one VACUUM and the next."""
     ids = table.integers["id"]
     table.fill(ids)
@@ -89,7 +78,7 @@ def churn(table: Table, engine: str, fresh: State) -> Figures:
         table.server.run(f"DELETE FROM {table.name} WHERE id % 10 = {tenth}")
         table.server.run(f"VACUUM (INDEX_CLEANUP ON) {table.name}")
         write(table, ids[tenth::10])
-    yield from beside_fresh("replaced twice", state(table, engine), fresh)
+    yield from beside_fresh("replaced twice", table, fresh, engine)
 
 
 def single_inserts(table: Table, ids: Ids) -> list[float]:
@@ -179,12 +168,13 @@ def figures(
     if engine != session.engines[0]:
         parts = [part for part in parts if part == "writes"]
     if stories := [story for story in (growth, churn) if story.__name__ in parts]:
-        table.fill(table.integers["id"])
-        table.build(engine)
-        fresh = state(table, engine)
-        yield "fresh: recall at defaults", fresh.default_recall
+        fresh = Table(session.server, data, "fresh", session.column)
+        fresh.fill(fresh.integers["id"])
+        fresh.build(engine)
+        yield "fresh: recall at defaults", default_recall(fresh, engine)
         for story in stories:
             yield from story(table, engine, fresh)
+        fresh.drop()
     if "writes" in parts:
         yield from writes(table, engine)
     table.drop()

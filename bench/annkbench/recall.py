@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
-from annkbench import engines, items, report
+from annkbench import duel, engines, items, report
 from annkbench.console import say
 from annkbench.curves import at_recall, fastest, sweep
 from annkbench.datasets import Dataset
@@ -15,7 +15,7 @@ from annkbench.timing import searching
 TARGETS = (0.9, 0.95, 0.99)
 LIMITS = (1, 10, 100)
 PROBES = (1, 8)
-TIMED_QUERIES = 200
+TIMED_QUERIES = 300
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,19 @@ class Outcome:
 
 def measure_limit(table: Table, k: int) -> list[Outcome]:
     say(f"{table.data.name}: k = {k}")
-    settings = [{"annk.recall": str(target)} for target in TARGETS]
     with searching(table, "annk", k) as search:
         search.require("annk")
-        recalls = [search.measure(setting).recall for setting in settings]
-    with searching(table, "annk", k, data=table.data.first(None, TIMED_QUERIES)) as search:
-        automatic = [search.measure(setting) for setting in settings]
+        automatic = [search.measure({"annk.recall": str(target)}) for target in TARGETS]
         attempt = partial(search.attempt, patience=2 * automatic[-1].mean)
         knob = engines.ef_search("annk", k)
         curves = [sweep(attempt, knob, TARGETS, {"annk.probes": str(count)}) for count in PROBES]
-    outcomes = []
-    for target, recall, point in zip(TARGETS, recalls, automatic, strict=True):
-        best = fastest(curves, target)
+    outcomes, timed = [], table.data.first(None, TIMED_QUERIES)
+    for target, point in zip(TARGETS, automatic, strict=True):
+        own, best = [point], list(fastest(curves, target))
+        duel.retime(k, target, [duel.Side(table, "annk", c, data=timed) for c in (own, best)])
         chosen = next((", ".join(p.settings.values()) for p in best if p.recall >= target), "")
         by_hand = at_recall(best, target)
-        outcomes.append(Outcome(table.data.name, k, target, recall, point.mean, by_hand, chosen))
+        outcomes.append(Outcome(timed.name, k, target, point.recall, own[0].mean, by_hand, chosen))
     return outcomes
 
 
