@@ -27,6 +27,10 @@ FROM unnest(ARRAY[
 SELECT verdict FROM unnest(ARRAY['plain = 7', 'category = 7']) condition,
      verify(nearest(condition), queries => 60);
 
+-- A row that fails the filter is not measured.
+SELECT count(*) FROM (SELECT FROM items WHERE plain < 20 ORDER BY v <-> vec(1000001) LIMIT 20) nearest;
+SELECT method NOT LIKE '%matches%' AND vectors_read < rows_rejected FROM annk_last_scan();
+
 -- Every match lies far from the query.
 CREATE INDEX first_element ON items ((v[1]));
 ANALYZE items;

@@ -41,8 +41,12 @@
 /* The samples' misses must stay this many deviations under those allowed. */
 #define CONFIDENCE 2.0
 
-/* Past what the samples can show, the effort for half the misses. */
-#define EXTRAPOLATION 1.45f
+/* But caution stops at about so many misses, as the last few cost the most. */
+#define TOLERATED_MISSES 0.012
+
+/* Past what the samples can show, bounds on the effort for half the misses. */
+#define LEAST_EXTRAPOLATION 1.45f
+#define MOST_EXTRAPOLATION 3.0f
 
 /* Walks are costed as far as so many expansions, and past that by effort. */
 #define COSTED_SAMPLES 6
@@ -255,9 +259,23 @@ cautious_misses(double allowed, int samples, int depth)
 {
 	double trials = samples * pow(depth, 0.6);
 	double half_margin = CONFIDENCE / 2 / sqrt(trials);
-	double root = sqrt(half_margin * half_margin + allowed) - half_margin;
+	double root =
+		sqrt(half_margin * half_margin + hypot(allowed, TOLERATED_MISSES)) -
+		half_margin;
+	double misses = Min(root * root, allowed);
 
-	return root * root * trials < 1.5 ? 0 : root * root;
+	return misses * trials < 1.5 ? 0 : misses;
+}
+
+/* Carries a curve on to this level, as steeply as it rose over the last two. */
+static float
+extrapolate(const float *curve, int level)
+{
+	float last = Max(curve[level - 1], FLT_EPSILON);
+	float earlier = curve[Max(level - 3, 0)];
+	float rise = earlier > 0 && isfinite(last) ? sqrtf(last / earlier) : 0;
+
+	return last * Min(Max(rise, LEAST_EXTRAPOLATION), MOST_EXTRAPOLATION);
 }
 
 static void
@@ -280,8 +298,7 @@ fit_curves(Findings *findings, AnnkCurves curves)
 			else if (misses > 0 || level == 0)
 				curve[level] = efforts[count - 1 - (int) (misses * count)];
 			else
-				curve[level] =
-					EXTRAPOLATION * Max(curve[level - 1], FLT_EPSILON);
+				curve[level] = extrapolate(curve, level);
 		}
 	}
 }

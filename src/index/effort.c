@@ -13,13 +13,18 @@
 #include "index/router.h"
 
 #define SETUP_MICROSECONDS 10.0
-#define TID_TEST_MICROSECONDS 0.0025
+#define TID_TEST_MICROSECONDS 0.0015
 
 /* A walk's codes lie all over memory, and it reads links besides. */
 #define WALK_PENALTY 3.0
 
 /* A walk reads about so many new codes for each node that it expands. */
 #define CODES_PER_EXPANSION 16.0
+
+#define DEEPEST_CURVE 100
+
+/* A deep search looks at so many rows, and a few, for each that it needs. */
+#define CANDIDATES_PER_ROW 1.5
 
 static double
 live_rows(const AnnkMeta *meta)
@@ -45,7 +50,7 @@ static double
 fixed_microseconds(const AnnkMeta *meta, double k)
 {
 	return SETUP_MICROSECONDS + meta->lists * code_microseconds(meta) +
-		   (1.5 * k + 5) * (0.5 + vector_microseconds(meta));
+		   (CANDIDATES_PER_ROW * k + 5) * (0.5 + vector_microseconds(meta));
 }
 
 /* A sweep takes whole cells, and reads a few centres to rank each. */
@@ -108,6 +113,13 @@ walk_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 	double amount = harder * at_depth(calibration->walk, settings->recall, k);
 	double codes =
 		harder * at_depth(calibration->walk_codes, settings->recall, k);
+
+	/* Far past the curves gaps close, and effort is little more than width. */
+	if (k > DEEPEST_CURVE)
+		amount = Max(amount, k * Min(at_depth(calibration->walk,
+											  settings->recall, DEEPEST_CURVE) /
+										 DEEPEST_CURVE,
+									 1));
 
 	if (settings->ef_search > 0)
 		codes = CODES_PER_EXPANSION * Max(settings->ef_search, k);
@@ -181,9 +193,16 @@ annk_doubt_for(double recall)
 
 double
 annk_search_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
-						 double k)
+						 double k, double depth)
 {
-	return annk_effort_for(meta, settings, k).microseconds;
+	AnnkEffort effort = annk_effort_for(meta, settings, depth);
+
+	if (effort.method == ANNK_METHOD_EXACT)
+		return effort.microseconds;
+
+	/* A row that fails the filter is not measured. */
+	return effort.microseconds -
+		   CANDIDATES_PER_ROW * Max(depth - k, 0) * vector_microseconds(meta);
 }
 
 double
@@ -193,7 +212,7 @@ annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 	double tests = live_rows(meta) * TID_TEST_MICROSECONDS;
 
 	if (annk_must_be_exact(meta, settings))
-		return SETUP_MICROSECONDS + 6 * tests +
+		return SETUP_MICROSECONDS + 10 * tests +
 			   matches * (0.5 + vector_microseconds(meta));
 	return fixed_microseconds(meta, Min(k, matches)) + tests +
 		   matches * code_microseconds(meta);

@@ -33,9 +33,13 @@ extern AnnkEffort annk_effort_for(const AnnkMeta *meta,
 /* How many errors to allow a code's estimate, at this recall. */
 extern float annk_doubt_for(double recall);
 
-/* Roughly how long an unfiltered search for k rows takes, heap apart. */
+/*
+ * Roughly how long it takes, heap apart, to find the k rows that pass a filter
+ * among the "depth" nearest.
+ */
 extern double annk_search_microseconds(const AnnkMeta *meta,
-									   const AnnkSettings *settings, double k);
+									   const AnnkSettings *settings, double k,
+									   double depth);
 
 /* The same for one that sweeps with a set of "matches" TIDs in hand. */
 extern double annk_sweep_microseconds(const AnnkMeta *meta,

@@ -57,18 +57,6 @@ typedef struct Offer
 } Offer;
 
 static int
-append_edges(AnnkStore *store, uint32 node, uint32 *out)
-{
-	AnnkLinkBuffer buffer;
-
-	annk_read_link(store, node, &buffer.link);
-	if (buffer.link.state == ANNK_NODE_FREE)
-		return 0;
-	memcpy(out, buffer.link.edges, buffer.link.count * sizeof(uint32));
-	return buffer.link.count;
-}
-
-static int
 pick_from_lists(AnnkNearby *nearby, const float *point, uint32 *out)
 {
 	uint32 lists[IP_LISTS];
@@ -104,7 +92,7 @@ find_nearby(AnnkStore *store, AnnkNearby *nearby, const float *point,
 		if (i == 0 || scores[i] != scores[i - 1])
 			out[count++] = nodes[i];
 		else if (edges == 0)
-			count += edges = append_edges(store, nodes[i], out + count);
+			count += edges = annk_read_edges(store, nodes[i], out + count);
 	return count;
 }
 

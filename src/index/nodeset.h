@@ -80,6 +80,16 @@ annk_nodeset_grow(AnnkNodeSet *set)
 	pfree(old);
 }
 
+static inline bool
+annk_nodeset_mark(uint64 *bitmap, uint32 node)
+{
+	uint64 before = bitmap[node / 64];
+	uint64 after = before | UINT64CONST(1) << node % 64;
+
+	bitmap[node / 64] = after;
+	return after != before;
+}
+
 /* Returns whether the node is new to the set. */
 static inline bool
 annk_nodeset_add(AnnkNodeSet *set, uint32 node)
@@ -88,12 +98,7 @@ annk_nodeset_add(AnnkNodeSet *set, uint32 node)
 	bool added;
 
 	if (node < set->dense)
-	{
-		uint64 word = set->bitmap[node / 64];
-
-		set->bitmap[node / 64] = word | UINT64CONST(1) << node % 64;
-		return !(word >> node % 64 & 1);
-	}
+		return annk_nodeset_mark(set->bitmap, node);
 
 	slot = annk_nodeset_slot(set, node);
 	added = *slot != node;
@@ -102,6 +107,26 @@ annk_nodeset_add(AnnkNodeSet *set, uint32 node)
 	if (unlikely(set->hashed >> (set->bits - 2)))
 		annk_nodeset_grow(set);
 	return added;
+}
+
+/* Adds the nodes, and returns how many new ones it put in "fresh". */
+static inline int
+annk_nodeset_add_all(AnnkNodeSet *set, const uint32 *nodes, uint32 count,
+					 uint32 *fresh)
+{
+	uint64 *bitmap = set->bitmap;
+	uint32 dense = set->dense;
+	Size fresh_count = 0;
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		uint32 node = nodes[i];
+
+		fresh[fresh_count] = node;
+		fresh_count += node < dense ? annk_nodeset_mark(bitmap, node)
+									: annk_nodeset_add(set, node);
+	}
+	return (int) fresh_count;
 }
 
 #endif /* ANNK_NODESET_H */

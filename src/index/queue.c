@@ -30,9 +30,18 @@ sift_up(uint64 *entries, Size hole, uint64 entry)
 	entries[hole] = entry;
 }
 
+static inline void
+move_to_heap(uint64 *entries, Size from, Size heap_count)
+{
+	uint64 entry = entries[from];
+
+	entries[from] = entries[heap_count];
+	sift_up(entries, heap_count, entry);
+}
+
 void
-annk_queue_push_all(AnnkQueue *queue, const float *scores,
-					const uint32 *numbers, int count)
+annk_queue_push_all(AnnkQueue *queue, const float *restrict scores,
+					const uint32 *restrict numbers, int count)
 {
 	uint64 limit = queue->heap_limit;
 	Size end = queue->count;
@@ -47,20 +56,20 @@ annk_queue_push_all(AnnkQueue *queue, const float *scores,
 	entries = queue->entries;
 	queue->count += count;
 
-	for (int i = 0; i < count; i++, end++)
+	/* The compiler vectorises this loop. */
+	for (int i = 0; i < count; i++)
 	{
 		uint32 bits;
-		uint64 entry;
 
 		memcpy(&bits, &scores[i], sizeof(bits));
 		bits ^= -(bits >> 31) | ANNK_QUEUE_SIGN;
-		entries[end] = entry = (uint64) bits << 32 | numbers[i];
-		if (unlikely(entry < limit))
-		{
-			entries[end] = entries[queue->heap_count];
-			sift_up(entries, queue->heap_count++, entry);
-		}
+		entries[end + i] = (uint64) bits << 32 | numbers[i];
 	}
+
+	if (limit > 0)
+		for (Size i = end; i < end + count; i++)
+			if (unlikely(entries[i] < limit))
+				move_to_heap(entries, i, queue->heap_count++);
 }
 
 static uint64
@@ -88,15 +97,8 @@ annk_queue_refill(AnnkQueue *queue)
 	Size heap_count = 0;
 
 	for (Size i = 0; i < count; i++)
-	{
-		uint64 entry = entries[i];
-
-		if (entry <= pivot)
-		{
-			entries[i] = entries[heap_count];
-			sift_up(entries, heap_count++, entry);
-		}
-	}
+		if (unlikely(entries[i] <= pivot))
+			move_to_heap(entries, i, heap_count++);
 	queue->heap_count = heap_count;
 	queue->heap_limit = pivot;
 }

@@ -86,19 +86,32 @@ make_ready(AnnkResults *results, AnnkResult *result)
 		results->ready[at] = results->ready[at - 1];
 	results->ready[at] = result;
 	results->accepted++;
+	results->rejected_before += results->rejected;
+}
+
+AnnkVerdict
+annk_results_test(const AnnkResults *results, ItemPointer tid, void **payload)
+{
+	const AnnkDemand *demand = results->demand;
+
+	if (results->matches != NULL &&
+		!annk_tidset_contains(results->matches, tid))
+		return ANNK_FAILED;
+	return demand->accept == NULL || demand->accept(demand->arg, tid, payload)
+			   ? ANNK_PASSED
+			   : ANNK_FAILED;
 }
 
 void
 annk_results_draw(AnnkResults *results)
 {
-	const AnnkDemand *demand = results->demand;
 	AnnkResult *result = pairingheap_container(
 		AnnkResult, heap_node, pairingheap_remove_first(&results->waiting));
 
-	if ((results->matches == NULL ||
-		 annk_tidset_contains(results->matches, &result->hit.tid)) &&
-		(demand->accept == NULL ||
-		 demand->accept(demand->arg, &result->hit.tid, &result->payload)))
+	if (result->verdict == ANNK_UNTESTED)
+		result->verdict =
+			annk_results_test(results, &result->hit.tid, &result->payload);
+	if (result->verdict == ANNK_PASSED)
 		make_ready(results, result);
 	else
 	{

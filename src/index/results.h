@@ -4,6 +4,9 @@
  *
  * A measured row waits until it is *drawn*, nearest first, and put to the
  * demand's accept().  Accepted rows are kept sorted until they are returned.
+ * A row may instead be *screened*: put to accept() before it is measured.  If
+ * it fails, it waits at its estimated distance, only to be counted when drawn.
+ *
  * A row that turns up nearer than one already returned is a *straggler*: it
  * goes behind all other rows that have a distance.
  */
@@ -23,11 +26,19 @@ typedef enum AnnkStanding
 	ANNK_NULL_DISTANCE
 } AnnkStanding;
 
+typedef enum AnnkVerdict
+{
+	ANNK_UNTESTED,
+	ANNK_PASSED,
+	ANNK_FAILED
+} AnnkVerdict;
+
 typedef struct AnnkResult
 {
 	pairingheap_node heap_node;
 	AnnkHit hit;
 	AnnkStanding standing;
+	AnnkVerdict verdict;
 	void *payload;
 } AnnkResult;
 
@@ -47,12 +58,17 @@ typedef struct AnnkResults
 	int64 accepted;
 	int64 rejected;
 	int64 returned;
+	double rejected_before; /* each accepted row, summed over those */
 } AnnkResults;
 
 extern void annk_results_init(AnnkResults *results, const AnnkDemand *demand);
 
 /* Returns the row as it waits, or NULL if it is outside the radius. */
 extern AnnkResult *annk_results_add(AnnkResults *results, const AnnkHit *hit);
+
+/* Puts a row to the demand's accept(), which may set the payload. */
+extern AnnkVerdict annk_results_test(const AnnkResults *results,
+									 ItemPointer tid, void **payload);
 
 /* The row that would be drawn next, if any. */
 extern AnnkResult *annk_results_waiting(AnnkResults *results);

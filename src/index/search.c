@@ -34,16 +34,22 @@
 
 /*
  * Recall is lowest at the far edge of the depth, and that may be just where a
- * filter's matches are.  So a rejected row counts for more than one.
+ * filter's matches are.  A rejected row then counts for so many.
  */
 #define DEPTH_PER_REJECTION 1.5
-#define DEPTH_GROWTH 1.3
+#define DEPTH_GROWTH 1.1
+
+/* Under a filter that keeps less, rows are tested before they are measured. */
+#define SCREENED_SELECTIVITY 0.6
 
 /* A walk holds some 250 bytes for each row of depth, and a sort can spill. */
 #define DEEPEST_WALK 100000.0
 
 /* A run of bad luck must not bring on a scan of the table: assume some good. */
 #define PATIENCE 2.0
+
+/* The planner's guess counts up to so many times the rejections seen. */
+#define CREDULITY 4.0
 
 #define REJECTIONS_BEFORE_JUDGING 8
 #define FIRST_LOOK_SHARE 0.15
@@ -98,20 +104,58 @@ struct AnnkSearch
 
 /* ---- Candidates ---- */
 
-static void
-measure_node(AnnkSearch *search, uint32 node)
+/* Is a row more likely than not to be rejected? */
+static bool
+screening_pays(const AnnkSearch *search)
 {
-	const AnnkTidSet *matches = search->results.matches;
+	const AnnkResults *results = &search->results;
+
+	return search->demand.accept != NULL && search->stage == STAGE_EXPLORE &&
+		   (search->demand.selectivity < SCREENED_SELECTIVITY ||
+			results->rejected > results->accepted + REJECTIONS_BEFORE_JUDGING);
+}
+
+static double
+estimate_distance(AnnkSearch *search, uint32 node)
+{
+	float score;
+	float error;
+
+	annk_estimate_nodes(&search->store, &search->probe, &node, 1, &score,
+						&error);
+	return annk_probe_distance(&search->probe, score);
+}
+
+/* Has the node's row wait to be drawn.  To be screened, it needs a code. */
+static void
+measure_node(AnnkSearch *search, uint32 node, bool screened)
+{
+	AnnkResults *results = &search->results;
+	AnnkVerdict verdict = ANNK_UNTESTED;
+	void *payload = NULL;
 	AnnkLinkBuffer buffer;
+	AnnkHit hit = {.node = node};
+	AnnkResult *result;
 
 	if (!annk_nodeset_add(&search->measured, node))
 		return;
 	annk_read_link(&search->store, node, &buffer.link);
-	if (annk_link_is_row(&buffer.link) &&
-		(matches == NULL || annk_tidset_contains(matches, &buffer.link.tid)))
-		annk_results_add(&search->results,
-						 &(AnnkHit){annk_measure_node(&search->measure, node),
-									node, buffer.link.tid, false});
+	hit.tid = buffer.link.tid;
+	if (!annk_link_is_row(&buffer.link) ||
+		(results->matches != NULL &&
+		 !annk_tidset_contains(results->matches, &hit.tid)))
+		return;
+
+	if (screened)
+		verdict = annk_results_test(results, &hit.tid, &payload);
+	hit.distance = verdict == ANNK_FAILED
+					   ? estimate_distance(search, node)
+					   : annk_measure_node(&search->measure, node);
+	if ((result = annk_results_add(results, &hit)) != NULL)
+	{
+		result->verdict = verdict;
+		result->payload = payload;
+	}
 }
 
 /* An outlier has no code to rule it out. */
@@ -124,7 +168,7 @@ measure_outliers(AnnkSearch *search)
 
 	while (annk_aside_next(&search->store, ANNK_ASIDE_OUTLIERS, &chain, cell))
 		for (uint32 i = 0; i < cell->count; i++)
-			measure_node(search, cell->nodes[i]);
+			measure_node(search, cell->nodes[i], false);
 }
 
 /* Readies the use of codes, or returns false if they cannot serve the query. */
@@ -169,6 +213,7 @@ static float
 measure_candidates(AnnkSearch *search, float limit)
 {
 	AnnkQueue *candidates = &search->walk.candidates;
+	bool screened = screening_pays(search);
 
 	for (;;)
 	{
@@ -183,22 +228,39 @@ measure_candidates(AnnkSearch *search, float limit)
 		CHECK_FOR_INTERRUPTS();
 		node = annk_queue_pop(candidates);
 		if (candidates->count > 0)
-			annk_prefetch_record(&search->store, ANNK_VECTORS,
-								 annk_queue_number(candidates));
-		measure_node(search, node);
+		{
+			uint32 next = annk_queue_number(candidates);
+
+			annk_prefetch_part(&search->store, ANNK_LINKS, next, 0,
+							   sizeof(AnnkLink));
+			if (!screened)
+				annk_prefetch_record(&search->store, ANNK_VECTORS, next);
+		}
+		measure_node(search, node, screened);
 	}
 }
 
-/* How deep the wanted rows lie at least, given the rows drawn so far. */
+/*
+ * How deep the wanted rows lie at least, given the rows drawn so far.  Were
+ * they spread evenly among the rejected, half of those would precede the mean
+ * one; the more do, the nearer to the edge they are.
+ */
 static double
 depth_needed(const AnnkSearch *search, int64 want)
 {
 	const AnnkResults *results = &search->results;
+	double before_mean;
 
 	if (want == PG_INT64_MAX)
 		return FIRST_RELEASE +
 			   DEPTH_PER_REJECTION * (results->accepted + results->rejected);
-	return want + DEPTH_PER_REJECTION * results->rejected;
+
+	before_mean =
+		(results->rejected_before +
+		 (double) Max(want - results->accepted, 0) * results->rejected) /
+		Max(want, results->accepted);
+	return want + Min(Max(2 * before_mean, results->rejected),
+					  DEPTH_PER_REJECTION * results->rejected);
 }
 
 static Outcome
@@ -388,7 +450,8 @@ draw_exhaust(AnnkSearch *search, int64 want)
  * Would it be quicker to fetch the filter's matches than to go on exploring?
  * The rows drawn so far tell how deep that would go; the planner's guess at the
  * selectivity is too often wrong, and knows nothing of where the matches lie.
- * It is trusted only where a first look would be much of the whole cost.
+ * It is trusted only as far as those rows bear it out, or where a first look
+ * would be much of the whole cost.
  */
 static bool
 matches_look_cheaper(const AnnkSearch *search, int64 want)
@@ -398,6 +461,7 @@ matches_look_cheaper(const AnnkSearch *search, int64 want)
 	const AnnkMeta *meta = &search->store.meta;
 	double depth = search->depth;
 	double rows = Min(want, depth);
+	double guess = 1 / demand->selectivity - 1;
 	double rejections_per_row = 0;
 	double sieving;
 
@@ -408,17 +472,23 @@ matches_look_cheaper(const AnnkSearch *search, int64 want)
 									  demand->selectivity * meta->nodes);
 
 	if (results->rejected >= REJECTIONS_BEFORE_JUDGING)
-		rejections_per_row = results->rejected / (results->accepted + PATIENCE);
+	{
+		double credible =
+			Min(guess, CREDULITY * results->rejected / (results->accepted + 1));
+
+		rejections_per_row = (results->rejected + PATIENCE * credible) /
+							 (results->accepted + PATIENCE);
+	}
 	else if (!search->routed &&
 			 FIRST_LOOK_SHARE * sieving <
-				 annk_search_microseconds(meta, &search->settings, depth))
-		rejections_per_row = 1 / demand->selectivity - 1;
+				 annk_search_microseconds(meta, &search->settings, rows, depth))
+		rejections_per_row = guess;
 	if (want < PG_INT64_MAX)
-		depth =
-			Max(depth, want + DEPTH_PER_REJECTION * want * rejections_per_row);
+		depth = Max(depth, want + want * rejections_per_row);
 
-	return sieving < annk_search_microseconds(meta, &search->settings, depth) +
-						 (depth - rows) * ACCEPT_MICROSECONDS;
+	return sieving <
+		   annk_search_microseconds(meta, &search->settings, rows, depth) +
+			   (depth - rows) * ACCEPT_MICROSECONDS;
 }
 
 /* Finds more candidates, by this stage or a later one. */

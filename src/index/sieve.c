@@ -13,7 +13,6 @@
 
 #include "miscadmin.h"
 
-#include "base/arena.h"
 #include "index/effort.h"
 #include "index/router.h"
 #include "index/sieve.h"
@@ -21,10 +20,17 @@
 #include "store/peek.h"
 
 /* Matches are gathered from cell after cell, to be estimated together. */
-#define BATCH (2 * ANNK_CELL_CAPACITY)
+#define CELLS_AT_ONCE 2
+#define BATCH ((CELLS_AT_ONCE + 1) * ANNK_CELL_CAPACITY)
+
+/* Of a cell's TIDs.  The CPU follows on from there. */
+#define PREFETCHED_BYTES 512
 
 /* A row costs several times as much when it is found by way of the router. */
 #define MOST_ROUTED_SHARE 0.2
+
+/* With so many times too few matches, they are not spread evenly. */
+#define SHORTFALL 8
 
 typedef struct Sifting
 {
@@ -71,17 +77,18 @@ estimate(Sifting *sifting, const uint32 *nodes, int count, bool known_to_match)
 	}
 }
 
-/* Leaves room for another cell's matches. */
+/* Leaves room for more cells' matches. */
 static void
 estimate_if_full(Sifting *sifting)
 {
-	if (sifting->count <= BATCH - ANNK_CELL_CAPACITY)
+	if (sifting->count <= ANNK_CELL_CAPACITY)
 		return;
 	estimate(sifting, sifting->nodes, sifting->count, true);
 	sifting->count = 0;
 }
 
-static void
+/* Returns how many there are. */
+static int
 gather_matches(Sifting *sifting, const AnnkCell *cell)
 {
 	uint32 *nodes = sifting->nodes + sifting->count;
@@ -91,34 +98,47 @@ gather_matches(Sifting *sifting, const AnnkCell *cell)
 	for (int i = 0; i < count; i++)
 		nodes[i] = cell->nodes[nodes[i]];
 	sifting->count += count;
+	return count;
 }
 
-/* Tests each cell in its page, as a copy would take longer than the test. */
-static void
-sift_all_cells(Sifting *sifting)
+/*
+ * Tests the cells that share a page with "first", and returns how many.  It
+ * works in the page, as a copy would take longer than the test.
+ */
+static uint32
+sift_page(Sifting *sifting, uint32 first, uint32 end)
 {
 	AnnkStore *store = sifting->sieve->store;
-	uint32 cells = store->meta.cells;
+	uint32 count =
+		Min(annk_records_on_page(store, ANNK_CELLS, first, end), CELLS_AT_ONCE);
+	Buffer buffer;
+	const AnnkCell *cell = annk_lock_record(store, ANNK_CELLS, first, &buffer);
 
-	for (uint32 number = 0; number < cells; number++)
+	for (uint32 number = first; number < first + count; number++, cell++)
 	{
-		Buffer buffer;
-		const AnnkCell *cell;
-
-		CHECK_FOR_INTERRUPTS();
-		if (number + 1 < cells)
-			annk_prefetch_record(store, ANNK_CELLS, number + 1);
-		cell = annk_lock_record(store, ANNK_CELLS, number, &buffer);
 		if (cell->count > ANNK_CELL_CAPACITY)
 			annk_report_damage(store->index, BufferGetBlockNumber(buffer),
 							   "Cell %u has %u entries.", number, cell->count);
 
-		for (uint32 i = 0; i < cell->count;
-			 i += ANNK_CACHE_LINE / sizeof(ItemPointerData))
-			__builtin_prefetch(&cell->tids[i]);
+		annk_prefetch_part(store, ANNK_CELLS, number + 2, 0, 1);
+		annk_prefetch_part(store, ANNK_CELLS, number + 1,
+						   offsetof(AnnkCell, tids), PREFETCHED_BYTES);
 		if (annk_cell_is_in_list(cell))
 			gather_matches(sifting, cell);
-		UnlockReleaseBuffer(buffer);
+	}
+	UnlockReleaseBuffer(buffer);
+	return count;
+}
+
+static void
+sift_all_cells(Sifting *sifting)
+{
+	uint32 cells = sifting->sieve->store->meta.cells;
+
+	for (uint32 number = 0; number < cells;)
+	{
+		CHECK_FOR_INTERRUPTS();
+		number += sift_page(sifting, number, cells);
 		estimate_if_full(sifting);
 	}
 }
@@ -149,7 +169,8 @@ sample_cell(AnnkSieve *sieve, const AnnkCell *cell, double stride, double *next,
  * wanted * stride, and the calibration tells how much must be swept for those.
  * An even sample of the swept rows shows at what score twice that depth lies.
  * That becomes the horizon, so matches that lie farther than expected bring on
- * a full pass.  Returns false, with nothing done, if that is better at once.
+ * a full pass.  Returns false if that is better at once, or once the nearest
+ * cells have shown far too few matches.
  */
 static bool
 sift_nearest_cells(Sifting *sifting)
@@ -165,6 +186,8 @@ sift_nearest_cells(Sifting *sifting)
 	AnnkEffort effort = annk_effort_for(meta, &sweep, sieve->wanted * stride);
 	double left = Max(effort.amount, 2 * rank * stride);
 	double next = 0;
+	double expected = 0;
+	int64 found = 0;
 	AnnkRouter router;
 	AnnkQueue sample;
 	AnnkCell cell;
@@ -179,7 +202,10 @@ sift_nearest_cells(Sifting *sifting)
 	for (; left > 0 && annk_router_next_cell(&router, &cell);
 		 left -= cell.count)
 	{
-		gather_matches(sifting, &cell);
+		found += gather_matches(sifting, &cell);
+		expected += cell.count / stride;
+		if (expected > SHORTFALL * (found + 1))
+			return false;
 		estimate_if_full(sifting);
 		sample_cell(sieve, &cell, stride, &next, &sample);
 	}
@@ -192,6 +218,15 @@ sift_nearest_cells(Sifting *sifting)
 	return true;
 }
 
+static void
+start_afresh(Sifting *sifting)
+{
+	sifting->count = 0;
+	annk_queue_clear(&sifting->ceilings);
+	annk_queue_clear(sifting->sieve->candidates);
+	sifting->sieve->horizon = INFINITY;
+}
+
 void
 annk_sieve_run(AnnkSieve *sieve)
 {
@@ -199,11 +234,12 @@ annk_sieve_run(AnnkSieve *sieve)
 	Sifting sifting = {.sieve = sieve};
 
 	annk_queue_init(&sifting.ceilings, 256);
-	annk_queue_clear(sieve->candidates);
-	sieve->horizon = INFINITY;
-
+	start_afresh(&sifting);
 	if (sieve->runs++ > 0 || !sift_nearest_cells(&sifting))
+	{
+		start_afresh(&sifting);
 		sift_all_cells(&sifting);
+	}
 	estimate(&sifting, sifting.nodes, sifting.count, true);
 
 	/* The tail does not hold TIDs. */

@@ -1,6 +1,6 @@
 /*
  * tidset.c
- *	  Filling and applying a set of TIDs.
+ *	  Filling a set of TIDs.
  */
 #include "postgres.h"
 
@@ -8,13 +8,15 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "storage/bufmgr.h"
-#include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "index/tidset.h"
 
 /* Updates leave gaps between the offsets in use. */
 #define OFFSETS_PER_ROW 1.25
+
+/* All that a grid can number. */
+#define MOST_BYTES (UINT64CONST(1) << 28)
 
 static double
 usual_block_rows(Relation table)
@@ -27,18 +29,6 @@ usual_block_rows(Relation table)
 			   MaxHeapTuplesPerPage);
 }
 
-int
-annk_tidset_select(const AnnkTidSet *set, const ItemPointerData *tids,
-				   uint32 count, uint32 *restrict positions)
-{
-	Size selected = 0;
-
-	for (uint32 i = 0; i < count; i++)
-		if (unlikely(annk_tidset_contains(set, &tids[i])))
-			positions[selected++] = i;
-	return (int) selected;
-}
-
 AnnkTidSet *
 annk_tidset_create(Relation table)
 {
@@ -46,34 +36,36 @@ annk_tidset_create(Relation table)
 	int offset_bits = pg_ceil_log2_32(Max(8, block_rows * OFFSETS_PER_ROW));
 	uint64 block_bytes = (1 << offset_bits) / 8;
 	uint64 blocks = pg_nextpower2_64(Max(1, RelationGetNumberOfBlocks(table)));
-	uint64 allowed = Min((uint64) work_mem * 1024, MaxAllocSize / 2);
+	uint64 allowed = Min((uint64) work_mem * 1024, MOST_BYTES);
 	AnnkTidSet *set;
 
 	while (blocks * block_bytes > allowed)
 		blocks /= 2;
 
-	set = palloc0(offsetof(AnnkTidSet, bits) + blocks * block_bytes);
+	set = palloc0(offsetof(AnnkTidSet, words) + INTALIGN(blocks * block_bytes));
 	set->block_rows = block_rows;
-	set->block_mask = blocks - 1;
-	set->offset_mask = (1 << offset_bits) - 1;
-	set->block_bits = 1 << offset_bits;
+	set->grid = (AnnkGrid){set->words, blocks - 1, offset_bits};
 	return set;
+}
+
+static AnnkGridPlace
+place_of(BlockNumber block, OffsetNumber offset)
+{
+	return (AnnkGridPlace){block >> 16, block & 0xFFFF, offset};
 }
 
 void
 annk_tidset_add(AnnkTidSet *set, BlockNumber block, OffsetNumber offset)
 {
-	uint64 position = annk_tidset_position(set, block, offset);
-
-	set->bits[position / 8] |= 1 << (position % 8);
+	annk_grid_set(set->grid, place_of(block, offset));
 	set->count++;
 }
 
 void
 annk_tidset_add_block(AnnkTidSet *set, BlockNumber block)
 {
-	memset(&set->bits[annk_tidset_position(set, block, 0) / 8], 0xFF,
-		   set->block_bits / 8);
+	for (int offset = 0; offset < 1 << set->grid.column_bits; offset++)
+		annk_grid_set(set->grid, place_of(block, offset));
 	set->count += set->block_rows;
 }
 

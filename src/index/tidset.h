@@ -13,38 +13,35 @@
 #include "storage/itemptr.h"
 #include "utils/relcache.h"
 
+#include "kernels/kernels.h"
+
 typedef struct AnnkTidSet
 {
 	double count; /* TIDs added; a whole block counts as its usual rows */
 	double block_rows;
-	uint32 block_mask;
-	uint32 offset_mask;
-	uint32 block_bits;
-	uint8 bits[FLEXIBLE_ARRAY_MEMBER];
+	AnnkGrid grid;
+	uint32 words[FLEXIBLE_ARRAY_MEMBER];
 } AnnkTidSet;
 
-static inline uint64
-annk_tidset_position(const AnnkTidSet *set, BlockNumber block,
-					 OffsetNumber offset)
-{
-	return (uint64) (block & set->block_mask) * set->block_bits +
-		   (offset & set->offset_mask);
-}
+StaticAssertDecl(sizeof(AnnkGridPlace) == sizeof(ItemPointerData) &&
+					 offsetof(AnnkGridPlace, column) ==
+						 offsetof(ItemPointerData, ip_posid),
+				 "a TID must be readable as a place in a grid");
 
 static inline bool
 annk_tidset_contains(const AnnkTidSet *set, const ItemPointerData *tid)
 {
-	BlockNumber block =
-		(BlockNumber) tid->ip_blkid.bi_hi << 16 | tid->ip_blkid.bi_lo;
-	uint64 position = annk_tidset_position(set, block, tid->ip_posid);
-
-	return (set->bits[position / 8] >> (position % 8)) & 1;
+	return annk_grid_test(set->grid, *(const AnnkGridPlace *) tid);
 }
 
 /* Stores the positions in "tids" of the members, and returns how many. */
-extern int annk_tidset_select(const AnnkTidSet *set,
-							  const ItemPointerData *tids, uint32 count,
-							  uint32 *restrict positions);
+static inline int
+annk_tidset_select(const AnnkTidSet *set, const ItemPointerData *tids,
+				   int count, uint32 *positions)
+{
+	return annk_kernels->grid_select(set->grid, (const AnnkGridPlace *) tids,
+									 count, positions);
+}
 
 /* An empty set for rows of the table, within work_mem.  pfree() frees it. */
 extern AnnkTidSet *annk_tidset_create(Relation table);

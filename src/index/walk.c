@@ -29,8 +29,10 @@
 
 #define MOST_FRESH Max(ANNK_CELL_CAPACITY, LONGEST_STRIDE *ANNK_MAX_DEGREE)
 
-/* Bounds the width of a walk among rows that are all equally far. */
-#define LEAST_GAP 0.02f
+/* Expanding some of the k best nodes finds most of the rest; fewer cannot. */
+#define LEAST_WIDTH_SHARE (1.0f / 3)
+
+#define GAP_WEIGHT 5
 
 void
 annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
@@ -46,22 +48,6 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	annk_queue_init(&walk->spare, 16);
 	walk->expanded_capacity = 256;
 	walk->expanded = palloc(walk->expanded_capacity * sizeof(float));
-}
-
-/* Marks the nodes as seen, and returns how many new ones it put in "fresh". */
-static int
-pick_fresh(AnnkWalk *walk, const uint32 *nodes, uint32 count, uint32 *fresh)
-{
-	int fresh_count = 0;
-
-	for (uint32 i = 0; i < count; i++)
-	{
-		uint32 node = nodes[i];
-
-		fresh[fresh_count] = node;
-		fresh_count += annk_nodeset_add(&walk->seen, node);
-	}
-	return fresh_count;
 }
 
 static void
@@ -81,7 +67,7 @@ static void
 sweep_nodes(AnnkWalk *walk, const uint32 *nodes, uint32 count)
 {
 	uint32 fresh[MOST_FRESH];
-	int fresh_count = pick_fresh(walk, nodes, count, fresh);
+	int fresh_count = annk_nodeset_add_all(&walk->seen, nodes, count, fresh);
 
 	if (fresh_count > 0)
 		estimate_and_queue(walk, fresh, fresh_count);
@@ -150,31 +136,43 @@ static Size
 frontier_rank(AnnkWalk *walk)
 {
 	float score = annk_queue_score(&walk->frontier);
-	Size rank = walk->expanded_count;
+	const float *first = walk->expanded;
+	Size count = walk->expanded_count;
 
-	while (rank > 0 && walk->expanded[rank - 1] > score)
-		rank--;
-	return rank;
+	if (count == 0 || first[count - 1] <= score)
+		return count;
+	for (; count > 1; count -= count / 2)
+		first += first[count / 2] <= score ? count / 2 : 0;
+	return first - walk->expanded + (*first <= score);
 }
 
 /*
- * Effort is the walk's width times the relative gap between its next node and
- * its k-th best.  An easy query, whose neighbours stand out, opens that gap
- * within a few steps.  A hard one does not, and so walks further.
+ * Effort is the walk's width, times a factor that rises steeply with the
+ * relative gap between its next node and its k-th best.  An easy query, whose
+ * neighbours stand out, opens that gap within a few steps.  A hard one does
+ * not, and so walks further.  The factor is a fit to how fast further steps
+ * find true neighbours, which is much the same on all the benchmark's sets.
  */
 float
 annk_walk_effort(AnnkWalk *walk, Size k)
 {
 	Size rank = frontier_rank(walk);
 	float next = annk_queue_score(&walk->frontier);
-	float kth;
+	float factor = 1;
 
 	if (rank < k)
-		return 0;
-	kth = walk->expanded[k - 1];
-	if (next == kth)
-		return rank * LEAST_GAP;
-	return rank * (LEAST_GAP + (next - kth) / Max(fabsf(next), fabsf(kth)));
+	{
+		/* Copies lead only to one another, so each must be expanded. */
+		if (rank < LEAST_WIDTH_SHARE * k || walk->expanded[rank - 1] == next)
+			return 0;
+	}
+	else if (next != walk->expanded[k - 1])
+	{
+		float kth = walk->expanded[k - 1];
+
+		factor += GAP_WEIGHT * (next - kth) / Max(fabsf(next), fabsf(kth));
+	}
+	return rank * (factor * factor) * (factor * factor);
 }
 
 /* Takes the best node off the frontier; ANNK_NONE if it needs no expanding. */
@@ -224,12 +222,11 @@ annk_walk_step(AnnkWalk *walk, Size k)
 
 	for (int i = 0; i < count; i++)
 	{
-		AnnkLinkBuffer buffer;
+		uint32 edges[ANNK_MAX_DEGREE];
+		int degree = annk_peek_edges(walk->store, nodes[i], edges);
 
-		annk_read_link(walk->store, nodes[i], &buffer.link);
-		if (buffer.link.state != ANNK_NODE_FREE)
-			fresh_count += pick_fresh(walk, buffer.link.edges,
-									  buffer.link.count, fresh + fresh_count);
+		fresh_count += annk_nodeset_add_all(&walk->seen, edges, degree,
+											fresh + fresh_count);
 	}
 	if (fresh_count > 0)
 		estimate_and_queue(walk, fresh, fresh_count);

@@ -39,6 +39,13 @@ lanes_above(Floats a, Floats b)
 	return _mm256_movemask_ps((Floats) (a > b));
 }
 
+INLINE Ints
+gather(const uint32_t *words, Ints indexes)
+{
+	return (Ints) _mm256_i32gather_epi32((const int *) words, (__m256i) indexes,
+										 4);
+}
+
 INLINE Doubles
 load_doubles(const float *from)
 {

@@ -34,6 +34,12 @@ lanes_above(Floats a, Floats b)
 	return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
 }
 
+INLINE Ints
+gather(const uint32_t *words, Ints indexes)
+{
+	return (Ints) _mm512_i32gather_epi32((__m512i) indexes, words, 4);
+}
+
 INLINE Doubles
 load_doubles(const float *from)
 {

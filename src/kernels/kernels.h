@@ -13,6 +13,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "kernels/grid.h"
 #include "kernels/miniature.h"
 
 typedef enum AnnkSimd
@@ -141,6 +142,10 @@ typedef struct AnnkKernels
 	/* The sum of bytes[i] * point[i], and the sum of the squares of those. */
 	float (*byte_dot)(const int8_t *bytes, const float *point, int width);
 	float (*byte_squares)(const int8_t *bytes, const float *point, int width);
+
+	/* Stores the positions of the places that are set; returns how many. */
+	int (*grid_select)(AnnkGrid grid, const AnnkGridPlace *places, int count,
+					   uint32_t *positions);
 } AnnkKernels;
 
 /* The kernels in use: the portable ones until annk_kernels_choose(). */

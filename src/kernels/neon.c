@@ -39,6 +39,13 @@ lanes_above(Floats a, Floats b)
 	return vaddvq_s32((a > b) & (1 << lane_numbers()));
 }
 
+INLINE Ints
+gather(const uint32_t *words, Ints indexes)
+{
+	return (Ints){(int32_t) words[indexes[0]], (int32_t) words[indexes[1]],
+				  (int32_t) words[indexes[2]], (int32_t) words[indexes[3]]};
+}
+
 INLINE Doubles
 load_doubles(const float *from)
 {

@@ -12,6 +12,7 @@
  * - load_doubles(), store_doubles(): from and to LANES / 2 floats
  * - load_halves(), store_halves(): from and to LANES halves
  * - load_bytes(), store_bytes(): from and to LANES signed bytes
+ * - gather(words, indexes): words[indexes[i]] in each lane
  *
  * code_dots_template.h asks for a few more.
  */
@@ -29,6 +30,7 @@ greatest_lane(Floats value)
 
 #include "kernels/code_dots_template.h"
 #include "kernels/distance_template.h"
+#include "kernels/grid_template.h"
 #include "kernels/matrix_template.h"
 #include "kernels/miniature_template.h"
 #include "kernels/rotation_template.h"
@@ -46,6 +48,7 @@ greatest_lane(Floats value)
 		.place = place, .rotate = rotate, .encode_levels = encode_levels,      \
 		.decode_levels = decode_levels, .round_to_bytes = round_to_bytes,      \
 		.byte_dot = byte_dot, .byte_squares = byte_squares,                    \
+		.grid_select = grid_select,                                            \
 	}
 
 #endif /* ANNK_TEMPLATE_H */

@@ -271,7 +271,8 @@ search_microseconds(const AnnkCosting *costing)
 	double tried = costing->wanted / costing->selectivity;
 
 	return fetch_microseconds(costing, tried) +
-		   annk_search_microseconds(&costing->meta, &annk_settings, tried);
+		   annk_search_microseconds(&costing->meta, &annk_settings,
+									costing->wanted, tried);
 }
 
 /* The time to measure, sort and fetch every row of the index. */

@@ -213,3 +213,13 @@ annk_probe_score(const AnnkProbe *probe, double distance)
 		return FLT_MAX;
 	return score > -FLT_MAX ? (float) score : -FLT_MAX;
 }
+
+double
+annk_probe_distance(const AnnkProbe *probe, float score)
+{
+	double distance = score / probe->score_factor;
+
+	if (probe->space->metric == ANNK_METRIC_L2)
+		return distance > 0 ? sqrt(distance) : 0;
+	return distance;
+}

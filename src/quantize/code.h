@@ -78,4 +78,7 @@ extern void annk_probe_estimate(const AnnkProbe *probe,
  */
 extern float annk_probe_score(const AnnkProbe *probe, double distance);
 
+/* The reverse, for an estimated score. */
+extern double annk_probe_distance(const AnnkProbe *probe, float score);
+
 #endif /* ANNK_CODE_H */

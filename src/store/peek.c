@@ -1,21 +1,24 @@
 /*
  * peek.c
- *	  Reading codes at the speed of memory.
+ *	  Reading codes and edges at the speed of memory.
  *
  * A search estimates about a thousand codes, on hundreds of pages.  To pin and
  * lock each page would take several times as long as the rest of the search.
- * So a code is read straight from the shared buffer in which this backend last
- * found its page, and the buffer's tag is checked afterwards; if the page has
- * gone, the code is read again in the ordinary way.
+ * So a record is read straight from the shared buffer in which this backend
+ * last found its page, and the buffer's tag is checked afterwards; if the page
+ * has gone, the record is read again in the ordinary way.
  *
- * That is sound for codes, and for nothing else in the index, because:
+ * That is sound for codes and for the edges that a walk follows, and for
+ * nothing else in the index, because:
  *
- * - Shared buffers are always mapped, and nothing that is read is used as a
- *	 length, offset or number.  Any bytes give a finite estimate.
+ * - Shared buffers are always mapped.  Any bytes give a finite estimate, and
+ *	 edges are copied out and checked against their bounds before any is used.
  * - A code is written before its row can be visible, and not changed while it
  *	 may be.  Writers of other codes on the page copy the same bytes over it.
- * - Estimates only steer.  Which rows exist, and their distances, are read
- *	 under locks.
+ * - Edges that are being rewritten are read as some old and some new, and a
+ *	 walk may follow either.
+ * - Both only steer.  Which rows exist, and their distances, are read under
+ *	 locks.
  */
 #include "postgres.h"
 
@@ -91,16 +94,54 @@ annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 					   scores + i, errors + i);
 }
 
+/* Returns -1 if the link must be read under a lock, if only to report it. */
+static int
+unpinned_edges(AnnkStore *store, uint32 node, uint32 *restrict edges)
+{
+	AnnkSpan span = annk_layout_record(store->layout[ANNK_LINKS], node);
+	AnnkPlace place = *annk_place(store->index, ANNK_LINKS, span.position);
+	const AnnkLink *link =
+		(const AnnkLink *) (unpinned_contents(place) + span.offset);
+	uint8 state = ((const volatile AnnkLink *) link)->state;
+	uint32 count = ((const volatile AnnkLink *) link)->count;
+	uint32 bound = store->meta.nodes;
+	uint32 strays = 0;
+
+	if (state == ANNK_NODE_FREE || state > ANNK_NODE_DEAD ||
+		count > store->meta.degree)
+		return -1;
+	memcpy(edges, link->edges, count * sizeof(uint32));
+	pg_read_barrier();
+
+	for (uint32 i = 0; i < count; i++)
+		strays += edges[i] >= bound;
+	return strays == 0 && annk_place_is_warm(store->index, place) ? (int) count
+																  : -1;
+}
+
+int
+annk_peek_edges(AnnkStore *store, uint32 node, uint32 *edges)
+{
+	int count = unpinned_edges(store, node, edges);
+
+	return likely(count >= 0) ? count : annk_read_edges(store, node, edges);
+}
+
 void
-annk_prefetch_record(AnnkStore *store, AnnkArray array, uint32 number)
+annk_prefetch_part(AnnkStore *store, AnnkArray array, uint32 number,
+				   uint32 offset, uint32 bytes)
 {
 	AnnkSpan span = annk_layout_record(store->layout[array], number);
 	AnnkPlace *place = annk_place_if_known(store->index, array, span.position);
 
-	if (place == NULL || place->buffer <= 0)
-		return;
+	if (place != NULL && place->buffer > 0 && offset < span.bytes)
+		prefetch_bytes(unpinned_contents(*place) + span.offset + offset,
+					   Min(span.bytes - offset, bytes));
+}
 
+void
+annk_prefetch_record(AnnkStore *store, AnnkArray array, uint32 number)
+{
 	/* The hardware takes over on a long record. */
-	prefetch_bytes(unpinned_contents(*place) + span.offset,
-				   Min(span.bytes, 8 * ANNK_CACHE_LINE));
+	annk_prefetch_part(store, array, number, 0, 8 * ANNK_CACHE_LINE);
 }

@@ -1,6 +1,6 @@
 /*
  * peek.h
- *	  Reading codes at the speed of memory.
+ *	  Reading codes and edges at the speed of memory.
  */
 #ifndef ANNK_PEEK_H
 #define ANNK_PEEK_H
@@ -15,8 +15,16 @@ extern void annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 								const uint32 *nodes, int count, float *scores,
 								float *errors);
 
+/*
+ * annk_read_edges() for a walk.  If the edges are being rewritten just then,
+ * some may be missing, repeated, or lead to any node below the bound.
+ */
+extern int annk_peek_edges(AnnkStore *store, uint32 node, uint32 *edges);
+
 /* Starts to bring a record into the CPU's cache, if its buffer is known. */
 extern void annk_prefetch_record(AnnkStore *store, AnnkArray array,
 								 uint32 number);
+extern void annk_prefetch_part(AnnkStore *store, AnnkArray array, uint32 number,
+							   uint32 offset, uint32 bytes);
 
 #endif /* ANNK_PEEK_H */

@@ -173,6 +173,18 @@ annk_read_link(AnnkStore *store, uint32 node, AnnkLink *link)
 	annk_check_link(store, node, link);
 }
 
+int
+annk_read_edges(AnnkStore *store, uint32 node, uint32 *edges)
+{
+	AnnkLinkBuffer buffer;
+
+	annk_read_link(store, node, &buffer.link);
+	if (buffer.link.state == ANNK_NODE_FREE)
+		return 0;
+	memcpy(edges, buffer.link.edges, buffer.link.count * sizeof(uint32));
+	return buffer.link.count;
+}
+
 void
 annk_check_link(AnnkStore *store, uint32 node, const AnnkLink *link)
 {

@@ -63,6 +63,9 @@ extern void annk_read_records(AnnkStore *store, AnnkArray array, uint32 first,
 extern void annk_read_link(AnnkStore *store, uint32 node, AnnkLink *link);
 extern void annk_read_cell(AnnkStore *store, uint32 number, AnnkCell *cell);
 
+/* Copies out a node's edges, likewise checked, and returns how many. */
+extern int annk_read_edges(AnnkStore *store, uint32 node, uint32 *edges);
+
 /* The same check for a link that was copied out with others. */
 extern void annk_check_link(AnnkStore *store, uint32 node,
 							const AnnkLink *link);

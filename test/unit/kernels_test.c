@@ -159,6 +159,48 @@ test_float_sums(void)
 	ok(good, "%s: sums of floats and bytes", tested->name);
 }
 
+static void
+test_grid(uint32_t rows, int column_bits)
+{
+	enum
+	{
+		PLACES = 333
+	};
+	AnnkGrid grid = {calloc(((size_t) rows << column_bits) / 32, 4), rows - 1,
+					 column_bits};
+	AnnkGridPlace *places = malloc(PLACES * sizeof(AnnkGridPlace));
+	uint32_t positions[PLACES];
+	int selected;
+	int expected = 0;
+	bool good = true;
+
+	for (int i = 0; i < PLACES; i++)
+	{
+		uint64_t bits = annk_random_next(&generator);
+
+		places[i] = (AnnkGridPlace){bits, bits >> 16, bits >> 32};
+		if (i % 5 == 0)
+			annk_grid_set(grid, places[i]);
+	}
+	selected = tested->grid_select(grid, places, PLACES, positions);
+
+	for (int i = 0; i < PLACES; i++)
+	{
+		bool is_set = false;
+
+		for (int j = 0; j < PLACES; j += 5)
+			is_set |= annk_grid_bit(grid, places[j]) ==
+					  annk_grid_bit(grid, places[i]);
+		if (is_set)
+			good &= expected < selected && (int) positions[expected++] == i;
+	}
+	ok(good && selected == expected,
+	   "%s: %d places are set in a grid of %u rows", tested->name, selected,
+	   rows);
+	free(places);
+	free(grid.words);
+}
+
 /* Whether ids and scores are the first k of a stable sort of a row. */
 static bool
 selected_well(const float *dots, const float *bias, int columns, int k,
@@ -601,6 +643,8 @@ main(void)
 		test_miniatures(5, 5, 16000);
 		for (int bits = 1; bits <= 4; bits *= 2)
 			test_codes(bits);
+		test_grid(16, 3);
+		test_grid(1 << 18, 9);
 		test_halves();
 		test_place();
 		test_rotation();

@@ -140,6 +140,26 @@ test_estimates(const Shape *shape, AnnkMetric metric, int bits)
 	   shape->name, metric_names[metric], bits, mean, sqrt(squares), worst);
 }
 
+static void
+test_score_to_distance(AnnkMetric metric)
+{
+	AnnkSpace space;
+	AnnkProbe probe = {
+		.space = &space, .point = probe_point, .levels = probe_levels};
+	double distance;
+
+	fill_vectors(&shapes[0]);
+	space = fitted_space(metric, shapes[0].dims, 4, ROWS);
+	distance = operator_distance(&space, vectors, vectors + space.dims);
+
+	ok(annk_probe_from_vector(&probe, vectors) == ANNK_PLACED &&
+		   fabs(
+			   annk_probe_distance(&probe, annk_probe_score(&probe, distance)) -
+			   distance) <= 1e-6 * fabs(distance) &&
+		   isfinite(annk_probe_distance(&probe, -FLT_MAX)),
+	   "%s: a score leads back to its distance", metric_names[metric]);
+}
+
 static double
 point_norm(const AnnkSpace *space, const float *vector)
 {
@@ -334,7 +354,10 @@ main(void)
 	for (size_t i = 0; i < sizeof(spread_dims) / sizeof(int); i++)
 		test_spreading(spread_dims[i]);
 	for (int metric = ANNK_METRIC_L2; metric <= ANNK_METRIC_IP; metric++)
+	{
 		test_wild_rows(metric);
+		test_score_to_distance(metric);
+	}
 	test_degenerate_fits();
 	test_decoding(1, 0.756);
 	test_decoding(2, 0.367);
