@@ -19,6 +19,9 @@
 #define REFINING_PASSES 2
 #define REFINED_TOGETHER 32
 
+/* So few points are left in any order, as their codes share a page anyway. */
+#define UNARRANGED 24
+
 typedef struct Cutter
 {
 	const AnnkCut *cut;
@@ -165,6 +168,22 @@ divide(Cutter *cutter, int32_t *starts, int cells, bool refining)
 		refine(cutter, starts, cells);
 }
 
+/* Orders a cell's points so that those that are near in space are near in it. */
+static void
+arrange(Cutter *cutter, int32_t *members, int count)
+{
+	int cut;
+
+	if (count <= UNARRANGED)
+		return;
+	cut = annk_splitter_divide(&cutter->splitter, members, count, count / 4);
+	if (cut == 0)
+		return;
+	cut = clamp(cut, count / 4, count - count / 4);
+	arrange(cutter, members, cut);
+	arrange(cutter, members + cut, count - cut);
+}
+
 AnnkStatus
 annk_cut(const AnnkCut *cut, const float *const *points, const AnnkTeam *team,
 		 AnnkArena arena, int32_t *order, int32_t *starts)
@@ -177,7 +196,7 @@ annk_cut(const AnnkCut *cut, const float *const *points, const AnnkTeam *team,
 		order[i] = i;
 	starts[0] = 0;
 	starts[cells] = cut->count;
-	if (cells <= 1)
+	if (cells == 0)
 		return ANNK_DONE;
 
 	annk_splitter_init(&cutter.splitter, &split, points, team, &arena);
@@ -191,5 +210,7 @@ annk_cut(const AnnkCut *cut, const float *const *points, const AnnkTeam *team,
 
 	cutter.least = (cut->count / cells + 1) / 2;
 	divide(&cutter, starts, cells, true);
+	for (int cell = 0; cell < cells; cell++)
+		arrange(&cutter, order + starts[cell], starts[cell + 1] - starts[cell]);
 	return annk_team_stopping(team) ? ANNK_STOPPED : ANNK_DONE;
 }
