@@ -168,7 +168,7 @@ divide(Cutter *cutter, int32_t *starts, int cells, bool refining)
 		refine(cutter, starts, cells);
 }
 
-/* Orders a cell's points so that those that are near in space are near in it. */
+/* Orders a cell's points so that neighbours in space are neighbours in it. */
 static void
 arrange(Cutter *cutter, int32_t *members, int count)
 {

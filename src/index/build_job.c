@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "commands/progress.h"
-#include "miscadmin.h"
 #include "pgstat.h"
 
 #include "index/backend.h"
@@ -18,19 +17,7 @@ typedef struct Round
 	Size first_item;
 	AnnkArena arena;
 	atomic_int status; /* of a task that did not finish */
-	bool errand_failed;
 } Round;
-
-/* A team's stop signal takes no argument. */
-static atomic_bool abandoned;
-static bool (*interrupted)(void);
-
-static bool
-must_stop(void)
-{
-	return atomic_load_explicit(&abandoned, memory_order_relaxed) ||
-		   interrupted();
-}
 
 static void
 run_task(void *arg, size_t item, int thread)
@@ -47,33 +34,12 @@ run_task(void *arg, size_t item, int thread)
 		atomic_store(&round->status, status);
 }
 
-/*
- * An error stays on the error stack until the threads have stopped.  Interrupts
- * are held off because one that ends the process could not be caught, and would
- * free memory that the threads are using.
- */
-static void
+static bool
 run_errand(void *arg)
 {
-	Round *round = arg;
+	const AnnkBuildJob *job = ((Round *) arg)->job;
 
-	PG_TRY();
-	{
-		bool more = true;
-
-		while (more && !must_stop())
-		{
-			HOLD_INTERRUPTS();
-			more = round->job->errand(round->job->arg);
-			RESUME_INTERRUPTS();
-		}
-	}
-	PG_CATCH();
-	{
-		round->errand_failed = true;
-		atomic_store(&abandoned, true);
-	}
-	PG_END_TRY();
+	return job->errand != NULL && job->errand(job->arg);
 }
 
 int
@@ -99,10 +65,6 @@ annk_build_run(AnnkBuild *build, const AnnkBuildJob *job, AnnkArena arena)
 	if (arena.next == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
-	interrupted = round.team.should_stop;
-	round.team.should_stop = must_stop;
-	atomic_store(&abandoned, false);
-
 	while (round.first_item < job->items)
 	{
 		Size end = Min(round.first_item + round_items, job->items);
@@ -111,11 +73,8 @@ annk_build_run(AnnkBuild *build, const AnnkBuildJob *job, AnnkArena arena)
 		if (job->prepare != NULL)
 			job->prepare(job->arg, round.first_item, end);
 
-		status =
-			annk_team_run_beside(&round.team, end - round.first_item, run_task,
-								 &round, job->errand ? run_errand : NULL);
-		if (round.errand_failed)
-			PG_RE_THROW();
+		status = annk_backend_run(&round.team, end - round.first_item, run_task,
+								  run_errand, &round);
 		annk_scratch_check(&build->pool);
 		annk_backend_check(status);
 		annk_backend_check(atomic_load(&round.status));

@@ -8,6 +8,7 @@
 #ifndef ANNK_BUILD_JOB_H
 #define ANNK_BUILD_JOB_H
 
+#include "index/backend.h"
 #include "index/build_state.h"
 
 typedef struct AnnkBuildJob
@@ -25,11 +26,8 @@ typedef struct AnnkBuildJob
 	/* Optional: on the backend, before the round of these items. */
 	void (*prepare)(void *arg, Size first, Size end);
 
-	/*
-	 * Optional: on the backend, beside each round, until it returns false.  It
-	 * may raise errors, but cannot be interrupted, so each call is brief.
-	 */
-	bool (*errand)(void *arg);
+	/* Optional: beside each round. */
+	AnnkErrand errand;
 } AnnkBuildJob;
 
 /* The arena that gives each of the threads that much. */

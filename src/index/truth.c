@@ -2,9 +2,9 @@
  * truth.c
  *	  Rows drawn at random, and their true neighbours among the others.
  *
- * The backend reads a block of vectors, and the team compares it with the
- * samples in miniature.  That picks out the few pairs that are worth an exact
- * score.
+ * The backend reads a block of vectors while the team compares the last with
+ * the samples, in miniature.  That picks out the few pairs that are worth an
+ * exact score.
  */
 #include "postgres.h"
 
@@ -62,7 +62,8 @@ typedef struct Pass
 	AnnkRows rows;
 	int next_row; /* in "rows" */
 	int block_rows;
-	RowBlock block;
+	RowBlock block; /* being compared */
+	RowBlock next_block;
 } Pass;
 
 int
@@ -244,25 +245,53 @@ compare_task(void *arg, size_t item, int thread)
 	}
 }
 
+/* Adds a page's rows to the next block.  False once that is full, or last. */
 static bool
-read_block(Pass *pass)
+read_rows(void *arg)
 {
-	RowBlock *block = &pass->block;
+	Pass *pass = arg;
+	RowBlock *block = &pass->next_block;
+	uint32 *nodes = block->nodes + block->count;
+	int count;
 
-	block->count = 0;
-	while (block->count < pass->block_rows)
+	if (pass->next_row == pass->rows.count)
 	{
-		if (pass->next_row < pass->rows.count)
-			block->nodes[block->count++] = pass->rows.nodes[pass->next_row++];
-		else
-		{
-			pass->next_row = 0;
-			if (!annk_rows_next(&pass->rows))
-				break;
-		}
+		pass->next_row = 0;
+		if (!annk_rows_next(&pass->rows))
+			return false;
 	}
-	annk_read_vectors(pass->store, block->nodes, block->count, block->vectors);
-	return block->count > 0;
+	count =
+		Min(pass->rows.count - pass->next_row, pass->block_rows - block->count);
+	memcpy(nodes, pass->rows.nodes + pass->next_row, count * sizeof(uint32));
+	annk_read_vectors(pass->store, nodes, count,
+					  block->vectors + block->count * pass->vector_bytes);
+	pass->next_row += count;
+	block->count += count;
+	return block->count < pass->block_rows;
+}
+
+static void
+compare_all_rows(Pass *pass, const AnnkTeam *team)
+{
+	annk_rows_begin(&pass->rows, pass->store);
+	do
+	{
+		RowBlock compared = pass->block;
+
+		annk_backend_check(
+			annk_backend_run(team, (compared.count + TASK_ROWS - 1) / TASK_ROWS,
+							 compare_task, read_rows, pass));
+		pass->block = pass->next_block;
+		pass->next_block = compared;
+		pass->next_block.count = 0;
+	} while (pass->block.count > 0);
+}
+
+static RowBlock
+create_block(const Pass *pass)
+{
+	return (RowBlock){.nodes = palloc(pass->block_rows * sizeof(uint32)),
+					  .vectors = palloc(pass->block_rows * pass->vector_bytes)};
 }
 
 static Finder
@@ -343,8 +372,8 @@ annk_truth_find(AnnkStore *store, const AnnkSpace *space, const AnnkTeam *team,
 	annk_column_of(store->index, &pass.column);
 	pass.block_rows = (int) Min(Min(BLOCK_BYTES / pass.vector_bytes, 8192),
 								store->meta.nodes + 1);
-	pass.block.nodes = palloc(pass.block_rows * sizeof(uint32));
-	pass.block.vectors = palloc(pass.block_rows * pass.vector_bytes);
+	pass.block = create_block(&pass);
+	pass.next_block = create_block(&pass);
 
 	draw_samples(&pass, count);
 	if (pass.truth.count == 0)
@@ -353,12 +382,7 @@ annk_truth_find(AnnkStore *store, const AnnkSpace *space, const AnnkTeam *team,
 	for (int thread = 0; thread < team->threads; thread++)
 		pass.finders[thread] = create_finder(&pass);
 
-	annk_rows_begin(&pass.rows, store);
-	while (read_block(&pass))
-		annk_backend_check(
-			annk_team_run(team, (pass.block.count + TASK_ROWS - 1) / TASK_ROWS,
-						  compare_task, &pass));
-
+	compare_all_rows(&pass, team);
 	gather(&pass, team->threads);
 	return pass.truth;
 }
