@@ -46,7 +46,8 @@ $(error "$(PG_CONFIG)" leads to no PGXS: install PostgreSQL's server headers, or
 endif
 
 # "1" if the compiler can link a program with header $(1) and flags $(2).
-PROBE_CC := $(if $(filter command,$(origin CC)),$(CC),$(shell $(PG_CONFIG) --cc))
+PGXS_CC := $(shell sed -n 's/^CC = //p' $(dir $(PGXS))../Makefile.global)
+PROBE_CC := $(if $(filter command,$(origin CC)),$(CC),$(PGXS_CC))
 can_link = $(shell echo 'int main(void) { return 0; }' | $(PROBE_CC) $(PG_CPPFLAGS) \
 	-include $(1) -x c - $(PG_LDFLAGS) $(2) -o /dev/null 2>/dev/null && echo 1)
 
