@@ -19,6 +19,7 @@ from annkbench.timing import FORCE_INDEX, Point, Search, searching
 
 TARGET = TARGETS[0]
 PGBENCH_SECONDS = 3
+BUILD_ROUNDS = 2
 MOST_INLINE_DIMENSIONS = 2000
 DISKANN_LIST_SIZES = (10, 40, 160)
 
@@ -80,11 +81,13 @@ def buffers(table: Table, result: Comparison) -> None:
 
 
 def threads(table: Table, result: Comparison) -> None:
+    """Builds take turns, and the fastest of each kind counts."""
     if "annk" in result.indexes:
-        one, two = (
+        seconds = [
             table.build("annk", {"max_parallel_maintenance_workers": workers}).seconds
-            for workers in ("0", "1")
-        )
+            for workers in ["0", "1"] * BUILD_ROUNDS
+        ]
+        one, two = min(seconds[0::2]), min(seconds[1::2])
         result.extras.append(("build speed, two threads ÷ one", "annk", one / two))
 
 
