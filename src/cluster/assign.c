@@ -5,6 +5,7 @@
 #include "cluster/assign.h"
 
 #include "cluster/chunk.h"
+#include "cluster/rough.h"
 #include "cluster/survey.h"
 
 /* Walk and product cost about the same here, on SIFT with AVX-512. */
@@ -16,23 +17,23 @@
 struct AnnkAssigner
 {
 	bool by_graph;
-	AnnkExactSearch exact;
+	AnnkRoughSearch product;
 	AnnkAtlas atlas;
 };
 
 size_t
 annk_assigner_memory(const AnnkCentres *centres, int threads)
 {
-	size_t exact = annk_exact_memory(centres->k, centres->width);
+	size_t product = annk_rough_memory(centres->k, centres->width);
 	size_t graph =
 		annk_atlas_memory(centres) + annk_survey_memory(centres->k, threads);
 
 	if (!annk_atlas_wanted(centres, CROSSOVER))
 		graph = 0;
 	else if (centres->k > CROSSOVER)
-		exact = annk_exact_memory(CROSSOVER, centres->width);
+		product = annk_rough_memory(CROSSOVER, centres->width);
 	return annk_arena_cost(sizeof(AnnkAssigner)) +
-		   (exact > graph ? exact : graph);
+		   (product > graph ? product : graph);
 }
 
 AnnkStatus
@@ -52,9 +53,9 @@ annk_assigner_prepare(const AnnkCentres *centres, uint64_t seed,
 				   ? annk_survey_afresh(&made->atlas, team, arena, &operations)
 				   : ANNK_NO_MEMORY;
 
-	if (!annk_exact_init(&made->exact, centres->k, centres->width, &arena))
+	if (!annk_rough_init(&made->product, centres->k, centres->width, &arena))
 		return ANNK_NO_MEMORY;
-	annk_exact_load(&made->exact, centres, NULL, centres->k);
+	annk_rough_load(&made->product, centres);
 	return ANNK_DONE;
 }
 
@@ -113,7 +114,7 @@ annk_assign(const AnnkAssigner *assigner, const float *const *points, int count,
 		size = annk_atlas_chunk_size(&assigner->atlas, BEAM);
 	}
 	else
-		size = assigner->exact.chunk_size;
+		size = assigner->product.exact.chunk_size;
 
 	for (size_t number = 0; number < annk_chunks(count, size); number++)
 	{
@@ -125,10 +126,12 @@ annk_assign(const AnnkAssigner *assigner, const float *const *points, int count,
 		if (assigner->by_graph)
 			walk_chunk(walk, points + chunk.first, chunk.count, m, ids + at,
 					   scores ? scores + at : NULL);
+		else if (scores != NULL)
+			annk_exact_nearest(&assigner->product.exact, points + chunk.first,
+							   chunk.count, m, ids + at, scores + at);
 		else
-			annk_exact_nearest(&assigner->exact, points + chunk.first,
-							   chunk.count, m, ids + at,
-							   scores ? scores + at : NULL);
+			annk_rough_nearest(&assigner->product, points + chunk.first,
+							   chunk.count, m, ids + at);
 	}
 	return ANNK_DONE;
 }

@@ -13,7 +13,7 @@
 
 typedef enum AnnkCentreSearch
 {
-	ANNK_SEARCH_AUTO,  /* whichever is faster for this many centres */
+	ANNK_SEARCH_AUTO,  /* the fastest; a near tie may go either way */
 	ANNK_SEARCH_EXACT, /* a matrix product with all the centres */
 	ANNK_SEARCH_GRAPH  /* a walk on a graph of the centres */
 } AnnkCentreSearch;

@@ -10,8 +10,7 @@
 
 #include "kernels/kernels.h"
 
-/* Points that are added to a mean in one pass over it. */
-#define BLOCK 4
+#define BLOCK ANNK_MEAN_BLOCK
 
 float
 annk_inverse_norm(const float *point, int width)
@@ -31,11 +30,10 @@ annk_unit_point(const float *point, int width, float *unit)
 }
 
 /*
- * Adds "count" points, a constant so that the loop is vectorised.  Summing
- * offsets from the mean so far keeps single precision accurate, and makes the
- * mean of identical points exact.
+ * Summing offsets from the mean so far keeps single precision accurate, and
+ * makes the mean of identical points exact.
  */
-static inline void
+static void
 add_block(const float *const *points, const int32_t *members, int first,
 		  int count, int width, bool spherical, int seen, float *restrict mean)
 {
@@ -48,14 +46,7 @@ add_block(const float *const *points, const int32_t *members, int first,
 		block[i] = points[members ? members[first + i] : first + i];
 		scales[i] = spherical ? annk_inverse_norm(block[i], width) : 1;
 	}
-	for (int d = 0; d < width; d++)
-	{
-		float offset = block[0][d] * scales[0] - mean[d];
-
-		for (int i = 1; i < count; i++)
-			offset += block[i][d] * scales[i] - mean[d];
-		mean[d] += offset * share;
-	}
+	annk_kernels->move_mean(block, scales, count, share, width, mean);
 }
 
 void

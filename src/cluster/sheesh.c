@@ -13,6 +13,7 @@
 #include "cluster/sheesh.h"
 
 #include "cluster/chunk.h"
+#include "cluster/rough.h"
 #include "cluster/survey.h"
 
 /* Walk and product cost about the same here, on SIFT with AVX-512. */
@@ -26,7 +27,8 @@ struct AnnkSheesh
 	AnnkLloyd *lloyd;
 	bool by_graph;
 	int chunk_size;
-	AnnkExactSearch exact;
+	AnnkCentreSearch search;
+	AnnkRoughSearch product;
 
 	bool unseeded;
 	bool started;
@@ -61,7 +63,7 @@ annk_sheesh_memory(const AnnkKmeans *kmeans, int threads)
 
 	if (!annk_atlas_wanted(&centres, CROSSOVER))
 		return annk_arena_cost(sizeof(AnnkSheesh)) +
-			   annk_exact_memory(kmeans->k, kmeans->width);
+			   annk_rough_memory(kmeans->k, kmeans->width);
 
 	return annk_arena_cost(sizeof(AnnkSheesh)) + annk_atlas_memory(&centres) +
 		   annk_atlas_walks_memory(kmeans->k, threads) +
@@ -83,9 +85,10 @@ annk_sheesh_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 	/* The memory was reckoned before it was known how far k would fall. */
 	*sheesh = (AnnkSheesh){.lloyd = lloyd,
 						   .by_graph = annk_atlas_wanted(&planned, CROSSOVER),
+						   .search = kmeans->search,
 						   .unseeded = kmeans->unseeded};
 	if (!sheesh->by_graph)
-		return annk_exact_init(&sheesh->exact, lloyd->k, lloyd->width, &arena)
+		return annk_rough_init(&sheesh->product, lloyd->k, lloyd->width, &arena)
 				   ? sheesh
 				   : NULL;
 
@@ -101,28 +104,30 @@ annk_sheesh_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 }
 
 static void
-exact_task(void *arg, size_t item, int thread)
+product_task(void *arg, size_t item, int thread)
 {
 	const AnnkSheesh *sheesh = arg;
 	const AnnkLloyd *lloyd = sheesh->lloyd;
-	AnnkChunk chunk = annk_chunk(lloyd->count, sheesh->exact.chunk_size, item);
+	AnnkChunk chunk =
+		annk_chunk(lloyd->count, sheesh->product.exact.chunk_size, item);
 
 	(void) thread;
-	annk_exact_nearest(&sheesh->exact, lloyd->points + chunk.first, chunk.count,
-					   1, lloyd->labels + chunk.first, NULL);
+	annk_rough_nearest(&sheesh->product, lloyd->points + chunk.first,
+					   chunk.count, 1, lloyd->labels + chunk.first);
 }
 
 static AnnkStatus
-assign_exactly(AnnkSheesh *sheesh)
+assign_by_product(AnnkSheesh *sheesh)
 {
 	AnnkLloyd *lloyd = sheesh->lloyd;
-	AnnkCentres centres = annk_lloyd_centres(lloyd, ANNK_SEARCH_EXACT);
+	AnnkCentres centres = annk_lloyd_centres(lloyd, sheesh->search);
 
-	annk_exact_load(&sheesh->exact, &centres, NULL, lloyd->k);
+	annk_rough_load(&sheesh->product, &centres);
 	lloyd->operations += (uint64_t) lloyd->count * lloyd->k;
-	return annk_team_run(lloyd->team,
-						 annk_chunks(lloyd->count, sheesh->exact.chunk_size),
-						 exact_task, sheesh);
+	return annk_team_run(
+		lloyd->team,
+		annk_chunks(lloyd->count, sheesh->product.exact.chunk_size),
+		product_task, sheesh);
 }
 
 /* The points never move, so this is done once. */
@@ -261,5 +266,6 @@ assign_by_graph(AnnkSheesh *sheesh)
 AnnkStatus
 annk_sheesh_assign(AnnkSheesh *sheesh)
 {
-	return sheesh->by_graph ? assign_by_graph(sheesh) : assign_exactly(sheesh);
+	return sheesh->by_graph ? assign_by_graph(sheesh)
+							: assign_by_product(sheesh);
 }

@@ -149,11 +149,11 @@ scan(AnnkSplitter *splitter, int size, int least, float *threshold)
 	for (int j = 1; j <= size - least; j++)
 	{
 		const float *point = fetch_point(splitter, sorted[j - 1].id);
-		float share = 1.0f / j;
+		const float unscaled = 1;
 		float saving;
 
-		for (int d = 0; d < width; d++)
-			prefix_mean[d] += (point[d] - prefix_mean[d]) * share;
+		annk_kernels->move_mean(&point, &unscaled, 1, 1.0f / j, width,
+								prefix_mean);
 		if (j < least || sorted[j - 1].key == sorted[j].key)
 			continue;
 

@@ -36,6 +36,7 @@ typedef struct AnnkPanel
 
 #define ANNK_MAX_NEAREST 16
 #define ANNK_MAX_LEAST_COLUMNS 512
+#define ANNK_MEAN_BLOCK 4
 
 /* Sums over the bytes that a point was rounded to. */
 typedef struct AnnkRounding
@@ -61,6 +62,13 @@ typedef struct AnnkKernels
 
 	float (*dot)(const float *a, const float *b, int width);
 	float (*squared_l2)(const float *a, const float *b, int width);
+
+	/*
+	 * mean += share * the sum of (points[i] * factors[i] - mean), over 1 or
+	 * ANNK_MEAN_BLOCK points.
+	 */
+	void (*move_mean)(const float *const *points, const float *factors,
+					  int count, float share, int width, float *mean);
 
 	/* Copies panel->count points into the panel. */
 	void (*pack)(const float *const *points, AnnkPanel *panel);

@@ -159,23 +159,29 @@ round_offset(const float *point, float factor, const float *centre, int width,
 	/* Adding this leaves the nearest whole number in a float's lowest bits. */
 	const float rounder = 0x1.8p23f + ANNK_MIDDLE_LEVEL;
 	uint8_t *levels = miniature->levels;
-	Floats sums = {0};
-	Floats squares = {0};
+	Floats sums[2] = {0};
+	Floats squares[2] = {0};
 
-	for (int i = 0; i < width; i += LANES)
+	for (int i = 0; i < width; i += 2 * LANES)
 	{
-		Floats shifted = multiply_add(offset_at(point, factor, centre, i),
-									  splat(gain), splat(rounder));
-		Floats level = shifted - rounder;
+		UNROLLED
+		for (int j = 0; j < 2; j++)
+		{
+			int dim = i + j * LANES;
+			Floats shifted = multiply_add(offset_at(point, factor, centre, dim),
+										  splat(gain), splat(rounder));
+			Floats level = shifted - rounder;
 
-		store_bytes((int8_t *) levels + i, (Ints) shifted & INT8_MAX);
-		sums += level;
-		squares = multiply_add(level, level, squares);
+			store_bytes((int8_t *) levels + dim, (Ints) shifted & INT8_MAX);
+			sums[j] += level;
+			squares[j] = multiply_add(level, level, squares[j]);
+		}
 	}
 	miniature->step = gain > 0 ? 1 / gain : 0;
-	miniature->surplus = ANNK_MIDDLE_LEVEL * ((int32_t) sum_floats(sums) +
-											  ANNK_MIDDLE_LEVEL / 2 * width);
-	return sum_floats(squares);
+	miniature->surplus =
+		ANNK_MIDDLE_LEVEL * ((int32_t) sum_floats(sums[0] + sums[1]) +
+							 ANNK_MIDDLE_LEVEL / 2 * width);
+	return sum_floats(squares[0] + squares[1]);
 }
 
 KERNEL float

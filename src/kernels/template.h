@@ -36,6 +36,8 @@ greatest_lane(Floats value)
 #include "kernels/rotation_template.h"
 #include "kernels/rounding_template.h"
 
+#include "kernels/mean_template.h"
+
 #define KERNEL_TABLE(level_name, level_code_dots, level_distances)             \
 	{                                                                          \
 		.name = level_name, .exact_dot = exact_dot,                            \
@@ -48,7 +50,7 @@ greatest_lane(Floats value)
 		.place = place, .rotate = rotate, .encode_levels = encode_levels,      \
 		.decode_levels = decode_levels, .round_to_bytes = round_to_bytes,      \
 		.byte_dot = byte_dot, .byte_squares = byte_squares,                    \
-		.grid_select = grid_select,                                            \
+		.grid_select = grid_select, .move_mean = move_mean,                    \
 	}
 
 #endif /* ANNK_TEMPLATE_H */

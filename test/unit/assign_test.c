@@ -83,6 +83,57 @@ recall(const AnnkCentres *centres, const Cloud *cloud, int m,
 	return (double) found / (POINTS * m);
 }
 
+static float
+squared_distance(const AnnkCentres *centres, const float *point, int id)
+{
+	float unit[WIDTH];
+
+	annk_unit_point(point, WIDTH, unit);
+	return annk_kernels->squared_l2(centres->spherical ? unit : point,
+									centres->values + (size_t) id * WIDTH,
+									WIDTH);
+}
+
+/* Asked for no scores, the search may go by miniatures. */
+static void
+test_rough_search(const char *what, AnnkCentres centres, const Cloud *cloud,
+				  int m, const Answers *exact)
+{
+	static int32_t ids[POINTS * MOST];
+	static int32_t singly[POINTS * MOST];
+	AnnkArena home;
+	const AnnkAssigner *assigner;
+	float worst = 1;
+	bool distinct = true;
+
+	centres.search = ANNK_SEARCH_AUTO;
+	home = arena_make(annk_assigner_memory(&centres, 1));
+	annk_assigner_prepare(&centres, 1, &alone, home, &assigner);
+	annk_assign(assigner, cloud->points, POINTS, m, &alone, (AnnkArena){0}, ids,
+				NULL);
+
+	for (size_t i = 0; i < POINTS; i++)
+	{
+		const float *point = cloud->points[i];
+
+		annk_assign(assigner, &point, 1, m, &alone, (AnnkArena){0},
+					singly + i * m, NULL);
+		for (size_t j = i * m; j < (i + 1) * m; j++)
+		{
+			worst = fmaxf(worst,
+						  squared_distance(&centres, point, ids[j]) /
+							  squared_distance(&centres, point, exact->ids[j]));
+			for (size_t before = i * m; before < j; before++)
+				distinct &= ids[before] != ids[j];
+		}
+	}
+	ok(distinct && worst < 1.1, "%s, rough: at worst %.3f times as far", what,
+	   worst);
+	ok(memcmp(ids, singly, sizeof(int32_t) * POINTS * m) == 0,
+	   "other batches give the same centres");
+	arena_free(home);
+}
+
 static void
 test_search(const char *what, Cloud values, const Cloud *cloud, bool spherical)
 {
@@ -105,6 +156,8 @@ test_search(const char *what, Cloud values, const Cloud *cloud, bool spherical)
 		ok(assign(&centres, cloud, m, 3, 5, &again) &&
 			   memcmp(answers.ids, again.ids, sizeof(again.ids)) == 0,
 		   "other threads and batches give the same centres");
+		if (!graph)
+			test_rough_search(what, centres, cloud, m, &answers);
 	}
 	cloud_free(values);
 }
@@ -157,6 +210,8 @@ main(void)
 	test_search("2000 centres", cloud_make(2000, 40, 0.3, 2), &cloud, false);
 	test_search("by angle", cloud_make(1000, 40, 0.3, 2), &cloud, true);
 	test_search("islands", cloud_make(2000, 60, 0.02, 2), &islands, false);
+	test_search("a gallery and a few", cloud_make(515, 40, 0.3, 2), &cloud,
+				false);
 	test_search("one centre", cloud_make(1, 1, 0.3, 2), &cloud, false);
 	test_search("five centres", cloud_make(5, 1, 0.3, 2), &cloud, false);
 	test_search("identical centres", cloud_make(200, 1, 0, 2), &cloud, false);

@@ -1,0 +1,245 @@
+/*
+ * rough.c
+ *	  Nearest centres by a matrix product of miniatures.
+ */
+#include "cluster/rough.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "cluster/chunk.h"
+#include "cluster/moments.h"
+
+/* With fewer centres, shrinking a point takes longer than it saves. */
+#define LEAST_CENTRES 64
+
+/* Wider miniatures are too coarse for most points. */
+#define MOST_WIDTH 2048
+
+#define GALLERY_CENTRES ANNK_MAX_LEAST_COLUMNS
+#define BLOCK_POINTS 12
+
+/*
+ * Rounding moves a squared distance d² by about 0.8 * step * d, and adds
+ * width * step² / 6 to it.  From this many squared steps plus the width on,
+ * the first is under 2.5%, and the second is much the same for all centres.
+ */
+#define TRUSTED_SQUARED_STEPS 1024
+
+typedef struct Nearest
+{
+	int count;
+	int32_t ids[ANNK_MAX_NEAREST];
+	float distances[ANNK_MAX_NEAREST];
+} Nearest;
+
+static bool
+miniatures_pay(int k, int width)
+{
+	return k >= LEAST_CENTRES && width <= MOST_WIDTH;
+}
+
+static int
+gallery_size(int k, size_t number)
+{
+	return annk_chunk(k, GALLERY_CENTRES, number).count;
+}
+
+size_t
+annk_rough_memory(int k, int width)
+{
+	size_t galleries = annk_chunks(k, GALLERY_CENTRES);
+	size_t bytes = annk_exact_memory(k, width);
+
+	if (!miniatures_pay(k, width))
+		return bytes;
+	for (size_t i = 0; i < galleries; i++)
+		bytes += annk_gallery_memory(gallery_size(k, i), width);
+	return bytes + annk_arena_cost(galleries * sizeof(AnnkGallery)) +
+		   annk_arena_cost(width * sizeof(float)) +
+		   annk_arena_cost(k * sizeof(AnnkMiniature)) +
+		   annk_arena_cost((size_t) k * width);
+}
+
+bool
+annk_rough_init(AnnkRoughSearch *search, int k, int width, AnnkArena *arena)
+{
+	size_t galleries = annk_chunks(k, GALLERY_CENTRES);
+
+	if (!annk_exact_init(&search->exact, k, width, arena))
+		return false;
+	if (!miniatures_pay(k, width))
+		return true;
+
+	search->galleries = annk_arena_take(arena, galleries * sizeof(AnnkGallery));
+	if (search->galleries == NULL)
+		return false;
+	for (size_t i = 0; i < galleries; i++)
+		search->galleries[i] =
+			annk_gallery_create(gallery_size(k, i), width, arena);
+	search->middle = annk_arena_take(arena, width * sizeof(float));
+	search->miniatures = annk_arena_take(arena, k * sizeof(AnnkMiniature));
+	search->levels = annk_arena_take(arena, (size_t) k * width);
+	return search->levels != NULL;
+}
+
+/* Returns false if the point has no miniature. */
+static bool
+shrink(const AnnkRoughSearch *search, const float *point,
+	   AnnkMiniature *miniature)
+{
+	int width = search->exact.panel.width;
+	float factor = search->spherical ? annk_inverse_norm(point, width) : 1;
+
+	return factor > 0 && isfinite(annk_kernels->shrink(
+							 point, factor, search->middle, width, miniature));
+}
+
+void
+annk_rough_load(AnnkRoughSearch *search, const AnnkCentres *centres)
+{
+	int k = centres->k;
+
+	annk_exact_load(&search->exact, centres, NULL, k);
+	search->spherical = centres->spherical;
+	search->gallery_count = 0;
+	if (centres->search == ANNK_SEARCH_EXACT ||
+		!miniatures_pay(k, centres->width))
+		return;
+
+	annk_mean(search->exact.rows, k, centres->width, search->middle);
+	for (int j = 0; j < k; j++)
+	{
+		search->miniatures[j].levels =
+			search->levels + (size_t) j * centres->width;
+		if (!shrink(search, search->exact.rows[j], &search->miniatures[j]))
+			return;
+	}
+
+	search->gallery_count = (int) annk_chunks(k, GALLERY_CENTRES);
+	for (size_t i = 0; i < (size_t) search->gallery_count; i++)
+		annk_gallery_fill(&search->galleries[i],
+						  search->miniatures + i * GALLERY_CENTRES,
+						  gallery_size(k, i));
+}
+
+static void
+offer(Nearest *nearest, int m, int32_t id, float distance)
+{
+	int at = nearest->count;
+
+	if (at < m)
+		nearest->count++;
+	else if (!(distance < nearest->distances[--at]))
+		return;
+	for (; at > 0 && distance < nearest->distances[at - 1]; at--)
+	{
+		nearest->ids[at] = nearest->ids[at - 1];
+		nearest->distances[at] = nearest->distances[at - 1];
+	}
+	nearest->ids[at] = id;
+	nearest->distances[at] = distance;
+}
+
+static void
+rank_centres(const AnnkRoughSearch *search, const AnnkMiniature *points,
+			 int count, int m, Nearest *nearest)
+{
+	float matrix[(BLOCK_POINTS + 1) * GALLERY_CENTRES];
+	int32_t ids[BLOCK_POINTS * ANNK_MAX_NEAREST];
+	float distances[BLOCK_POINTS * ANNK_MAX_NEAREST];
+
+	for (int number = 0; number < search->gallery_count; number++)
+	{
+		const AnnkGallery *gallery = &search->galleries[number];
+		int k = m < gallery->count ? m : gallery->count;
+
+		annk_kernels->distances(points, count, gallery, false, matrix);
+		annk_kernels->least(matrix, count, gallery->count, k, ids, distances);
+		for (int i = 0; i < count; i++)
+			for (int j = i * k; j < (i + 1) * k; j++)
+				offer(&nearest[i], m, number * GALLERY_CENTRES + ids[j],
+					  distances[j]);
+	}
+}
+
+static bool
+is_trusted(const AnnkRoughSearch *search, const AnnkMiniature *point,
+		   const Nearest *nearest, int m)
+{
+	float step = fmaxf(point->step, search->miniatures[nearest->ids[0]].step);
+	float squared_steps = TRUSTED_SQUARED_STEPS + search->exact.panel.width;
+
+	return nearest->distances[0] > squared_steps * step * step &&
+		   isfinite(nearest->distances[m - 1]);
+}
+
+/* Answers what it can, and sets the first id of the other points to -1. */
+static void
+search_block(const AnnkRoughSearch *search, const float *const *points,
+			 int count, int m, int32_t *ids)
+{
+	uint8_t levels[BLOCK_POINTS][MOST_WIDTH];
+	AnnkMiniature miniatures[BLOCK_POINTS];
+	int32_t *answers[BLOCK_POINTS];
+	Nearest nearest[BLOCK_POINTS] = {0};
+	int shrunk = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		answers[shrunk] = ids + (size_t) i * m;
+		answers[shrunk][0] = -1;
+		miniatures[shrunk].levels = levels[shrunk];
+		shrunk += shrink(search, points[i], &miniatures[shrunk]);
+	}
+	if (shrunk == 0)
+		return;
+
+	rank_centres(search, miniatures, shrunk, m, nearest);
+	for (int i = 0; i < shrunk; i++)
+		if (is_trusted(search, &miniatures[i], &nearest[i], m))
+			memcpy(answers[i], nearest[i].ids, m * sizeof(int32_t));
+}
+
+static void
+search_unanswered(const AnnkRoughSearch *search, const float *const *points,
+				  int count, int m, int32_t *ids)
+{
+	const float *unanswered[ANNK_MAX_CHUNK];
+	int32_t *answers[ANNK_MAX_CHUNK];
+	int32_t found[ANNK_MAX_CHUNK * ANNK_MAX_NEAREST];
+	size_t left = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		unanswered[left] = points[i];
+		answers[left] = ids + (size_t) i * m;
+		left += answers[left][0] < 0;
+	}
+	if (left == 0)
+		return;
+
+	annk_exact_nearest(&search->exact, unanswered, (int) left, m, found, NULL);
+	for (size_t i = 0; i < left; i++)
+		memcpy(answers[i], found + i * m, m * sizeof(int32_t));
+}
+
+void
+annk_rough_nearest(const AnnkRoughSearch *search, const float *const *points,
+				   int count, int m, int32_t *ids)
+{
+	if (search->gallery_count == 0)
+	{
+		annk_exact_nearest(&search->exact, points, count, m, ids, NULL);
+		return;
+	}
+
+	for (size_t number = 0; number < annk_chunks(count, BLOCK_POINTS); number++)
+	{
+		AnnkChunk block = annk_chunk(count, BLOCK_POINTS, number);
+
+		search_block(search, points + block.first, block.count, m,
+					 ids + (size_t) block.first * m);
+	}
+	search_unanswered(search, points, count, m, ids);
+}

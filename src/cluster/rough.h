@@ -1,0 +1,40 @@
+/*
+ * rough.h
+ *	  Nearest centres by a matrix product of miniatures.
+ *
+ * A centre may win over one that is nearer by a few percent of the squared
+ * distance.  Points whose miniatures are too coarse for that are compared
+ * exactly, as are all if the centres ask for ANNK_SEARCH_EXACT.
+ */
+#ifndef ANNK_CLUSTER_ROUGH_H
+#define ANNK_CLUSTER_ROUGH_H
+
+#include "cluster/exact.h"
+
+typedef struct AnnkRoughSearch
+{
+	AnnkExactSearch exact;
+	bool spherical;
+	float *middle; /* of the centres, and so of every miniature */
+	AnnkMiniature *miniatures;
+	uint8_t *levels;
+	AnnkGallery *galleries; /* of ANNK_MAX_LEAST_COLUMNS centres each */
+	int gallery_count;      /* 0 if miniatures are not used */
+} AnnkRoughSearch;
+
+/* Covers any smaller k. */
+extern size_t annk_rough_memory(int k, int width);
+
+/* Makes room for up to k centres, or returns false. */
+extern bool annk_rough_init(AnnkRoughSearch *search, int k, int width,
+							AnnkArena *arena);
+
+extern void annk_rough_load(AnnkRoughSearch *search,
+							const AnnkCentres *centres);
+
+/* As annk_assign(), for at most ANNK_MAX_CHUNK points. */
+extern void annk_rough_nearest(const AnnkRoughSearch *search,
+							   const float *const *points, int count, int m,
+							   int32_t *ids);
+
+#endif /* ANNK_CLUSTER_ROUGH_H */
