@@ -113,6 +113,7 @@ class Table:
 
     def build_on(self, connection: Connection, engine: str) -> Build:
         self.drop_index(engine)
+        self.warm(None)
         # The planner sees a table of TOASTed vectors as too small for a parallel build.
         connection.execute(f"ALTER TABLE {self.name} SET (parallel_workers = 1024)")
         if engine == "hnsw":
@@ -165,6 +166,9 @@ class Table:
     def expose(self, engine: str | None) -> None:
         """Reveal the index, and bring it and the table into memory."""
         self.reveal(engine)
+        self.warm(engine)
+
+    def warm(self, engine: str | None) -> None:
         if self.server.value("SELECT to_regproc('pg_prewarm')") is not None:
             self.server.run(
                 "SELECT pg_prewarm(c.oid) FROM pg_class c, pg_class t WHERE t.relname = %s"
