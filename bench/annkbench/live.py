@@ -26,6 +26,7 @@ PARTS = ("growth", "churn", "writes", "memory")
 TOPICS = 32
 ROWS_A_TRANSACTION = 100
 WRITE_SECONDS = 20
+WRITERS_BY_TURN = (1, 2, 2, 1)
 VACUUM_SECONDS = 120
 SMALL_MEMORY_MB = 64
 
@@ -94,12 +95,18 @@ def single_inserts(table: Table, ids: Ids) -> list[float]:
     return seconds
 
 
-def insert_rate(table: Table, ids: Ids, writers: int) -> float:
-    started = time.perf_counter()
-    with ThreadPoolExecutor(writers) as pool:
-        shares = np.array_split(ids, writers)
-        written = sum(pool.map(partial(write, table, seconds=WRITE_SECONDS), shares))
-    return written / (time.perf_counter() - started)
+def insert_rates(table: Table, ids: Ids) -> tuple[float, float]:
+    """Return the rows a second of one writer and of two, which take turns as the index grows."""
+    rows, seconds = {1: 0, 2: 0}, {1: 0.0, 2: 0.0}
+    insert = partial(write, table, seconds=2 * WRITE_SECONDS / len(WRITERS_BY_TURN))
+    for writers, turn in zip(
+        WRITERS_BY_TURN, np.array_split(ids, len(WRITERS_BY_TURN)), strict=True
+    ):
+        started = time.perf_counter()
+        with ThreadPoolExecutor(writers) as pool:
+            rows[writers] += sum(pool.map(insert, np.array_split(turn, writers)))
+        seconds[writers] += time.perf_counter() - started
+    return rows[1] / seconds[1], rows[2] / seconds[2]
 
 
 def vacuum_seconds(table: Table) -> float | None:
@@ -114,15 +121,15 @@ def vacuum_seconds(table: Table) -> float | None:
 
 
 def writes(table: Table, engine: str) -> Figures:
-    """Build on seven tenths of the rows, and use each further tenth for one way of inserting."""
-    *built, singly, alone, paired = np.array_split(table.integers["id"], 10)
-    table.fill(np.concatenate(built))
+    """Build on seven tenths of the rows, and insert a tenth singly, and the rest in batches."""
+    tenths = np.array_split(table.integers["id"], 10)
+    table.fill(np.concatenate(tenths[:7]))
     table.build(engine)
-    seconds = single_inserts(table, singly)
+    seconds = single_inserts(table, tenths[7])
     yield "single inserts timed", len(seconds)
     for name, quantile in (("median", 0.5), ("99.9th percentile", 0.999), ("worst", 1)):
         yield f"single insert, {name}, ms", 1e3 * float(np.quantile(seconds, quantile))
-    one, two = insert_rate(table, alone, 1), insert_rate(table, paired, 2)
+    one, two = insert_rates(table, np.concatenate(tenths[8:]))
     yield "rows a second, one writer", one
     yield "rows a second, two writers", two
     yield "two writers ÷ one", two / one

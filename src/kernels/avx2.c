@@ -46,6 +46,46 @@ gather(const uint32_t *words, Ints indexes)
 										 4);
 }
 
+/*
+ * Shuffles each run of four places, of which a half register holds just the
+ * first two or the last two.  -1 picks a zero.
+ */
+INLINE Ints
+pick_from_places(const AnnkGridPlace *places, __m128i early, __m128i late)
+{
+	const char *bytes = (const char *) places;
+	__m256i front =
+		_mm256_loadu2_m128i((const void *) (bytes + 24), (const void *) bytes);
+	__m256i back = _mm256_loadu2_m128i((const void *) (bytes + 32),
+									   (const void *) (bytes + 8));
+
+	return (
+		Ints) (_mm256_shuffle_epi8(front, _mm256_broadcastsi128_si256(early)) |
+			   _mm256_shuffle_epi8(back, _mm256_broadcastsi128_si256(late)));
+}
+
+#define OWN_GRID_BITS
+
+INLINE void
+find_grid_bits(AnnkGrid grid, const AnnkGridPlace *places, int count,
+			   uint32_t *bits)
+{
+	UNROLLED
+	for (int i = 0; i < count; i += LANES)
+	{
+		Ints rows = pick_from_places(
+			places + i, _mm_setr_epi32(0x01000302, 0x07060908, -1, -1),
+			_mm_setr_epi32(-1, -1, 0x05040706, 0x0B0A0D0C));
+		Ints columns = pick_from_places(
+			places + i, _mm_setr_epi16(0x0504, -1, 0x0B0A, -1, -1, -1, -1, -1),
+			_mm_setr_epi16(-1, -1, -1, -1, 0x0908, -1, 0x0F0E, -1));
+		Ints bit = (rows & (int32_t) grid.row_mask) << grid.column_bits |
+				   (columns & ((1 << grid.column_bits) - 1));
+
+		memcpy(bits + i, &bit, sizeof(bit));
+	}
+}
+
 INLINE Doubles
 load_doubles(const float *from)
 {
