@@ -201,7 +201,7 @@ trace_walk(AnnkWalk *walk, Trace *trace)
 	end_trace(trace);
 }
 
-/* A sweep starts on another cell while it has read fewer codes than it must. */
+/* A sweep starts on another cell while its cells have held too few codes. */
 static void
 trace_sweep(AnnkWalk *walk, Trace *trace)
 {
@@ -217,7 +217,6 @@ trace_sweep(AnnkWalk *walk, Trace *trace)
 
 	start_walk(walk, trace->sample);
 	note_seen(trace, seen, efforts);
-	codes = walk->codes_swept;
 
 	while (trace->missing_count > 0 && codes < meta->nodes &&
 		   annk_router_next_cell(&walk->router, &walk->cell))
@@ -424,6 +423,7 @@ annk_calibrate(AnnkStore *store, const AnnkTeam *team)
 	calibrator->store = store;
 	result->rows = Max(store->meta.nodes - store->meta.free_nodes, 1);
 	result->inserts = store->meta.inserts;
+	result->moves = store->meta.moves;
 
 	/* One neighbour more than is needed shows whether the last is tied. */
 	annk_rows_use_ring(store);

@@ -105,6 +105,16 @@ growth(const AnnkMeta *meta)
 	return Max(live_rows(meta) / meta->calibration.rows, 1);
 }
 
+/*
+ * A search reads its last cell whole, and calibration takes what that finds
+ * for granted.  Once the cell has been split, it must be paid for.
+ */
+static bool
+cells_have_changed(const AnnkMeta *meta)
+{
+	return meta->moves != meta->calibration.moves;
+}
+
 static AnnkEffort
 walk_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 {
@@ -121,6 +131,9 @@ walk_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 										 DEEPEST_CURVE,
 									 1));
 
+	if (cells_have_changed(meta))
+		amount = Max(amount, k);
+
 	if (settings->ef_search > 0)
 		codes = CODES_PER_EXPANSION * Max(settings->ef_search, k);
 	else if (!isfinite(amount))
@@ -136,9 +149,12 @@ static AnnkEffort
 sweep_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 {
 	AnnkRouterKind router = annk_router_resolve(meta, settings->router);
-	double codes = growth(meta) * at_depth(meta->calibration.sweep[router],
-										   settings->recall, k);
+	double codes =
+		at_depth(meta->calibration.sweep[router], settings->recall, k);
 
+	if (cells_have_changed(meta))
+		codes += ANNK_CELL_CAPACITY;
+	codes *= growth(meta);
 	if (settings->probes > 0 && settings->graph == ANNK_GRAPH_OFF)
 		codes = live_rows(meta) * settings->probes / Max(meta->lists, 1);
 	codes = Max(codes, k);

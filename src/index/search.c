@@ -328,7 +328,8 @@ advance_walk(AnnkSearch *search, AnnkEffort effort)
 
 	if (effort.method == ANNK_METHOD_SWEEP)
 	{
-		while (!probes_only && walk->codes_swept < effort.amount &&
+		while (!probes_only &&
+			   walk->codes_swept - walk->tail_codes < effort.amount &&
 			   annk_walk_sweep(walk))
 			continue;
 		return;

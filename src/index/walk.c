@@ -96,6 +96,7 @@ annk_walk_start(AnnkWalk *walk, uint32 hidden)
 
 		sweep_nodes(walk, lane->nodes, lane->count);
 	}
+	walk->tail_codes = walk->codes_swept;
 }
 
 bool

@@ -26,6 +26,7 @@ typedef struct AnnkWalk
 
 	int64 cells_swept;
 	int64 codes_swept;
+	int64 tail_codes; /* those of them that were in no cell */
 	int64 codes_walked;
 	int64 nodes_expanded;
 	AnnkCell cell;

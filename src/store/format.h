@@ -178,7 +178,9 @@ typedef struct AnnkCalibration
 	uint64 inserts;        /* AnnkMeta.inserts when it was measured */
 	AnnkCurves walk;       /* the effort at which a walk may stop */
 	AnnkCurves walk_codes; /* the codes that it has read by then */
-	AnnkCurves sweep[ANNK_ROUTER_KINDS]; /* codes that a sweep must read */
+	AnnkCurves sweep[ANNK_ROUTER_KINDS]; /* codes of cells to be read */
+	uint32 moves; /* AnnkMeta.moves when it was measured */
+	uint32 unused;
 } AnnkCalibration;
 
 /* The tail holds new rows.  Each lane is linked as one batch. */
