@@ -10,8 +10,6 @@
 
 #include "kernels/kernels.h"
 
-#define BLOCK ANNK_MEAN_BLOCK
-
 float
 annk_inverse_norm(const float *point, int width)
 {
@@ -37,8 +35,8 @@ static void
 add_block(const float *const *points, const int32_t *members, int first,
 		  int count, int width, bool spherical, int seen, float *restrict mean)
 {
-	const float *block[BLOCK];
-	float scales[BLOCK];
+	const float *block[ANNK_MEAN_BLOCK];
+	float scales[ANNK_MEAN_BLOCK];
 	float share = 1.0f / (seen + first + count);
 
 	for (int i = 0; i < count; i++)
@@ -57,11 +55,13 @@ annk_mean_extend(const float *const *points, const int32_t *members, int count,
 
 	if (seen == 0)
 		memset(mean, 0, width * sizeof(float));
-	for (; done < count && (seen + done == 0 || (count - done) % BLOCK != 0);
+	for (; done < count &&
+		   (seen + done == 0 || (count - done) % ANNK_MEAN_BLOCK != 0);
 		 done++)
 		add_block(points, members, done, 1, width, spherical, seen, mean);
-	for (; done < count; done += BLOCK)
-		add_block(points, members, done, BLOCK, width, spherical, seen, mean);
+	for (; done < count; done += ANNK_MEAN_BLOCK)
+		add_block(points, members, done, ANNK_MEAN_BLOCK, width, spherical,
+				  seen, mean);
 }
 
 void

@@ -145,15 +145,12 @@ scan(AnnkSplitter *splitter, int size, int least, float *threshold)
 	float *prefix_mean = splitter->prefix_mean;
 	float best = 0;
 
-	memset(prefix_mean, 0, width * sizeof(float));
 	for (int j = 1; j <= size - least; j++)
 	{
 		const float *point = fetch_point(splitter, sorted[j - 1].id);
-		const float unscaled = 1;
 		float saving;
 
-		annk_kernels->move_mean(&point, &unscaled, 1, 1.0f / j, width,
-								prefix_mean);
+		annk_mean_extend(&point, NULL, 1, width, false, j - 1, prefix_mean);
 		if (j < least || sorted[j - 1].key == sorted[j].key)
 			continue;
 

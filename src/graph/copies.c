@@ -11,7 +11,6 @@
 
 #define HALF_EXPONENT 0x7C00
 #define POINTS_BETWEEN_STOPS 1024
-#define POINTS_AHEAD 2
 
 /* A copy other than the one with the lowest node. */
 typedef struct Repeat
@@ -40,14 +39,6 @@ annk_copies_memory(int count)
 	return 2 * annk_arena_cost(count * sizeof(int32_t)) +
 		   annk_arena_cost(bucket_count(count) * sizeof(Bucket)) +
 		   annk_arena_cost(count * sizeof(Repeat));
-}
-
-/* Linking first meets a list's points here, and they lie all over memory. */
-static void
-prefetch_point(const uint16_t *halves, int width)
-{
-	for (size_t at = 0; at < width * sizeof(uint16_t); at += ANNK_CACHE_LINE)
-		__builtin_prefetch((const char *) halves + at);
 }
 
 /* Returns false for a point with an infinity or a NaN in it. */
@@ -122,8 +113,6 @@ annk_copies_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
 
 		if (i % POINTS_BETWEEN_STOPS == 0 && annk_team_stopping(team))
 			return ANNK_STOPPED;
-		if (i + POINTS_AHEAD < list->count)
-			prefetch_point(list->halves[i + POINTS_AHEAD], width);
 		next[i] = -1;
 		if (!take_fingerprint(list->halves[i], width, &fingerprint))
 			continue;
