@@ -37,7 +37,7 @@ scripts_of = $(patsubst $(srcdir)/%,%,$(wildcard $(1:%=$(srcdir)/sql/%--*.sql)))
 # The algorithms include no PostgreSQL header.
 ALGORITHM_DIRS = base kernels quantize cluster graph route
 ALGORITHM_OBJS := $(call objects_in,$(ALGORITHM_DIRS))
-SERVER_OBJS := $(call objects_in,store index plan api)
+SERVER_OBJS := $(call objects_in,store common search scan calibrate write build check plan api)
 SHARD_OBJS := $(call objects_in,shard)
 
 PGXS := $(shell $(PG_CONFIG) --pgxs)

@@ -182,11 +182,11 @@ static void
 time_leaf(int count, int width)
 {
 	static const float centre[MAX_WIDTH];
-	size_t bytes = annk_gallery_memory(count, width);
+	size_t bytes = annk_byte_panel_memory(count, width);
 	char *memory = allocate(bytes);
-	AnnkGallery gallery =
-		annk_gallery_create(count, width, &(AnnkArena){memory, bytes});
-	AnnkMiniature *rows = allocate(count * sizeof(AnnkMiniature));
+	AnnkBytePanel byte_panel =
+		annk_byte_panel_create(count, width, &(AnnkArena){memory, bytes});
+	AnnkBytePoint *rows = allocate(count * sizeof(AnnkBytePoint));
 	uint8_t *levels = allocate((size_t) count * width);
 	float *matrix = allocate(annk_distances_bytes(count));
 	char shape[64];
@@ -194,13 +194,13 @@ time_leaf(int count, int width)
 	for (int i = 0; i < count; i++)
 	{
 		rows[i].levels = levels + (size_t) i * width;
-		annk_kernels->shrink(pool + (size_t) i * width, 1, centre, width,
-							 &rows[i]);
+		annk_kernels->make_byte_point(pool + (size_t) i * width, 1, centre,
+									  width, &rows[i]);
 	}
 	snprintf(shape, sizeof(shape), "%d x %d x %d", count, count, width);
 	MEASURE("fill, distances", (double) count * count * width / 4,
-			(annk_gallery_fill(&gallery, rows, count),
-			 annk_kernels->distances(rows, count, &gallery, false, matrix)));
+			(annk_byte_panel_fill(&byte_panel, rows, count),
+			 annk_kernels->distances(rows, count, &byte_panel, false, matrix)));
 	free(memory);
 	free(rows);
 	free(levels);

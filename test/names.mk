@@ -4,7 +4,7 @@ srcdir ?= .
 names_in = $(sort $(basename $(notdir $(wildcard $(srcdir)/$(1)))))
 unless = $(if $(1),,$(2))
 
-regress_TESTS = $(foreach name,$(call names_in,sql/*.sql),$(call unless,$(findstring --,$(name)),$(name)))
+regress_TESTS = $(call names_in,test/regress/sql/*.sql)
 isolation_TESTS = $(call names_in,test/isolation/specs/*.spec)
 tap_TESTS = $(call names_in,test/t/*.pl)
 unit_TESTS = $(call names_in,test/unit/*_test.c)

@@ -26,7 +26,7 @@ SQL_TEST_OPTS = --bindir='$(bindir)' --dbname=contrib_regression --load-extensio
 regress-%: FORCE
 	@rm -rf results/regress/$* && mkdir -p results/regress/$*
 	$(top_builddir)/src/test/regress/pg_regress $(SQL_TEST_OPTS) \
-		--inputdir=$(srcdir) --outputdir=results/regress/$* $*
+		--inputdir=$(srcdir)/test/regress --outputdir=results/regress/$* $*
 
 isolation-%: FORCE
 	@rm -rf results/isolation/$* && mkdir -p results/isolation/$*

@@ -15,7 +15,7 @@
 #include "utils/rls.h"
 
 #include "api/access.h"
-#include "index/scan.h"
+#include "scan/scan.h"
 #include "store/compat.h"
 
 static void

@@ -2,8 +2,8 @@
  * access.h
  *	  Opening an index for an SQL function, if the user may.
  */
-#ifndef ANNK_ACCESS_H
-#define ANNK_ACCESS_H
+#ifndef ANNK_API_ACCESS_H
+#define ANNK_API_ACCESS_H
 
 #include "utils/relcache.h"
 
@@ -23,4 +23,4 @@ extern Relation annk_access_open(Oid index_oid, AnnkAccess access,
 
 extern void annk_access_close(Relation index, Relation table);
 
-#endif /* ANNK_ACCESS_H */
+#endif /* ANNK_API_ACCESS_H */

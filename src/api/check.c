@@ -10,7 +10,7 @@
 #include "utils/guc.h"
 
 #include "api/access.h"
-#include "index/check.h"
+#include "check/check.h"
 #include "store/compat.h"
 
 /*

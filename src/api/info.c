@@ -10,7 +10,7 @@
 #include "utils/builtins.h"
 
 #include "api/access.h"
-#include "index/router.h"
+#include "search/router.h"
 #include "kernels/kernels.h"
 #include "store/layout.h"
 
@@ -86,9 +86,9 @@ count_chain(AnnkStore *store, uint32 first_cell, int64 *cells)
 static void
 count_cells(AnnkStore *store, Census *census)
 {
-	for (int aside = ANNK_ASIDE_NANS; aside <= ANNK_ASIDE_NULLS; aside++)
+	for (int kind = ANNK_UNLISTED_NANS; kind <= ANNK_UNLISTED_NULLS; kind++)
 		census->nodeless_rows +=
-			count_chain(store, store->meta.asides[aside].first_cell, NULL);
+			count_chain(store, store->meta.unlisted[kind].first_cell, NULL);
 
 	for (uint32 number = 0; number < store->meta.lists; number++)
 	{

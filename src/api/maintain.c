@@ -8,7 +8,7 @@
 #include "miscadmin.h"
 
 #include "api/access.h"
-#include "index/maintain.h"
+#include "write/maintain.h"
 
 PG_FUNCTION_INFO_V1(annk_maintain);
 

@@ -10,7 +10,7 @@
 #include "fmgr.h"
 
 #include "api/settings.h"
-#include "index/options.h"
+#include "common/options.h"
 #include "plan/path.h"
 
 PG_MODULE_MAGIC;

@@ -18,8 +18,8 @@
 
 #include "api/access.h"
 #include "api/types.h"
-#include "index/search.h"
-#include "index/truth.h"
+#include "scan/search.h"
+#include "calibrate/ground_truth.h"
 #include "kernels/kernels.h"
 
 PG_FUNCTION_INFO_V1(annk_recall);

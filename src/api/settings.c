@@ -7,7 +7,7 @@
 #include "utils/guc.h"
 
 #include "api/settings.h"
-#include "index/settings.h"
+#include "common/settings.h"
 #include "kernels/kernels.h"
 #include "plan/path.h"
 #include "store/format.h"

@@ -2,12 +2,12 @@
  * types.h
  *	  Reading vectors out of SQL values.
  */
-#ifndef ANNK_TYPES_H
-#define ANNK_TYPES_H
+#ifndef ANNK_API_TYPES_H
+#define ANNK_API_TYPES_H
 
 #include "utils/array.h"
 
-#include "index/column.h"
+#include "common/column.h"
 
 /* Raises an error unless a vector may have this many dimensions. */
 extern void annk_check_length(int dims);
@@ -18,4 +18,4 @@ extern int annk_array_dims(ArrayType *array);
 /* Raises an error that names the first element that is NaN or infinite. */
 extern void annk_check_finite(const float *elements, int dims);
 
-#endif /* ANNK_TYPES_H */
+#endif /* ANNK_API_TYPES_H */

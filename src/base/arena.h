@@ -6,8 +6,8 @@
  * that gives the size of an arena that is certain to suffice.  An arena is
  * passed by value, so whatever a callee takes is free again when it returns.
  */
-#ifndef ANNK_ARENA_H
-#define ANNK_ARENA_H
+#ifndef ANNK_BASE_ARENA_H
+#define ANNK_BASE_ARENA_H
 
 #include <stddef.h>
 #include <stdint.h>
@@ -58,4 +58,4 @@ annk_arena_split(AnnkArena *arena, size_t bytes)
 	return (AnnkArena){start, start ? bytes : 0};
 }
 
-#endif /* ANNK_ARENA_H */
+#endif /* ANNK_BASE_ARENA_H */

@@ -2,8 +2,8 @@
  * metric.h
  *	  The distances that annk orders by.
  */
-#ifndef ANNK_METRIC_H
-#define ANNK_METRIC_H
+#ifndef ANNK_BASE_METRIC_H
+#define ANNK_BASE_METRIC_H
 
 #define ANNK_MAX_DIMENSIONS 16000
 
@@ -15,4 +15,4 @@ typedef enum AnnkMetric
 	ANNK_METRIC_IP = 3
 } AnnkMetric;
 
-#endif /* ANNK_METRIC_H */
+#endif /* ANNK_BASE_METRIC_H */

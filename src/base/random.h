@@ -4,8 +4,8 @@
  *
  * The rotation is derived from this sequence, so it is part of the format.
  */
-#ifndef ANNK_RANDOM_H
-#define ANNK_RANDOM_H
+#ifndef ANNK_BASE_RANDOM_H
+#define ANNK_BASE_RANDOM_H
 
 #include <stdint.h>
 
@@ -48,4 +48,4 @@ annk_random_unit(AnnkRandom *random)
 	return (double) (annk_random_next(random) >> 11) * 0x1p-53;
 }
 
-#endif /* ANNK_RANDOM_H */
+#endif /* ANNK_BASE_RANDOM_H */

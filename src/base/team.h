@@ -2,8 +2,8 @@
  * team.h
  *	  The threads that an algorithm may use, and how it is told to stop.
  */
-#ifndef ANNK_TEAM_H
-#define ANNK_TEAM_H
+#ifndef ANNK_BASE_TEAM_H
+#define ANNK_BASE_TEAM_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -47,4 +47,4 @@ extern AnnkStatus annk_team_run_beside(const AnnkTeam *team, size_t items,
 extern int annk_team_size(int wanted);
 extern void annk_team_dismiss(void);
 
-#endif /* ANNK_TEAM_H */
+#endif /* ANNK_BASE_TEAM_H */

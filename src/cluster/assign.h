@@ -5,8 +5,8 @@
  * A prepared assigner is read-only, so any number of threads may use it at
  * once.  A point's answer does not depend on the rest of its batch.
  */
-#ifndef ANNK_ASSIGN_H
-#define ANNK_ASSIGN_H
+#ifndef ANNK_CLUSTER_ASSIGN_H
+#define ANNK_CLUSTER_ASSIGN_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -52,4 +52,4 @@ extern AnnkStatus annk_assign(const AnnkAssigner *assigner,
 							  const AnnkTeam *team, AnnkArena arena,
 							  int32_t *ids, float *scores);
 
-#endif /* ANNK_ASSIGN_H */
+#endif /* ANNK_CLUSTER_ASSIGN_H */

@@ -2,8 +2,8 @@
  * cut.h
  *	  Cuts a list into cells: compact groups of a bounded size.
  */
-#ifndef ANNK_CUT_H
-#define ANNK_CUT_H
+#ifndef ANNK_CLUSTER_CUT_H
+#define ANNK_CLUSTER_CUT_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -32,4 +32,4 @@ extern AnnkStatus annk_cut(const AnnkCut *cut, const float *const *points,
 						   const AnnkTeam *team, AnnkArena arena,
 						   int32_t *order, int32_t *starts);
 
-#endif /* ANNK_CUT_H */
+#endif /* ANNK_CLUSTER_CUT_H */

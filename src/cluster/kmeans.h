@@ -5,8 +5,8 @@
  * The points are read in place.  The result depends on the seed and on the
  * kernels in use, but not on the number of threads.
  */
-#ifndef ANNK_KMEANS_H
-#define ANNK_KMEANS_H
+#ifndef ANNK_CLUSTER_KMEANS_H
+#define ANNK_CLUSTER_KMEANS_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -59,4 +59,4 @@ extern AnnkStatus annk_kmeans_train(const AnnkKmeans *kmeans,
 									const AnnkTeam *team, AnnkArena arena,
 									AnnkClustering *result);
 
-#endif /* ANNK_KMEANS_H */
+#endif /* ANNK_CLUSTER_KMEANS_H */

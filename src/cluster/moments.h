@@ -2,8 +2,8 @@
  * moments.h
  *	  The mean and the spread of a set of points.
  */
-#ifndef ANNK_MOMENTS_H
-#define ANNK_MOMENTS_H
+#ifndef ANNK_CLUSTER_MOMENTS_H
+#define ANNK_CLUSTER_MOMENTS_H
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -34,4 +34,4 @@ extern float annk_inverse_norm(const float *point, int width);
 /* Scales a point to norm 1, or to zero.  "unit" may be the point itself. */
 extern void annk_unit_point(const float *point, int width, float *unit);
 
-#endif /* ANNK_MOMENTS_H */
+#endif /* ANNK_CLUSTER_MOMENTS_H */

@@ -16,7 +16,7 @@
 /* Wider miniatures are too coarse for most points. */
 #define MOST_WIDTH 2048
 
-#define GALLERY_CENTRES ANNK_MAX_LEAST_COLUMNS
+#define PANEL_CENTRES ANNK_MAX_LEAST_COLUMNS
 #define BLOCK_POINTS 12
 
 /*
@@ -34,65 +34,66 @@ typedef struct Nearest
 } Nearest;
 
 static bool
-miniatures_pay(int k, int width)
+byte_points_pay(int k, int width)
 {
 	return k >= LEAST_CENTRES && width <= MOST_WIDTH;
 }
 
 static int
-gallery_size(int k, size_t number)
+byte_panel_size(int k, size_t number)
 {
-	return annk_chunk(k, GALLERY_CENTRES, number).count;
+	return annk_chunk(k, PANEL_CENTRES, number).count;
 }
 
 size_t
 annk_rough_memory(int k, int width)
 {
-	size_t galleries = annk_chunks(k, GALLERY_CENTRES);
+	size_t byte_panels = annk_chunks(k, PANEL_CENTRES);
 	size_t bytes = annk_exact_memory(k, width);
 
-	if (!miniatures_pay(k, width))
+	if (!byte_points_pay(k, width))
 		return bytes;
-	for (size_t i = 0; i < galleries; i++)
-		bytes += annk_gallery_memory(gallery_size(k, i), width);
-	return bytes + annk_arena_cost(galleries * sizeof(AnnkGallery)) +
+	for (size_t i = 0; i < byte_panels; i++)
+		bytes += annk_byte_panel_memory(byte_panel_size(k, i), width);
+	return bytes + annk_arena_cost(byte_panels * sizeof(AnnkBytePanel)) +
 		   annk_arena_cost(width * sizeof(float)) +
-		   annk_arena_cost(k * sizeof(AnnkMiniature)) +
+		   annk_arena_cost(k * sizeof(AnnkBytePoint)) +
 		   annk_arena_cost((size_t) k * width);
 }
 
 bool
 annk_rough_init(AnnkRoughSearch *search, int k, int width, AnnkArena *arena)
 {
-	size_t galleries = annk_chunks(k, GALLERY_CENTRES);
+	size_t byte_panels = annk_chunks(k, PANEL_CENTRES);
 
 	if (!annk_exact_init(&search->exact, k, width, arena))
 		return false;
-	if (!miniatures_pay(k, width))
+	if (!byte_points_pay(k, width))
 		return true;
 
-	search->galleries = annk_arena_take(arena, galleries * sizeof(AnnkGallery));
-	if (search->galleries == NULL)
+	search->byte_panels =
+		annk_arena_take(arena, byte_panels * sizeof(AnnkBytePanel));
+	if (search->byte_panels == NULL)
 		return false;
-	for (size_t i = 0; i < galleries; i++)
-		search->galleries[i] =
-			annk_gallery_create(gallery_size(k, i), width, arena);
+	for (size_t i = 0; i < byte_panels; i++)
+		search->byte_panels[i] =
+			annk_byte_panel_create(byte_panel_size(k, i), width, arena);
 	search->middle = annk_arena_take(arena, width * sizeof(float));
-	search->miniatures = annk_arena_take(arena, k * sizeof(AnnkMiniature));
+	search->byte_points = annk_arena_take(arena, k * sizeof(AnnkBytePoint));
 	search->levels = annk_arena_take(arena, (size_t) k * width);
 	return search->levels != NULL;
 }
 
 /* Returns false if the point has no miniature. */
 static bool
-shrink(const AnnkRoughSearch *search, const float *point,
-	   AnnkMiniature *miniature)
+make_byte_point(const AnnkRoughSearch *search, const float *point,
+				AnnkBytePoint *byte_point)
 {
 	int width = search->exact.panel.width;
 	float factor = search->spherical ? annk_inverse_norm(point, width) : 1;
 
-	return factor > 0 && isfinite(annk_kernels->shrink(
-							 point, factor, search->middle, width, miniature));
+	return factor > 0 && isfinite(annk_kernels->make_byte_point(
+							 point, factor, search->middle, width, byte_point));
 }
 
 void
@@ -102,25 +103,26 @@ annk_rough_load(AnnkRoughSearch *search, const AnnkCentres *centres)
 
 	annk_exact_load(&search->exact, centres, NULL, k);
 	search->spherical = centres->spherical;
-	search->gallery_count = 0;
+	search->byte_panel_count = 0;
 	if (centres->search == ANNK_SEARCH_EXACT ||
-		!miniatures_pay(k, centres->width))
+		!byte_points_pay(k, centres->width))
 		return;
 
 	annk_mean(search->exact.rows, k, centres->width, search->middle);
 	for (int j = 0; j < k; j++)
 	{
-		search->miniatures[j].levels =
+		search->byte_points[j].levels =
 			search->levels + (size_t) j * centres->width;
-		if (!shrink(search, search->exact.rows[j], &search->miniatures[j]))
+		if (!make_byte_point(search, search->exact.rows[j],
+							 &search->byte_points[j]))
 			return;
 	}
 
-	search->gallery_count = (int) annk_chunks(k, GALLERY_CENTRES);
-	for (size_t i = 0; i < (size_t) search->gallery_count; i++)
-		annk_gallery_fill(&search->galleries[i],
-						  search->miniatures + i * GALLERY_CENTRES,
-						  gallery_size(k, i));
+	search->byte_panel_count = (int) annk_chunks(k, PANEL_CENTRES);
+	for (size_t i = 0; i < (size_t) search->byte_panel_count; i++)
+		annk_byte_panel_fill(&search->byte_panels[i],
+							 search->byte_points + i * PANEL_CENTRES,
+							 byte_panel_size(k, i));
 }
 
 static void
@@ -142,32 +144,33 @@ offer(Nearest *nearest, int m, int32_t id, float distance)
 }
 
 static void
-rank_centres(const AnnkRoughSearch *search, const AnnkMiniature *points,
+rank_centres(const AnnkRoughSearch *search, const AnnkBytePoint *points,
 			 int count, int m, Nearest *nearest)
 {
-	float matrix[(BLOCK_POINTS + 1) * GALLERY_CENTRES];
+	float matrix[(BLOCK_POINTS + 1) * PANEL_CENTRES];
 	int32_t ids[BLOCK_POINTS * ANNK_MAX_NEAREST];
 	float distances[BLOCK_POINTS * ANNK_MAX_NEAREST];
 
-	for (int number = 0; number < search->gallery_count; number++)
+	for (int number = 0; number < search->byte_panel_count; number++)
 	{
-		const AnnkGallery *gallery = &search->galleries[number];
-		int k = m < gallery->count ? m : gallery->count;
+		const AnnkBytePanel *byte_panel = &search->byte_panels[number];
+		int k = m < byte_panel->count ? m : byte_panel->count;
 
-		annk_kernels->distances(points, count, gallery, false, matrix);
-		annk_kernels->least(matrix, count, gallery->count, k, ids, distances);
+		annk_kernels->distances(points, count, byte_panel, false, matrix);
+		annk_kernels->least(matrix, count, byte_panel->count, k, ids,
+							distances);
 		for (int i = 0; i < count; i++)
 			for (int j = i * k; j < (i + 1) * k; j++)
-				offer(&nearest[i], m, number * GALLERY_CENTRES + ids[j],
+				offer(&nearest[i], m, number * PANEL_CENTRES + ids[j],
 					  distances[j]);
 	}
 }
 
 static bool
-is_trusted(const AnnkRoughSearch *search, const AnnkMiniature *point,
+is_trusted(const AnnkRoughSearch *search, const AnnkBytePoint *point,
 		   const Nearest *nearest, int m)
 {
-	float step = fmaxf(point->step, search->miniatures[nearest->ids[0]].step);
+	float step = fmaxf(point->step, search->byte_points[nearest->ids[0]].step);
 	float squared_steps = TRUSTED_SQUARED_STEPS + search->exact.panel.width;
 
 	return nearest->distances[0] > squared_steps * step * step &&
@@ -180,7 +183,7 @@ search_block(const AnnkRoughSearch *search, const float *const *points,
 			 int count, int m, int32_t *ids)
 {
 	uint8_t levels[BLOCK_POINTS][MOST_WIDTH];
-	AnnkMiniature miniatures[BLOCK_POINTS];
+	AnnkBytePoint byte_points[BLOCK_POINTS];
 	int32_t *answers[BLOCK_POINTS];
 	Nearest nearest[BLOCK_POINTS] = {0};
 	int shrunk = 0;
@@ -189,15 +192,15 @@ search_block(const AnnkRoughSearch *search, const float *const *points,
 	{
 		answers[shrunk] = ids + (size_t) i * m;
 		answers[shrunk][0] = -1;
-		miniatures[shrunk].levels = levels[shrunk];
-		shrunk += shrink(search, points[i], &miniatures[shrunk]);
+		byte_points[shrunk].levels = levels[shrunk];
+		shrunk += make_byte_point(search, points[i], &byte_points[shrunk]);
 	}
 	if (shrunk == 0)
 		return;
 
-	rank_centres(search, miniatures, shrunk, m, nearest);
+	rank_centres(search, byte_points, shrunk, m, nearest);
 	for (int i = 0; i < shrunk; i++)
-		if (is_trusted(search, &miniatures[i], &nearest[i], m))
+		if (is_trusted(search, &byte_points[i], &nearest[i], m))
 			memcpy(answers[i], nearest[i].ids, m * sizeof(int32_t));
 }
 
@@ -228,7 +231,7 @@ void
 annk_rough_nearest(const AnnkRoughSearch *search, const float *const *points,
 				   int count, int m, int32_t *ids)
 {
-	if (search->gallery_count == 0)
+	if (search->byte_panel_count == 0)
 	{
 		annk_exact_nearest(&search->exact, points, count, m, ids, NULL);
 		return;

@@ -16,10 +16,10 @@ typedef struct AnnkRoughSearch
 	AnnkExactSearch exact;
 	bool spherical;
 	float *middle; /* of the centres, and so of every miniature */
-	AnnkMiniature *miniatures;
+	AnnkBytePoint *byte_points;
 	uint8_t *levels;
-	AnnkGallery *galleries; /* of ANNK_MAX_LEAST_COLUMNS centres each */
-	int gallery_count;      /* 0 if miniatures are not used */
+	AnnkBytePanel *byte_panels; /* of ANNK_MAX_LEAST_COLUMNS centres each */
+	int byte_panel_count;       /* 0 if miniatures are not used */
 } AnnkRoughSearch;
 
 /* Covers any smaller k. */

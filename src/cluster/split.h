@@ -2,8 +2,8 @@
  * split.h
  *	  Projective Split: cuts a set of points in two with a hyperplane.
  */
-#ifndef ANNK_SPLIT_H
-#define ANNK_SPLIT_H
+#ifndef ANNK_CLUSTER_SPLIT_H
+#define ANNK_CLUSTER_SPLIT_H
 
 #include "base/arena.h"
 #include "base/random.h"
@@ -66,4 +66,4 @@ extern int annk_splitter_divide(AnnkSplitter *splitter, int32_t *members,
 extern float annk_splitter_energy(AnnkSplitter *splitter,
 								  const int32_t *members, int count);
 
-#endif /* ANNK_SPLIT_H */
+#endif /* ANNK_CLUSTER_SPLIT_H */

@@ -2,8 +2,8 @@
  * carve.h
  *	  Randomised ball carving: covers a list with small, overlapping leaves.
  */
-#ifndef ANNK_CARVE_H
-#define ANNK_CARVE_H
+#ifndef ANNK_GRAPH_CARVE_H
+#define ANNK_GRAPH_CARVE_H
 
 #include "base/random.h"
 #include "graph/stage.h"
@@ -21,4 +21,4 @@ extern AnnkStatus annk_carve(AnnkStage *stage, int32_t *positions, int count,
 							 AnnkRandom *random, const AnnkTeam *team,
 							 AnnkArena arena, AnnkLeafVisitor visit, void *arg);
 
-#endif /* ANNK_CARVE_H */
+#endif /* ANNK_GRAPH_CARVE_H */

@@ -5,8 +5,8 @@
  * A *clump* is a large set of points that are all much nearer to one of them,
  * its *delegate*, than any other point is.
  */
-#ifndef ANNK_CLUMPS_H
-#define ANNK_CLUMPS_H
+#ifndef ANNK_GRAPH_CLUMPS_H
+#define ANNK_GRAPH_CLUMPS_H
 
 #include "base/random.h"
 #include "graph/pipnn.h"
@@ -37,4 +37,4 @@ extern AnnkStatus annk_clumps_find(const AnnkGraphList *list, int width,
 								   const AnnkTeam *team, AnnkArena arena,
 								   AnnkClumps *found);
 
-#endif /* ANNK_CLUMPS_H */
+#endif /* ANNK_GRAPH_CLUMPS_H */

@@ -6,8 +6,8 @@
  * candidates, and each copy also gets the next, so that they form a ring.  A
  * walk that reaches one can reach them all, and can leave from any.
  */
-#ifndef ANNK_COPIES_H
-#define ANNK_COPIES_H
+#ifndef ANNK_GRAPH_COPIES_H
+#define ANNK_GRAPH_COPIES_H
 
 #include "graph/pipnn.h"
 
@@ -32,4 +32,4 @@ extern void annk_copies_link(const AnnkCopies *copies,
 							 const AnnkGraphList *list, int capacity,
 							 AnnkSlot *reservoirs);
 
-#endif /* ANNK_COPIES_H */
+#endif /* ANNK_GRAPH_COPIES_H */

@@ -9,8 +9,8 @@
  * A reservoir is a plain array of "capacity" slots, best first and empty slots
  * last.  It may be copied, or spilled with or without the empty ones.
  */
-#ifndef ANNK_HASHPRUNE_H
-#define ANNK_HASHPRUNE_H
+#ifndef ANNK_GRAPH_HASHPRUNE_H
+#define ANNK_GRAPH_HASHPRUNE_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -55,4 +55,4 @@ extern void annk_reservoir_merge(AnnkSlot *reservoir, int capacity,
 /* The slots in use, which come first. */
 extern int annk_reservoir_count(const AnnkSlot *reservoir, int capacity);
 
-#endif /* ANNK_HASHPRUNE_H */
+#endif /* ANNK_GRAPH_HASHPRUNE_H */

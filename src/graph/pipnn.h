@@ -2,8 +2,8 @@
  * pipnn.h
  *	  Finds candidate edges among the members and guests of one list.
  */
-#ifndef ANNK_PIPNN_H
-#define ANNK_PIPNN_H
+#ifndef ANNK_GRAPH_PIPNN_H
+#define ANNK_GRAPH_PIPNN_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -30,4 +30,4 @@ extern AnnkStatus annk_pipnn_link(const AnnkGraphParams *params,
 								  const AnnkTeam *team, AnnkArena arena,
 								  AnnkSlot *reservoirs);
 
-#endif /* ANNK_PIPNN_H */
+#endif /* ANNK_GRAPH_PIPNN_H */

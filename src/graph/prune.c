@@ -49,9 +49,9 @@ struct AnnkPruner
 
 	int count;
 	Ranked *ranked;
-	AnnkMiniature *miniatures;
+	AnnkBytePoint *byte_points;
 	uint8_t *levels;
-	AnnkGallery gallery;
+	AnnkBytePanel byte_panel;
 	float *matrix;
 	float *from_edges; /* by column: the distance from the nearest edge */
 };
@@ -62,9 +62,9 @@ annk_pruner_memory(const AnnkGraphParams *params, int capacity)
 	return annk_arena_cost(sizeof(AnnkPruner)) +
 		   annk_arena_cost(params->width * sizeof(float)) +
 		   annk_arena_cost(capacity * sizeof(Ranked)) +
-		   annk_arena_cost(capacity * sizeof(AnnkMiniature)) +
+		   annk_arena_cost(capacity * sizeof(AnnkBytePoint)) +
 		   annk_arena_cost((size_t) capacity * params->width) +
-		   annk_gallery_memory(capacity, params->width) +
+		   annk_byte_panel_memory(capacity, params->width) +
 		   annk_arena_cost(annk_distances_bytes(capacity)) +
 		   annk_arena_cost(annk_distances_stride(capacity) * sizeof(float));
 }
@@ -80,10 +80,10 @@ annk_pruner_create(const AnnkGraphParams *params, int capacity,
 	pruner->params = *params;
 	pruner->centre = annk_arena_take(arena, params->width * sizeof(float));
 	pruner->ranked = annk_arena_take(arena, capacity * sizeof(Ranked));
-	pruner->miniatures =
-		annk_arena_take(arena, capacity * sizeof(AnnkMiniature));
+	pruner->byte_points =
+		annk_arena_take(arena, capacity * sizeof(AnnkBytePoint));
 	pruner->levels = annk_arena_take(arena, (size_t) capacity * params->width);
-	pruner->gallery = annk_gallery_create(capacity, params->width, arena);
+	pruner->byte_panel = annk_byte_panel_create(capacity, params->width, arena);
 	pruner->matrix = annk_arena_take(arena, annk_distances_bytes(capacity));
 	pruner->from_edges =
 		annk_arena_take(arena, annk_distances_stride(capacity) * sizeof(float));
@@ -137,13 +137,14 @@ annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate)
 	const AnnkGraphParams *params = &pruner->params;
 	Scaled scaled = scale(params, candidate);
 	int column = pruner->count;
-	AnnkMiniature *miniature = &pruner->miniatures[column];
+	AnnkBytePoint *byte_point = &pruner->byte_points[column];
 	uint32_t offset = candidate.node - pruner->node;
 	float distance;
 
-	miniature->levels = pruner->levels + (size_t) column * params->width;
-	distance = annk_kernels->shrink(candidate.point, scaled.factor,
-									pruner->centre, params->width, miniature);
+	byte_point->levels = pruner->levels + (size_t) column * params->width;
+	distance = annk_kernels->make_byte_point(candidate.point, scaled.factor,
+											 pruner->centre, params->width,
+											 byte_point);
 
 	/* A point that overflowed is no candidate. */
 	if (offset == 0 || !isfinite(distance))
@@ -259,9 +260,10 @@ annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 	int kept;
 
 	sort_best_first(pruner->ranked, pruner->count);
-	annk_gallery_fill(&pruner->gallery, pruner->miniatures, pruner->count);
-	annk_kernels->distances(pruner->miniatures, pruner->count, &pruner->gallery,
-							true, pruner->matrix);
+	annk_byte_panel_fill(&pruner->byte_panel, pruner->byte_points,
+						 pruner->count);
+	annk_kernels->distances(pruner->byte_points, pruner->count,
+							&pruner->byte_panel, true, pruner->matrix);
 
 	/* Of its own copies a node keeps only the next, which keeps their ring. */
 	if (copies > 0)

@@ -5,8 +5,8 @@
  * A pruner serves one node after another: begin, add each candidate, finish.
  * It keeps no pointer to the points that it is shown.
  */
-#ifndef ANNK_PRUNE_H
-#define ANNK_PRUNE_H
+#ifndef ANNK_GRAPH_PRUNE_H
+#define ANNK_GRAPH_PRUNE_H
 
 #include "base/arena.h"
 #include "graph/params.h"
@@ -37,4 +37,4 @@ extern void annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate);
 /* Writes at most "room" nodes to "edges", and returns how many. */
 extern int annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges);
 
-#endif /* ANNK_PRUNE_H */
+#endif /* ANNK_GRAPH_PRUNE_H */

@@ -18,12 +18,12 @@ annk_stage_memory(const AnnkGraphParams *params, int count)
 {
 	size_t size = params->leaf_size;
 
-	return annk_arena_cost(count * sizeof(AnnkMiniature)) +
+	return annk_arena_cost(count * sizeof(AnnkBytePoint)) +
 		   annk_arena_cost(count * sizeof(AnnkOutline)) +
 		   annk_arena_cost((size_t) count * params->width) +
 		   annk_arena_cost(sizeof(float) * (MEANS + 1) * params->width) +
-		   annk_arena_cost(size * sizeof(AnnkMiniature)) +
-		   annk_gallery_memory(params->leaf_size, params->width) +
+		   annk_arena_cost(size * sizeof(AnnkBytePoint)) +
+		   annk_byte_panel_memory(params->leaf_size, params->width) +
 		   annk_arena_cost(size * sizeof(float)) +
 		   annk_arena_cost(annk_distances_bytes(params->leaf_size)) +
 		   annk_arena_cost(size * ANNK_MAX_NEAREST * sizeof(int32_t)) +
@@ -38,14 +38,14 @@ annk_stage_create(const AnnkGraphParams *params, const AnnkGraphList *list,
 	size_t count = list->count;
 	AnnkStage stage = {.params = params, .list = list};
 
-	stage.miniatures = annk_arena_take(arena, count * sizeof(AnnkMiniature));
+	stage.byte_points = annk_arena_take(arena, count * sizeof(AnnkBytePoint));
 	stage.outlines = annk_arena_take(arena, count * sizeof(AnnkOutline));
 	stage.levels = annk_arena_take(arena, count * params->width);
 	stage.points =
 		annk_arena_take(arena, sizeof(float) * (MEANS + 1) * params->width);
-	stage.gathered = annk_arena_take(arena, size * sizeof(AnnkMiniature));
-	stage.gallery =
-		annk_gallery_create(params->leaf_size, params->width, arena);
+	stage.gathered = annk_arena_take(arena, size * sizeof(AnnkBytePoint));
+	stage.byte_panel =
+		annk_byte_panel_create(params->leaf_size, params->width, arena);
 	stage.lengths = annk_arena_take(arena, size * sizeof(float));
 	stage.matrix =
 		annk_arena_take(arena, annk_distances_bytes(params->leaf_size));
@@ -110,13 +110,14 @@ annk_stage_enter(AnnkStage *stage, const int32_t *set, int count,
 
 	for (int i = 0; i < count; i++)
 	{
-		AnnkMiniature *miniature = &stage->miniatures[set[i]];
+		AnnkBytePoint *byte_point = &stage->byte_points[set[i]];
 		float factor = load_point(stage, set[i], stage->points);
 
 		if (i % POINTS_BETWEEN_STOPS == 0 && annk_team_stopping(team))
 			return ANNK_STOPPED;
-		miniature->levels = stage->levels + (size_t) set[i] * width;
-		annk_kernels->shrink(stage->points, factor, centre, width, miniature);
+		byte_point->levels = stage->levels + (size_t) set[i] * width;
+		annk_kernels->make_byte_point(stage->points, factor, centre, width,
+									  byte_point);
 	}
 	return ANNK_DONE;
 }
@@ -125,23 +126,23 @@ static void
 gather(AnnkStage *stage, const int32_t *positions, int count)
 {
 	for (int i = 0; i < count; i++)
-		stage->gathered[i] = stage->miniatures[positions[i]];
+		stage->gathered[i] = stage->byte_points[positions[i]];
 }
 
 void
 annk_stage_columns(AnnkStage *stage, const int32_t *positions, int count)
 {
 	gather(stage, positions, count);
-	annk_gallery_fill(&stage->gallery, stage->gathered, count);
+	annk_byte_panel_fill(&stage->byte_panel, stage->gathered, count);
 }
 
 void
 annk_stage_nearest(AnnkStage *stage, const int32_t *positions, int count, int k)
 {
 	gather(stage, positions, count);
-	annk_kernels->distances(stage->gathered, count, &stage->gallery, false,
+	annk_kernels->distances(stage->gathered, count, &stage->byte_panel, false,
 							stage->matrix);
-	annk_kernels->least(stage->matrix, count, stage->gallery.count, k,
+	annk_kernels->least(stage->matrix, count, stage->byte_panel.count, k,
 						stage->ids, stage->scores);
 }
 
@@ -166,7 +167,7 @@ void
 annk_stage_pair_up(AnnkStage *stage, const int32_t *leaf, int count, int k)
 {
 	annk_stage_columns(stage, leaf, count);
-	annk_kernels->distances(stage->gathered, count, &stage->gallery, true,
+	annk_kernels->distances(stage->gathered, count, &stage->byte_panel, true,
 							stage->matrix);
 	if (stage->params->metric == ANNK_METRIC_IP)
 		turn_into_inner_products(stage, leaf, count);

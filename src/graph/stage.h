@@ -5,8 +5,8 @@
  * Points are named by their position in the list.  Under IP a miniature stands
  * for its point's direction.
  */
-#ifndef ANNK_STAGE_H
-#define ANNK_STAGE_H
+#ifndef ANNK_GRAPH_STAGE_H
+#define ANNK_GRAPH_STAGE_H
 
 #include "graph/pipnn.h"
 #include "kernels/kernels.h"
@@ -24,15 +24,15 @@ typedef struct AnnkStage
 	const AnnkGraphList *list;
 
 	/* By position. */
-	AnnkMiniature *miniatures;
+	AnnkBytePoint *byte_points;
 	AnnkOutline *outlines;
 	uint8_t *levels;
 
 	float *points; /* four, for annk_stage_enter() */
 
 	/* Each has room for params->leaf_size points. */
-	AnnkMiniature *gathered;
-	AnnkGallery gallery;
+	AnnkBytePoint *gathered;
+	AnnkBytePanel byte_panel;
 	float *lengths;
 	float *matrix;
 
@@ -61,4 +61,4 @@ extern void annk_stage_nearest(AnnkStage *stage, const int32_t *positions,
 extern void annk_stage_pair_up(AnnkStage *stage, const int32_t *leaf, int count,
 							   int k);
 
-#endif /* ANNK_STAGE_H */
+#endif /* ANNK_GRAPH_STAGE_H */

@@ -2,8 +2,8 @@
  * avx512.h
  *	  What the AVX-512 kernels share with and without VNNI.
  */
-#ifndef ANNK_AVX512_H
-#define ANNK_AVX512_H
+#ifndef ANNK_KERNELS_AVX512_H
+#define ANNK_KERNELS_AVX512_H
 
 #include <immintrin.h>
 
@@ -23,4 +23,4 @@ load_prefix(const void *from, int bytes)
 	return (Ints) _mm512_maskz_loadu_epi64((1 << bytes / 8) - 1, from);
 }
 
-#endif /* ANNK_AVX512_H */
+#endif /* ANNK_KERNELS_AVX512_H */

@@ -26,7 +26,7 @@ add_partial(Ints sums, Partials partial)
 }
 
 #include "kernels/code_dots_template.h"
-#include "kernels/miniature_template.h"
+#include "kernels/byte_point_template.h"
 
 void
 annk_vnni_code_dots(const int8_t *query, const uint8_t *const *codes, int count,
@@ -36,10 +36,10 @@ annk_vnni_code_dots(const int8_t *query, const uint8_t *const *codes, int count,
 }
 
 void
-annk_vnni_distances(const AnnkMiniature *rows, int count,
-					const AnnkGallery *gallery, bool symmetric, float *out)
+annk_vnni_distances(const AnnkBytePoint *rows, int count,
+					const AnnkBytePanel *byte_panel, bool symmetric, float *out)
 {
-	distances(rows, count, gallery, symmetric, out);
+	distances(rows, count, byte_panel, symmetric, out);
 }
 
 #endif /* ANNK_HAVE_X86 */

@@ -13,8 +13,8 @@
  * A 16-bit partial sum takes two bytes of a code before it is widened.  That is
  * at most 4 * 15 * 128, so nothing saturates.
  */
-#ifndef ANNK_CODE_DOTS_TEMPLATE_H
-#define ANNK_CODE_DOTS_TEMPLATE_H
+#ifndef ANNK_KERNELS_CODE_DOTS_TEMPLATE_H
+#define ANNK_KERNELS_CODE_DOTS_TEMPLATE_H
 
 /* Codes that share each load of the query, and one horizontal sum. */
 #define CODE_BATCH 4
@@ -125,4 +125,4 @@ code_dots(const int8_t *query, const uint8_t *const *codes, int count,
 		code_dots_of(1, query, codes, count, width, out);
 }
 
-#endif /* ANNK_CODE_DOTS_TEMPLATE_H */
+#endif /* ANNK_KERNELS_CODE_DOTS_TEMPLATE_H */

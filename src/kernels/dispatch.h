@@ -2,8 +2,8 @@
  * dispatch.h
  *	  What the file of each instruction set offers to dispatch.c.
  */
-#ifndef ANNK_DISPATCH_H
-#define ANNK_DISPATCH_H
+#ifndef ANNK_KERNELS_DISPATCH_H
+#define ANNK_KERNELS_DISPATCH_H
 
 #include "kernels/kernels.h"
 
@@ -18,12 +18,12 @@ extern const AnnkKernels annk_avx512_vnni_kernels;
 extern void annk_vnni_code_dots(const int8_t *query,
 								const uint8_t *const *codes, int count,
 								int width, int bits, int32_t *out);
-extern void annk_vnni_distances(const AnnkMiniature *rows, int count,
-								const AnnkGallery *gallery, bool symmetric,
+extern void annk_vnni_distances(const AnnkBytePoint *rows, int count,
+								const AnnkBytePanel *byte_panel, bool symmetric,
 								float *out);
 #elif defined(__aarch64__) && defined(__ARM_NEON) && !defined(__AARCH64EB__)
 #define ANNK_HAVE_NEON
 extern const AnnkKernels annk_neon_kernels;
 #endif
 
-#endif /* ANNK_DISPATCH_H */
+#endif /* ANNK_KERNELS_DISPATCH_H */

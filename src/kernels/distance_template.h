@@ -2,8 +2,8 @@
  * distance_template.h
  *	  Sums over the components of two vectors.  See template.h.
  */
-#ifndef ANNK_DISTANCE_TEMPLATE_H
-#define ANNK_DISTANCE_TEMPLATE_H
+#ifndef ANNK_KERNELS_DISTANCE_TEMPLATE_H
+#define ANNK_KERNELS_DISTANCE_TEMPLATE_H
 
 /*
  * An exact sum is kept as 16 partial sums, dimension i going to number i % 16,
@@ -228,4 +228,4 @@ byte_squares(const int8_t *bytes, const float *point, int width)
 	return float_sum(SUM_SQUARED_BYTE_PRODUCTS, bytes, point, width);
 }
 
-#endif /* ANNK_DISTANCE_TEMPLATE_H */
+#endif /* ANNK_KERNELS_DISTANCE_TEMPLATE_H */

@@ -2,8 +2,8 @@
  * grid.h
  *	  A grid of bits, whose rows and columns wrap around.
  */
-#ifndef ANNK_GRID_H
-#define ANNK_GRID_H
+#ifndef ANNK_KERNELS_GRID_H
+#define ANNK_KERNELS_GRID_H
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -48,4 +48,4 @@ annk_grid_set(AnnkGrid grid, AnnkGridPlace place)
 	grid.words[bit / 32] |= 1u << bit % 32;
 }
 
-#endif /* ANNK_GRID_H */
+#endif /* ANNK_KERNELS_GRID_H */

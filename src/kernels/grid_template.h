@@ -2,8 +2,8 @@
  * grid_template.h
  *	  Testing many places of a grid at a time.
  */
-#ifndef ANNK_GRID_TEMPLATE_H
-#define ANNK_GRID_TEMPLATE_H
+#ifndef ANNK_KERNELS_GRID_TEMPLATE_H
+#define ANNK_KERNELS_GRID_TEMPLATE_H
 
 /* Places whose results fill one word. */
 #define GRID_BATCH 32
@@ -68,4 +68,4 @@ grid_select(AnnkGrid grid, const AnnkGridPlace *places, int count,
 	return selected;
 }
 
-#endif /* ANNK_GRID_TEMPLATE_H */
+#endif /* ANNK_KERNELS_GRID_TEMPLATE_H */

@@ -6,15 +6,15 @@
  * No pointer need be aligned.  "width" is a multiple of 64; "count" and "dims"
  * are any number.
  */
-#ifndef ANNK_KERNELS_H
-#define ANNK_KERNELS_H
+#ifndef ANNK_KERNELS_KERNELS_H
+#define ANNK_KERNELS_KERNELS_H
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 #include "kernels/grid.h"
-#include "kernels/miniature.h"
+#include "kernels/byte_point.h"
 
 typedef enum AnnkSimd
 {
@@ -93,16 +93,18 @@ typedef struct AnnkKernels
 	 * Makes the miniature of point * factor - centre, and returns that offset's
 	 * squared norm before rounding.  If that is not finite, there is none.
 	 */
-	float (*shrink)(const float *point, float factor, const float *centre,
-					int width, AnnkMiniature *miniature);
+	float (*make_byte_point)(const float *point, float factor,
+							 const float *centre, int width,
+							 AnnkBytePoint *byte_point);
 
 	/*
 	 * Squared distances, in rows that are padded with infinities to
 	 * annk_distances_stride().  "symmetric" says that the gallery was filled
 	 * from these same rows, which halves the work.
 	 */
-	void (*distances)(const AnnkMiniature *rows, int count,
-					  const AnnkGallery *gallery, bool symmetric, float *out);
+	void (*distances)(const AnnkBytePoint *rows, int count,
+					  const AnnkBytePanel *byte_panel, bool symmetric,
+					  float *out);
 
 	/*
 	 * The k least of each row of such a matrix, as nearest() gives them.  It
@@ -173,4 +175,4 @@ extern size_t annk_panel_bytes(int count, int width);
  */
 extern void annk_panel_pack_columns(const float *const *rows, AnnkPanel *panel);
 
-#endif /* ANNK_KERNELS_H */
+#endif /* ANNK_KERNELS_KERNELS_H */

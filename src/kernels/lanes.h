@@ -6,8 +6,8 @@
  * The includer defines LANES, the floats in a register (4, 8 or 16), and
  * TARGET, the attribute that lets a function use such registers.
  */
-#ifndef ANNK_LANES_H
-#define ANNK_LANES_H
+#ifndef ANNK_KERNELS_LANES_H
+#define ANNK_KERNELS_LANES_H
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -182,4 +182,4 @@ fold_ints(Ints value, int first_stage)
 	return value;
 }
 
-#endif /* ANNK_LANES_H */
+#endif /* ANNK_KERNELS_LANES_H */

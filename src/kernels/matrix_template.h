@@ -8,8 +8,8 @@
  * Each product is one chain of multiply_add() over the dimensions in order,
  * wherever it falls in a tile or a block.
  */
-#ifndef ANNK_MATRIX_TEMPLATE_H
-#define ANNK_MATRIX_TEMPLATE_H
+#ifndef ANNK_KERNELS_MATRIX_TEMPLATE_H
+#define ANNK_KERNELS_MATRIX_TEMPLATE_H
 
 #include <math.h>
 
@@ -381,4 +381,4 @@ least(const float *matrix, int rows, int columns, int k, int32_t *ids,
 				   ids + row * k, scores + row * k);
 }
 
-#endif /* ANNK_MATRIX_TEMPLATE_H */
+#endif /* ANNK_KERNELS_MATRIX_TEMPLATE_H */

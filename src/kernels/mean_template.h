@@ -2,8 +2,8 @@
  * mean_template.h
  *	  Keeping a running mean.  This needs offset_at() of rounding_template.h.
  */
-#ifndef ANNK_MEAN_TEMPLATE_H
-#define ANNK_MEAN_TEMPLATE_H
+#ifndef ANNK_KERNELS_MEAN_TEMPLATE_H
+#define ANNK_KERNELS_MEAN_TEMPLATE_H
 
 /* "count" is a constant. */
 INLINE void
@@ -31,4 +31,4 @@ move_mean(const float *const *points, const float *factors, int count,
 		add_offsets(points, factors, ANNK_MEAN_BLOCK, share, width, mean);
 }
 
-#endif /* ANNK_MEAN_TEMPLATE_H */
+#endif /* ANNK_KERNELS_MEAN_TEMPLATE_H */

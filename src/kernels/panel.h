@@ -5,8 +5,8 @@
  * A panel is a run of strips.  A strip holds 16 points, one cache line for each
  * dimension; the last is filled up with copies of the last point.
  */
-#ifndef ANNK_PANEL_H
-#define ANNK_PANEL_H
+#ifndef ANNK_KERNELS_PANEL_H
+#define ANNK_KERNELS_PANEL_H
 
 #include "base/arena.h"
 #include "kernels/kernels.h"
@@ -27,4 +27,4 @@ panel_strip(const AnnkPanel *panel, int first)
 		   (size_t) first * panel->width;
 }
 
-#endif /* ANNK_PANEL_H */
+#endif /* ANNK_KERNELS_PANEL_H */

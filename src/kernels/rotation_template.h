@@ -10,8 +10,8 @@
  * Every component sees the same operations in the same order whatever LANES
  * is.  Stored codes depend on all of this.
  */
-#ifndef ANNK_ROTATION_TEMPLATE_H
-#define ANNK_ROTATION_TEMPLATE_H
+#ifndef ANNK_KERNELS_ROTATION_TEMPLATE_H
+#define ANNK_KERNELS_ROTATION_TEMPLATE_H
 
 #include <math.h>
 
@@ -127,4 +127,4 @@ rotate(float *point, int width, uint64_t seed)
 	}
 }
 
-#endif /* ANNK_ROTATION_TEMPLATE_H */
+#endif /* ANNK_KERNELS_ROTATION_TEMPLATE_H */

@@ -4,8 +4,8 @@
  *
  * See template.h, and quantize/code.h for the layout of a code's levels.
  */
-#ifndef ANNK_ROUNDING_TEMPLATE_H
-#define ANNK_ROUNDING_TEMPLATE_H
+#ifndef ANNK_KERNELS_ROUNDING_TEMPLATE_H
+#define ANNK_KERNELS_ROUNDING_TEMPLATE_H
 
 #include <math.h>
 
@@ -154,11 +154,11 @@ offset_at(const float *point, float factor, const float *centre, int dim)
 /* Fills in the miniature, and returns the squared norm of its levels. */
 INLINE float
 round_offset(const float *point, float factor, const float *centre, int width,
-			 float gain, AnnkMiniature *miniature)
+			 float gain, AnnkBytePoint *byte_point)
 {
 	/* Adding this leaves the nearest whole number in a float's lowest bits. */
 	const float rounder = 0x1.8p23f + ANNK_MIDDLE_LEVEL;
-	uint8_t *levels = miniature->levels;
+	uint8_t *levels = byte_point->levels;
 	Floats sums[2] = {0};
 	Floats squares[2] = {0};
 
@@ -177,16 +177,16 @@ round_offset(const float *point, float factor, const float *centre, int width,
 			squares[j] = multiply_add(level, level, squares[j]);
 		}
 	}
-	miniature->step = gain > 0 ? 1 / gain : 0;
-	miniature->surplus =
+	byte_point->step = gain > 0 ? 1 / gain : 0;
+	byte_point->surplus =
 		ANNK_MIDDLE_LEVEL * ((int32_t) sum_floats(sums[0] + sums[1]) +
 							 ANNK_MIDDLE_LEVEL / 2 * width);
 	return sum_floats(squares[0] + squares[1]);
 }
 
 KERNEL float
-shrink(const float *point, float factor, const float *centre, int width,
-	   AnnkMiniature *miniature)
+make_byte_point(const float *point, float factor, const float *centre,
+				int width, AnnkBytePoint *byte_point)
 {
 	Floats squares[2] = {0};
 	Floats magnitudes[2] = {0};
@@ -219,10 +219,10 @@ shrink(const float *point, float factor, const float *centre, int width,
 		gain = by_norm < gain ? by_norm : gain;
 	}
 	while ((rounded = round_offset(point, factor, centre, width, gain,
-								   miniature)) > INT16_MAX)
+								   byte_point)) > INT16_MAX)
 		gain *= 0.9f;
-	miniature->squared_norm = rounded * miniature->step * miniature->step;
+	byte_point->squared_norm = rounded * byte_point->step * byte_point->step;
 	return squared_norm;
 }
 
-#endif /* ANNK_ROUNDING_TEMPLATE_H */
+#endif /* ANNK_KERNELS_ROUNDING_TEMPLATE_H */

@@ -16,8 +16,8 @@
  *
  * code_dots_template.h asks for a few more.
  */
-#ifndef ANNK_TEMPLATE_H
-#define ANNK_TEMPLATE_H
+#ifndef ANNK_KERNELS_TEMPLATE_H
+#define ANNK_KERNELS_TEMPLATE_H
 
 INLINE float
 greatest_lane(Floats value)
@@ -32,7 +32,7 @@ greatest_lane(Floats value)
 #include "kernels/distance_template.h"
 #include "kernels/grid_template.h"
 #include "kernels/matrix_template.h"
-#include "kernels/miniature_template.h"
+#include "kernels/byte_point_template.h"
 #include "kernels/rotation_template.h"
 #include "kernels/rounding_template.h"
 
@@ -44,13 +44,14 @@ greatest_lane(Floats value)
 		.exact_squared_l2 = exact_squared_l2,                                  \
 		.exact_cosine_terms = exact_cosine_terms, .dot = dot,                  \
 		.squared_l2 = squared_l2, .pack = pack, .products = products,          \
-		.nearest = nearest, .shrink = shrink, .distances = level_distances,    \
-		.least = least, .code_dots = level_code_dots,                          \
-		.widen_halves = widen_halves, .narrow_floats = narrow_floats,          \
-		.place = place, .rotate = rotate, .encode_levels = encode_levels,      \
-		.decode_levels = decode_levels, .round_to_bytes = round_to_bytes,      \
-		.byte_dot = byte_dot, .byte_squares = byte_squares,                    \
-		.grid_select = grid_select, .move_mean = move_mean,                    \
+		.nearest = nearest, .make_byte_point = make_byte_point,                \
+		.distances = level_distances, .least = least,                          \
+		.code_dots = level_code_dots, .widen_halves = widen_halves,            \
+		.narrow_floats = narrow_floats, .place = place, .rotate = rotate,      \
+		.encode_levels = encode_levels, .decode_levels = decode_levels,        \
+		.round_to_bytes = round_to_bytes, .byte_dot = byte_dot,                \
+		.byte_squares = byte_squares, .grid_select = grid_select,              \
+		.move_mean = move_mean,                                                \
 	}
 
-#endif /* ANNK_TEMPLATE_H */
+#endif /* ANNK_KERNELS_TEMPLATE_H */

@@ -2,12 +2,12 @@
  * bitmap.h
  *	  Finding other indexes of a table that serve its filters.
  */
-#ifndef ANNK_BITMAP_H
-#define ANNK_BITMAP_H
+#ifndef ANNK_PLAN_BITMAP_H
+#define ANNK_PLAN_BITMAP_H
 
 #include "nodes/pathnodes.h"
 
 /* An IndexPath, BitmapAndPath or BitmapOrPath; NULL if no index serves. */
 extern Path *annk_find_bitmap(PlannerInfo *root, RelOptInfo *rel);
 
-#endif /* ANNK_BITMAP_H */
+#endif /* ANNK_PLAN_BITMAP_H */

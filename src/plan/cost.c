@@ -19,9 +19,9 @@
 #include "optimizer/plancat.h"
 #include "utils/lsyscache.h"
 
-#include "index/column.h"
-#include "index/effort.h"
-#include "index/scan.h"
+#include "common/column.h"
+#include "search/effort.h"
+#include "scan/scan.h"
 #include "plan/cost.h"
 #include "plan/path.h"
 #include "store/compat.h"
@@ -277,7 +277,7 @@ search_microseconds(const AnnkCosting *costing)
 
 /* The time to measure, sort and fetch every row of the index. */
 static double
-exhaust_microseconds(const AnnkCosting *costing)
+exact_microseconds(const AnnkCosting *costing)
 {
 	double rows = costing->index->tuples;
 
@@ -305,7 +305,7 @@ annk_cost_path(const AnnkCosting *costing, const AnnkListing *listing,
 
 	path->rows = path->parent->rows;
 	if (limit->rows == ANNK_ROWS_ALL)
-		first = last = costing->bounded ? first : exhaust_microseconds(costing);
+		first = last = costing->bounded ? first : exact_microseconds(costing);
 	else if (limit->is_final)
 	{
 		path->rows = Min(path->rows, limit->count != NULL ? ROWS_BELOW_PARAMETER
@@ -313,8 +313,7 @@ annk_cost_path(const AnnkCosting *costing, const AnnkListing *listing,
 		last = first;
 	}
 	else
-		last =
-			first + (costing->bounded ? first : exhaust_microseconds(costing));
+		last = first + (costing->bounded ? first : exact_microseconds(costing));
 
 	path->startup_cost = (1 - RETURNING_SHARE) * (SEARCH_START + first) *
 						 costing->cost_per_microsecond;

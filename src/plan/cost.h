@@ -2,8 +2,8 @@
  * cost.h
  *	  What a search costs, in time and in the planner's units.
  */
-#ifndef ANNK_COST_H
-#define ANNK_COST_H
+#ifndef ANNK_PLAN_COST_H
+#define ANNK_PLAN_COST_H
 
 #include "plan/node.h"
 #include "store/format.h"
@@ -56,4 +56,4 @@ extern void annk_cost_estimate(PlannerInfo *root, IndexPath *path,
 							   Cost *total_cost, Selectivity *selectivity,
 							   double *correlation, double *pages);
 
-#endif /* ANNK_COST_H */
+#endif /* ANNK_PLAN_COST_H */

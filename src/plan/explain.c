@@ -21,7 +21,7 @@ annk_add_stats(AnnkScanStats *sum, const AnnkScanStats *more)
 		sum->router = more->router;
 	sum->walked |= more->walked;
 	sum->used_matches |= more->used_matches;
-	sum->exhaustive |= more->exhaustive;
+	sum->exact |= more->exact;
 	sum->lists_probed += more->lists_probed;
 	sum->codes_swept += more->codes_swept;
 	sum->codes_walked += more->codes_walked;
@@ -61,7 +61,7 @@ annk_stats_method(const AnnkScanStats *stats)
 	add_word(&words, !stats->walked && stats->router != ANNK_ROUTER_AUTO,
 			 "sweep");
 	add_word(&words, stats->used_matches, "matches");
-	add_word(&words, stats->exhaustive, "exact");
+	add_word(&words, stats->exact, "exact");
 	return words.data;
 }
 

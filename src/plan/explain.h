@@ -2,12 +2,12 @@
  * explain.h
  *	  Saying what a search is to do, and what it did.
  */
-#ifndef ANNK_EXPLAIN_H
-#define ANNK_EXPLAIN_H
+#ifndef ANNK_PLAN_EXPLAIN_H
+#define ANNK_PLAN_EXPLAIN_H
 
 #include "commands/explain.h"
 
-#include "index/scan.h"
+#include "scan/scan.h"
 
 extern void annk_explain_scan(CustomScanState *node, List *ancestors,
 							  struct ExplainState *es);
@@ -20,4 +20,4 @@ extern const char *annk_stats_router(const AnnkScanStats *stats);
 /* The stages that ran, such as "walk, matches". */
 extern char *annk_stats_method(const AnnkScanStats *stats);
 
-#endif /* ANNK_EXPLAIN_H */
+#endif /* ANNK_PLAN_EXPLAIN_H */

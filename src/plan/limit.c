@@ -7,7 +7,7 @@
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 
-#include "index/scan.h"
+#include "scan/scan.h"
 #include "plan/limit.h"
 
 #define MOST_ROWS (INT64CONST(1) << 48)

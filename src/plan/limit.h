@@ -2,8 +2,8 @@
  * limit.h
  *	  How many rows a query is going to take from a scan.
  */
-#ifndef ANNK_LIMIT_H
-#define ANNK_LIMIT_H
+#ifndef ANNK_PLAN_LIMIT_H
+#define ANNK_PLAN_LIMIT_H
 
 #include "nodes/pathnodes.h"
 
@@ -29,4 +29,4 @@ extern AnnkLimit annk_limit_of(PlannerInfo *root, const PathKey *key);
 /* LIMIT plus OFFSET, or ANNK_ROWS_ALL if that is more than any table has. */
 extern int64 annk_limit_sum(NullableDatum count, NullableDatum offset);
 
-#endif /* ANNK_LIMIT_H */
+#endif /* ANNK_PLAN_LIMIT_H */

@@ -6,13 +6,13 @@
  * mentions, and last the distance.  The planner thus replaces the distance in
  * the target list with a reference to the value that the index computed.
  */
-#ifndef ANNK_NODE_H
-#define ANNK_NODE_H
+#ifndef ANNK_PLAN_NODE_H
+#define ANNK_PLAN_NODE_H
 
 #include "nodes/extensible.h"
 
 #include "plan/limit.h"
-#include "plan/match.h"
+#include "plan/clauses.h"
 
 #define ANNK_NODE_NAME "annk Index Scan"
 
@@ -80,4 +80,4 @@ annk_plan_expr(const CustomScan *plan, AnnkPlanExpr which)
 	return list_nth(plan->custom_exprs, which);
 }
 
-#endif /* ANNK_NODE_H */
+#endif /* ANNK_PLAN_NODE_H */

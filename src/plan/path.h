@@ -2,11 +2,11 @@
  * path.h
  *	  Offering the planner scans that tell the index what a query demands.
  */
-#ifndef ANNK_PATH_H
-#define ANNK_PATH_H
+#ifndef ANNK_PLAN_PATH_H
+#define ANNK_PLAN_PATH_H
 
 extern bool annk_enable_custom_scan;
 
 extern void annk_hook_into_planner(void);
 
-#endif /* ANNK_PATH_H */
+#endif /* ANNK_PLAN_PATH_H */

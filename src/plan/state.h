@@ -2,12 +2,12 @@
  * state.h
  *	  The custom scan while it runs.
  */
-#ifndef ANNK_STATE_H
-#define ANNK_STATE_H
+#ifndef ANNK_PLAN_STATE_H
+#define ANNK_PLAN_STATE_H
 
-#include "index/scan.h"
-#include "plan/asides.h"
-#include "plan/matches.h"
+#include "scan/scan.h"
+#include "plan/unlisted_rows.h"
+#include "plan/filter_tids.h"
 
 /* A pass takes its rows from these, in order; most have only the search. */
 typedef enum AnnkPhase
@@ -30,8 +30,8 @@ typedef struct AnnkPass
 
 	AnnkPhase phase;
 	bool phase_begun;
-	AnnkAsideRows asides[ANNK_ASIDES];
-	Size next_aside;
+	AnnkUnlistedRows unlisted[ANNK_UNLISTED_KINDS];
+	Size next_unlisted;
 
 	int64 returned;
 	NullableDatum last_distance; /* of the last row within the limit */
@@ -57,8 +57,8 @@ typedef struct AnnkScanState
 /* execute.c */
 extern Node *annk_create_scan_state(CustomScan *plan);
 
-/* pass.c: each leaves a row in the scan tuple, or returns false. */
+/* fetch.c: each leaves a row in the scan tuple, or returns false. */
 extern bool annk_pass_next(AnnkScanState *state);
 extern bool annk_pass_recheck(AnnkScanState *state, TupleTableSlot *table_row);
 
-#endif /* ANNK_STATE_H */
+#endif /* ANNK_PLAN_STATE_H */

@@ -2,8 +2,8 @@
  * tuple.h
  *	  From a TID to the scan tuple: visibility, filter and columns.
  */
-#ifndef ANNK_TUPLE_H
-#define ANNK_TUPLE_H
+#ifndef ANNK_PLAN_TUPLE_H
+#define ANNK_PLAN_TUPLE_H
 
 #include "access/genam.h"
 #include "nodes/execnodes.h"
@@ -55,4 +55,4 @@ extern void annk_tuples_load(AnnkTuples *tuples, TupleTableSlot *table_row);
 extern void annk_tuples_set_distance(AnnkTuples *tuples,
 									 NullableDatum distance);
 
-#endif /* ANNK_TUPLE_H */
+#endif /* ANNK_PLAN_TUPLE_H */

@@ -38,7 +38,7 @@
  * The angle in the variance is itself an estimate, and may come out as zero by
  * chance.  This many times (E + F) / width is added to its squared sine.
  */
-#define ANGLE_DOUBT 32
+#define ANGLE_ERROR_MARGIN 32
 
 /* The best even spacing of levels for a normal distribution, by bits. */
 static const struct
@@ -152,7 +152,7 @@ finish_estimates(const AnnkProbe *probe, const int32_t *restrict dots,
 	float code_error = quantizers[space->code_bits].squared_error;
 	float per_sine = (code_error + probe->squared_error) / space->width;
 	float per_norms = code_error * probe->squared_error / space->width +
-					  ANGLE_DOUBT * per_sine * per_sine;
+					  ANGLE_ERROR_MARGIN * per_sine * per_sine;
 	int32_t offset = ((1 << space->code_bits) - 1) * probe->level_sum;
 	float half_step = probe->step / 2;
 	float query_norm = probe->squared_norm;

@@ -3,8 +3,8 @@
  *	  Points in a few bits a dimension, from which a score is estimated with a
  *	  known error (RaBitQ: Gao and Long, SIGMOD 2024).
  */
-#ifndef ANNK_CODE_H
-#define ANNK_CODE_H
+#ifndef ANNK_QUANTIZE_CODE_H
+#define ANNK_QUANTIZE_CODE_H
 
 #include "quantize/space.h"
 
@@ -81,4 +81,4 @@ extern float annk_probe_score(const AnnkProbe *probe, double distance);
 /* The reverse, for an estimated score. */
 extern double annk_probe_distance(const AnnkProbe *probe, float score);
 
-#endif /* ANNK_CODE_H */
+#endif /* ANNK_QUANTIZE_CODE_H */

@@ -11,8 +11,8 @@
  * Euclidean distance under L2 and cosine, and the negative inner product under
  * IP.  Scores order rows as the operator does, but for rounding.
  */
-#ifndef ANNK_SPACE_H
-#define ANNK_SPACE_H
+#ifndef ANNK_QUANTIZE_SPACE_H
+#define ANNK_QUANTIZE_SPACE_H
 
 #include <stddef.h>
 #include <stdint.h>
@@ -63,4 +63,4 @@ extern AnnkPlacement annk_space_project_by(const AnnkSpace *space,
 extern float annk_space_score(const AnnkSpace *space, const float *a,
 							  const float *b);
 
-#endif /* ANNK_SPACE_H */
+#endif /* ANNK_QUANTIZE_SPACE_H */

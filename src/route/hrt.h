@@ -7,8 +7,8 @@
  * Each table holds the whole sample, sorted by a key of its own.  A query looks
  * at a window of each, around the place where its own key would go.
  */
-#ifndef ANNK_HRT_H
-#define ANNK_HRT_H
+#ifndef ANNK_ROUTE_HRT_H
+#define ANNK_ROUTE_HRT_H
 
 #include <stdbool.h>
 
@@ -49,4 +49,4 @@ extern void annk_hrt_sort(AnnkHrt *hrt, int width, AnnkKeyed *spare);
 extern void annk_hrt_search(const AnnkHrt *hrt, const AnnkSpace *space,
 							const float *query, float *scores);
 
-#endif /* ANNK_HRT_H */
+#endif /* ANNK_ROUTE_HRT_H */

@@ -3,8 +3,8 @@
  *	  KRT: a k-means tree over each group of points, to tell how near a query
  *	  comes to each group (the paper cited in hrt.h, algorithms 1 and 2).
  */
-#ifndef ANNK_KRT_H
-#define ANNK_KRT_H
+#ifndef ANNK_ROUTE_KRT_H
+#define ANNK_ROUTE_KRT_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -44,4 +44,4 @@ extern bool annk_krt_is_sound(const AnnkKrt *krt);
 extern void annk_krt_search(const AnnkKrt *krt, int width, AnnkMetric metric,
 							const float *query, float *scores);
 
-#endif /* ANNK_KRT_H */
+#endif /* ANNK_ROUTE_KRT_H */

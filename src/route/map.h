@@ -11,8 +11,8 @@
  * gets a copy of a point that is, by either forest, within its *reach*: so many
  * times the cost at home.
  */
-#ifndef ANNK_MAP_H
-#define ANNK_MAP_H
+#ifndef ANNK_ROUTE_MAP_H
+#define ANNK_ROUTE_MAP_H
 
 #include "route/hrt.h"
 #include "route/krt.h"
@@ -85,4 +85,4 @@ annk_map_cost(const AnnkMap *map, const AnnkBids *bids, int position)
 	return bids->distances[position] * map->weights[bids->shards[position]];
 }
 
-#endif /* ANNK_MAP_H */
+#endif /* ANNK_ROUTE_MAP_H */

@@ -2,8 +2,8 @@
  * map_fit.h
  *	  Turns a partition of a sample into a shard map.
  */
-#ifndef ANNK_MAP_FIT_H
-#define ANNK_MAP_FIT_H
+#ifndef ANNK_ROUTE_MAP_FIT_H
+#define ANNK_ROUTE_MAP_FIT_H
 
 #include "route/map.h"
 
@@ -24,4 +24,4 @@ extern AnnkStatus annk_map_fit(AnnkMap *map, const float *const *points,
 							   const int32_t *labels, const AnnkTeam *team,
 							   AnnkArena arena);
 
-#endif /* ANNK_MAP_FIT_H */
+#endif /* ANNK_ROUTE_MAP_FIT_H */

@@ -2,8 +2,8 @@
  * map_format.h
  *	  A shard map as bytes, which are the same on every machine.
  */
-#ifndef ANNK_MAP_FORMAT_H
-#define ANNK_MAP_FORMAT_H
+#ifndef ANNK_ROUTE_MAP_FORMAT_H
+#define ANNK_ROUTE_MAP_FORMAT_H
 
 #include "route/map.h"
 
@@ -38,4 +38,4 @@ extern AnnkMapFault annk_map_decode_arrays(AnnkMap *map, const uint8_t *bytes);
 /* Rewrites the checksum of at least four bytes. */
 extern void annk_map_seal(uint8_t *bytes, size_t size);
 
-#endif /* ANNK_MAP_FORMAT_H */
+#endif /* ANNK_ROUTE_MAP_FORMAT_H */

@@ -2,8 +2,8 @@
  * neighbours.h
  *	  A rough graph of each point's nearest neighbours, to be cut into shards.
  */
-#ifndef ANNK_NEIGHBOURS_H
-#define ANNK_NEIGHBOURS_H
+#ifndef ANNK_ROUTE_NEIGHBOURS_H
+#define ANNK_ROUTE_NEIGHBOURS_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -29,4 +29,4 @@ extern AnnkStatus annk_neighbours_find(AnnkNeighbours *graph,
 									   const float *const *points, int width,
 									   const AnnkTeam *team, AnnkArena arena);
 
-#endif /* ANNK_NEIGHBOURS_H */
+#endif /* ANNK_ROUTE_NEIGHBOURS_H */

@@ -3,8 +3,8 @@
  *	  OPTIMIST: how large an inner product a group of points might offer,
  *	  judged from its mean and a sketch of its covariance.
  */
-#ifndef ANNK_OPTIMIST_H
-#define ANNK_OPTIMIST_H
+#ifndef ANNK_ROUTE_OPTIMIST_H
+#define ANNK_ROUTE_OPTIMIST_H
 
 #include "base/arena.h"
 #include "base/team.h"
@@ -34,4 +34,4 @@ extern float annk_sketch_deviation(const void *sketch, int width, int rank,
 /* How many deviations above the mean to hope for; 0 <= optimism < 1. */
 extern float annk_optimist_reach(double optimism);
 
-#endif /* ANNK_OPTIMIST_H */
+#endif /* ANNK_ROUTE_OPTIMIST_H */

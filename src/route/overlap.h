@@ -3,8 +3,8 @@
  *	  Copies points into further shards, so as to mend cut edges (the paper
  *	  cited in hrt.h, section 2.2).
  */
-#ifndef ANNK_OVERLAP_H
-#define ANNK_OVERLAP_H
+#ifndef ANNK_ROUTE_OVERLAP_H
+#define ANNK_ROUTE_OVERLAP_H
 
 #include "route/neighbours.h"
 
@@ -24,4 +24,4 @@ extern AnnkStatus annk_overlap(const AnnkNeighbours *graph, int shards,
 							   int capacity, const AnnkTeam *team,
 							   AnnkArena arena, AnnkHomes *homes);
 
-#endif /* ANNK_OVERLAP_H */
+#endif /* ANNK_ROUTE_OVERLAP_H */

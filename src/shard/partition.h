@@ -2,8 +2,8 @@
  * partition.h
  *	  Cuts a graph into parts of equal size, through few edges, with METIS.
  */
-#ifndef ANNK_PARTITION_H
-#define ANNK_PARTITION_H
+#ifndef ANNK_SHARD_PARTITION_H
+#define ANNK_SHARD_PARTITION_H
 
 #include "route/neighbours.h"
 
@@ -21,4 +21,4 @@ extern AnnkPartitionResult annk_partition(const AnnkNeighbours *graph,
 										  int parts, const AnnkTeam *team,
 										  int32_t *labels);
 
-#endif /* ANNK_PARTITION_H */
+#endif /* ANNK_SHARD_PARTITION_H */

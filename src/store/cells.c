@@ -18,40 +18,40 @@ report_misplaced_cell(AnnkStore *store, uint32 number)
 }
 
 static uint32
-start_roster(AnnkStore *store, uint32 list, AnnkRoster *roster)
+first_cell_of(AnnkStore *store, uint32 list, AnnkCellHeaders *headers)
 {
 	Buffer buffer;
 	const AnnkList *record;
 	uint32 first_cell;
 
-	if (list >= ANNK_ASIDE_LIST(ANNK_ASIDES - 1))
-		return store->meta.asides[ANNK_ASIDE_LIST(0) - list].first_cell;
+	if (list >= ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_KINDS - 1))
+		return store->meta.unlisted[ANNK_UNLISTED_CHAIN(0) - list].first_cell;
 
 	record = annk_lock_record(store, ANNK_LISTS, list, &buffer);
 	first_cell = record->first_cell;
-	roster->summarised = record->summarised;
+	headers->summarised = record->summarised;
 	UnlockReleaseBuffer(buffer);
 	return first_cell;
 }
 
 void
-annk_read_roster(AnnkStore *store, uint32 list, AnnkRoster *roster)
+annk_read_cell_headers(AnnkStore *store, uint32 list, AnnkCellHeaders *headers)
 {
 	int room = 16;
 	uint32 previous = ANNK_NONE;
 	uint32 number;
 
-	*roster = (AnnkRoster){.list = list};
-	roster->cells = palloc(room * sizeof(AnnkCellHead));
-	for (number = start_roster(store, list, roster); number != ANNK_NONE;)
+	*headers = (AnnkCellHeaders){.list = list};
+	headers->cells = palloc(room * sizeof(AnnkCellHeader));
+	for (number = first_cell_of(store, list, headers); number != ANNK_NONE;)
 	{
 		Buffer buffer;
 		const AnnkCell *cell;
 
 		CHECK_FOR_INTERRUPTS();
-		if (Max(number, (uint32) roster->count) >= store->meta.cells)
+		if (Max(number, (uint32) headers->count) >= store->meta.cells)
 			annk_store_refresh(store);
-		if (Max(number, (uint32) roster->count) >= store->meta.cells)
+		if (Max(number, (uint32) headers->count) >= store->meta.cells)
 			annk_report_damage(
 				store->index,
 				previous == ANNK_NONE
@@ -59,16 +59,16 @@ annk_read_roster(AnnkStore *store, uint32 list, AnnkRoster *roster)
 					: annk_record_block(store, ANNK_CELLS, previous),
 				"A chain of cells loops or runs off the end at cell %u.",
 				number);
-		if (roster->count == room)
-			roster->cells =
-				repalloc(roster->cells, (room *= 2) * sizeof(AnnkCellHead));
+		if (headers->count == room)
+			headers->cells =
+				repalloc(headers->cells, (room *= 2) * sizeof(AnnkCellHeader));
 
 		cell = annk_lock_record(store, ANNK_CELLS, number, &buffer);
 		if (cell->list != list || cell->count > ANNK_CELL_CAPACITY)
 			report_misplaced_cell(store, number);
-		roster->cells[roster->count++] =
-			(AnnkCellHead){number, previous, cell->count, cell->summarised};
-		roster->rows += cell->count;
+		headers->cells[headers->count++] =
+			(AnnkCellHeader){number, previous, cell->count, cell->summarised};
+		headers->rows += cell->count;
 		previous = number;
 		number = cell->next;
 		UnlockReleaseBuffer(buffer);
@@ -155,7 +155,7 @@ annk_add_cell(AnnkStore *store, uint32 list)
  * that must be locked before this one.
  */
 static AnnkCell *
-unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHead *head)
+unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHeader *head)
 {
 	uint32 *pointer;
 	AnnkCell *cell;
@@ -181,7 +181,7 @@ unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHead *head)
 }
 
 bool
-annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHead *head)
+annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHeader *head)
 {
 	AnnkEdit edit;
 	AnnkMeta *meta;
@@ -204,7 +204,7 @@ annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHead *head)
 }
 
 void
-annk_move_cell(AnnkStore *store, uint32 from, const AnnkCellHead *head,
+annk_move_cell(AnnkStore *store, uint32 from, const AnnkCellHeader *head,
 			   uint32 to)
 {
 	AnnkEdit edit;
@@ -239,7 +239,7 @@ annk_set_cell_summarised(AnnkStore *store, uint32 number, uint32 summarised)
 
 AnnkAdmission
 annk_admit_node(AnnkStore *store, uint32 list, uint32 number, uint32 node,
-				AnnkCellHead *head)
+				AnnkCellHeader *head)
 {
 	AnnkEdit edit;
 	AnnkCell *cell;
@@ -262,7 +262,7 @@ annk_admit_node(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 		link->state = ANNK_NODE_LINKED;
 		annk_cell_append(cell, node, &link->tid);
 	}
-	*head = (AnnkCellHead){number, ANNK_NONE, cell->count, cell->summarised};
+	*head = (AnnkCellHeader){number, ANNK_NONE, cell->count, cell->summarised};
 	annk_edit_commit(&edit);
 	return ANNK_ADMITTED;
 }
@@ -292,8 +292,8 @@ has_entry(const AnnkCell *cell, uint32 node, const ItemPointerData *tid)
 static uint32
 extract_entries(AnnkCell *cell, const AnnkCell *chosen, AnnkCell *target)
 {
-	bool has_nodes = cell->list != ANNK_ASIDE_LIST(ANNK_ASIDE_NANS) &&
-					 cell->list != ANNK_ASIDE_LIST(ANNK_ASIDE_NULLS);
+	bool has_nodes = cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NANS) &&
+					 cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NULLS);
 	uint32 before = cell->count;
 
 	for (int i = (int) cell->count - 1; i >= 0; i--)

@@ -6,29 +6,29 @@
  * Those that change a list's chain, or move entries, are for the holder of the
  * reorganising lock alone.
  */
-#ifndef ANNK_CELLS_H
-#define ANNK_CELLS_H
+#ifndef ANNK_STORE_CELLS_H
+#define ANNK_STORE_CELLS_H
 
 #include "store/edit.h"
 
 /* A cell without its entries. */
-typedef struct AnnkCellHead
+typedef struct AnnkCellHeader
 {
 	uint32 number;
 	uint32 previous; /* in its chain; ANNK_NONE for the first */
 	uint32 count;
 	uint32 summarised;
-} AnnkCellHead;
+} AnnkCellHeader;
 
 /* The cells of a list or an aside chain, in order. */
-typedef struct AnnkRoster
+typedef struct AnnkCellHeaders
 {
 	uint32 list;
 	uint32 rows;
 	uint32 summarised;
 	int count; /* 0 if the list is unused */
-	AnnkCellHead *cells;
-} AnnkRoster;
+	AnnkCellHeader *cells;
+} AnnkCellHeaders;
 
 typedef enum AnnkAdmission
 {
@@ -45,10 +45,11 @@ annk_cell_append(AnnkCell *cell, uint32 node, const ItemPointerData *tid)
 }
 
 /*
- * Reads a list or an aside chain (ANNK_ASIDE_LIST) into palloc'd memory.  For a
- * list, the caller holds the reorganising lock.
+ * Reads a list or an aside chain (ANNK_UNLISTED_CHAIN) into palloc'd memory.
+ * For a list, the caller holds the reorganising lock.
  */
-extern void annk_read_roster(AnnkStore *store, uint32 list, AnnkRoster *roster);
+extern void annk_read_cell_headers(AnnkStore *store, uint32 list,
+								   AnnkCellHeaders *headers);
 
 /* Returns a record that is safe to append to or to run through. */
 extern AnnkCell *annk_edit_cell(AnnkEdit *edit, uint32 number);
@@ -66,11 +67,11 @@ extern uint32 annk_add_cell(AnnkStore *store, uint32 list);
 
 /* Frees a cell, unless it has entries.  A list goes with its last cell. */
 extern bool annk_drop_cell(AnnkStore *store, uint32 list,
-						   const AnnkCellHead *head);
+						   const AnnkCellHeader *head);
 
 /* Moves a cell to the front of another list, and marks it stale. */
 extern void annk_move_cell(AnnkStore *store, uint32 from,
-						   const AnnkCellHead *head, uint32 to);
+						   const AnnkCellHeader *head, uint32 to);
 
 /* Sets AnnkCell.summarised; 0 marks the cell stale. */
 extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
@@ -80,7 +81,7 @@ extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
  */
 extern AnnkAdmission annk_admit_node(AnnkStore *store, uint32 list,
 									 uint32 number, uint32 node,
-									 AnnkCellHead *head);
+									 AnnkCellHeader *head);
 
 /* Moves as many of the entries of "chosen" as fit, and returns how many. */
 extern uint32 annk_move_entries(AnnkStore *store, uint32 from, uint32 to,
@@ -99,4 +100,4 @@ extern void annk_purge_cell(AnnkStore *store, uint32 number, AnnkCell *cell);
  */
 extern uint32 annk_spare_list(AnnkStore *store);
 
-#endif /* ANNK_CELLS_H */
+#endif /* ANNK_STORE_CELLS_H */

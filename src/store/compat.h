@@ -2,8 +2,8 @@
  * compat.h
  *	  Everything that differs between the supported versions of PostgreSQL.
  */
-#ifndef ANNK_COMPAT_H
-#define ANNK_COMPAT_H
+#ifndef ANNK_STORE_COMPAT_H
+#define ANNK_STORE_COMPAT_H
 
 #include "access/genam.h"
 #include "access/relscan.h"
@@ -201,4 +201,4 @@ annk_count_search(IndexScanDesc scan)
 #define ANNK_CUSTOM_PATH_FLAGS 0
 #endif
 
-#endif /* ANNK_COMPAT_H */
+#endif /* ANNK_STORE_COMPAT_H */

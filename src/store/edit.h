@@ -7,8 +7,8 @@
  * ascending record numbers.  While an edit is open, read no other record and
  * take no heavyweight lock.
  */
-#ifndef ANNK_EDIT_H
-#define ANNK_EDIT_H
+#ifndef ANNK_STORE_EDIT_H
+#define ANNK_STORE_EDIT_H
 
 #include "store/patch.h"
 #include "store/store.h"
@@ -47,4 +47,4 @@ extern void annk_write_records(AnnkStore *store, AnnkArray array, uint32 first,
 extern void annk_reserve_records(AnnkStore *store, AnnkArray array,
 								 uint32 count);
 
-#endif /* ANNK_EDIT_H */
+#endif /* ANNK_STORE_EDIT_H */

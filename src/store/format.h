@@ -6,8 +6,8 @@
  * block belongs, for life, to the page table or to one of the arrays of
  * fixed-size records below.  Records are reused; pages never are.
  */
-#ifndef ANNK_FORMAT_H
-#define ANNK_FORMAT_H
+#ifndef ANNK_STORE_FORMAT_H
+#define ANNK_STORE_FORMAT_H
 
 #include "storage/bufpage.h"
 #include "storage/itemptr.h"
@@ -80,7 +80,7 @@ typedef enum AnnkNodeState
 	ANNK_NODE_RESERVED, /* has its TID; the vector may not be whole yet */
 	ANNK_NODE_UNLINKED, /* in the tail, or anywhere in an untrained index */
 	ANNK_NODE_LINKED,   /* in one cell of one list */
-	ANNK_NODE_OUTLIER,  /* in ANNK_ASIDE_OUTLIERS, with no code or edges */
+	ANNK_NODE_OUTLIER,  /* in ANNK_UNLISTED_OUTLIERS, with no code or edges */
 	ANNK_NODE_DEAD      /* its row is gone; a walk may still pass through */
 } AnnkNodeState;
 
@@ -108,16 +108,16 @@ annk_link_is_row(const AnnkLink *link)
  * Rows that have no place among the points are set aside, in chains of cells
  * that only ever grow at the end and whose entries never move between cells.
  */
-typedef enum AnnkAside
+typedef enum AnnkUnlistedKind
 {
-	ANNK_ASIDE_OUTLIERS, /* every scan measures these */
-	ANNK_ASIDE_NANS,     /* zero under cosine; no node */
-	ANNK_ASIDE_NULLS,    /* no node */
-	ANNK_ASIDES
-} AnnkAside;
+	ANNK_UNLISTED_OUTLIERS, /* every scan measures these */
+	ANNK_UNLISTED_NANS,     /* zero under cosine; no node */
+	ANNK_UNLISTED_NULLS,    /* no node */
+	ANNK_UNLISTED_KINDS
+} AnnkUnlistedKind;
 
 /* AnnkCell.list of a cell in one of those chains. */
-#define ANNK_ASIDE_LIST(aside) (ANNK_NONE - 1 - (uint32) (aside))
+#define ANNK_UNLISTED_CHAIN(kind) (ANNK_NONE - 1 - (uint32) (kind))
 
 #define ANNK_CELL_CAPACITY 400
 
@@ -134,7 +134,7 @@ typedef struct AnnkCell
 static inline bool
 annk_cell_is_in_list(const AnnkCell *cell)
 {
-	return cell->list < ANNK_ASIDE_LIST(ANNK_ASIDES - 1);
+	return cell->list < ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_KINDS - 1);
 }
 
 /* Followed by the AnnkCode of the list's centre. */
@@ -184,20 +184,20 @@ typedef struct AnnkCalibration
 } AnnkCalibration;
 
 /* The tail holds new rows.  Each lane is linked as one batch. */
-#define ANNK_TAIL_LANES 8
-#define ANNK_LANE_CAPACITY 64
+#define ANNK_PENDING_LISTS 8
+#define ANNK_PENDING_CAPACITY 64
 
-typedef struct AnnkLane
+typedef struct AnnkPendingList
 {
 	uint32 count;
-	uint32 nodes[ANNK_LANE_CAPACITY];
-} AnnkLane;
+	uint32 nodes[ANNK_PENDING_CAPACITY];
+} AnnkPendingList;
 
-typedef struct AnnkAsideChain
+typedef struct AnnkUnlistedChain
 {
 	uint32 first_cell;
 	uint32 open_cell; /* no cell before this one has room */
-} AnnkAsideChain;
+} AnnkUnlistedChain;
 
 typedef struct AnnkMeta
 {
@@ -239,8 +239,8 @@ typedef struct AnnkMeta
 	uint32 hash_tables; /* HRT's, each of hash_entries; 0 if none */
 	uint32 hash_entries;
 
-	AnnkAsideChain asides[ANNK_ASIDES];
-	AnnkLane tail[ANNK_TAIL_LANES];
+	AnnkUnlistedChain unlisted[ANNK_UNLISTED_KINDS];
+	AnnkPendingList pending[ANNK_PENDING_LISTS];
 	AnnkCalibration calibration;
 } AnnkMeta;
 
@@ -252,4 +252,4 @@ annk_meta_is_trained(const AnnkMeta *meta)
 
 StaticAssertDecl(BLCKSZ >= 8192, "annk needs blocks of 8 kB or more");
 
-#endif /* ANNK_FORMAT_H */
+#endif /* ANNK_STORE_FORMAT_H */

@@ -2,8 +2,8 @@
  * layout.h
  *	  Where in an array's pages its records lie.
  */
-#ifndef ANNK_LAYOUT_H
-#define ANNK_LAYOUT_H
+#ifndef ANNK_STORE_LAYOUT_H
+#define ANNK_STORE_LAYOUT_H
 
 #include "store/store.h"
 
@@ -60,4 +60,4 @@ annk_layout_pages(AnnkLayout layout, uint32 count)
 	return ((uint64) count * layout.record_bytes + page_bytes - 1) / page_bytes;
 }
 
-#endif /* ANNK_LAYOUT_H */
+#endif /* ANNK_STORE_LAYOUT_H */

@@ -42,8 +42,8 @@ annk_meta_init(AnnkMeta *meta)
 	meta->version = ANNK_FORMAT_VERSION;
 	meta->first_free_cell = ANNK_NONE;
 	meta->first_free_node = ANNK_NONE;
-	for (int i = 0; i < ANNK_ASIDES; i++)
-		meta->asides[i] = (AnnkAsideChain){ANNK_NONE, ANNK_NONE};
+	for (int i = 0; i < ANNK_UNLISTED_KINDS; i++)
+		meta->unlisted[i] = (AnnkUnlistedChain){ANNK_NONE, ANNK_NONE};
 }
 
 /* Returns the contents of *page, which is begun first if it is NULL. */

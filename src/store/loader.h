@@ -2,8 +2,8 @@
  * loader.h
  *	  Writing a new index from first page to last, past the buffer cache.
  */
-#ifndef ANNK_LOADER_H
-#define ANNK_LOADER_H
+#ifndef ANNK_STORE_LOADER_H
+#define ANNK_STORE_LOADER_H
 
 #include "store/store.h"
 
@@ -31,4 +31,4 @@ extern void annk_loader_append(AnnkLoader *loader, AnnkArray array,
 /* Writes store->meta and the rest.  The index can then be read and edited. */
 extern void annk_loader_finish(AnnkLoader *loader);
 
-#endif /* ANNK_LOADER_H */
+#endif /* ANNK_STORE_LOADER_H */

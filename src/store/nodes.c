@@ -166,14 +166,15 @@ annk_publish_node(AnnkStore *store, uint32 node)
 }
 
 bool
-annk_enter_lane(AnnkStore *store, int lane, uint32 node, const AnnkCode *code)
+annk_add_pending(AnnkStore *store, int pending, uint32 node,
+				 const AnnkCode *code)
 {
 	AnnkEdit edit;
-	AnnkLane *queue;
+	AnnkPendingList *queue;
 
 	annk_edit_begin(&edit, store);
-	queue = &annk_edit_meta(&edit)->tail[lane];
-	if (queue->count >= ANNK_LANE_CAPACITY)
+	queue = &annk_edit_meta(&edit)->pending[pending];
+	if (queue->count >= ANNK_PENDING_CAPACITY)
 	{
 		annk_edit_cancel(&edit);
 		return false;
@@ -188,16 +189,16 @@ annk_enter_lane(AnnkStore *store, int lane, uint32 node, const AnnkCode *code)
 }
 
 void
-annk_leave_lane(AnnkStore *store, int lane, uint32 count)
+annk_remove_pending(AnnkStore *store, int pending, uint32 count)
 {
 	AnnkEdit edit;
-	AnnkLane *queue;
+	AnnkPendingList *queue;
 
 	annk_edit_begin(&edit, store);
-	queue = &annk_edit_meta(&edit)->tail[lane];
+	queue = &annk_edit_meta(&edit)->pending[pending];
 	if (queue->count < count)
 		annk_report_damage(store->index, ANNK_META_BLOCK,
-						   "Lane %d has lost nodes.", lane);
+						   "Lane %d has lost nodes.", pending);
 	queue->count -= count;
 	memmove(queue->nodes, queue->nodes + count, queue->count * sizeof(uint32));
 	annk_edit_commit(&edit);

@@ -5,8 +5,8 @@
  * Each function that changes something does so in edits that each leave a
  * valid index.  The caller holds no buffer lock.
  */
-#ifndef ANNK_NODES_H
-#define ANNK_NODES_H
+#ifndef ANNK_STORE_NODES_H
+#define ANNK_STORE_NODES_H
 
 #include "store/store.h"
 
@@ -59,11 +59,11 @@ extern uint32 annk_take_node(AnnkStore *store, ItemPointer tid);
 extern void annk_publish_node(AnnkStore *store, uint32 node);
 
 /* The same in a trained index.  Does nothing if the lane is full. */
-extern bool annk_enter_lane(AnnkStore *store, int lane, uint32 node,
-							const AnnkCode *code);
+extern bool annk_add_pending(AnnkStore *store, int pending, uint32 node,
+							 const AnnkCode *code);
 
 /* Removes the lane's oldest nodes.  The caller holds the lane's lock. */
-extern void annk_leave_lane(AnnkStore *store, int lane, uint32 count);
+extern void annk_remove_pending(AnnkStore *store, int pending, uint32 count);
 
 /* Starts from the link's edges, with room for "degree" new ones; palloc'd. */
 extern AnnkRewiring annk_rewiring_of(const AnnkStore *store, uint32 node,
@@ -82,4 +82,4 @@ extern void annk_mark_nodes_dead(AnnkStore *store, const uint32 *nodes,
 								 int count);
 extern void annk_free_nodes(AnnkStore *store, const uint32 *nodes, int count);
 
-#endif /* ANNK_NODES_H */
+#endif /* ANNK_STORE_NODES_H */

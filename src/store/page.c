@@ -96,14 +96,14 @@ impossible_field(const AnnkMeta *meta)
 		return "number of free nodes";
 	if (meta->calibration.router >= ANNK_ROUTER_KINDS)
 		return "router";
-	for (int i = 0; i < ANNK_TAIL_LANES; i++)
+	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
 	{
-		const AnnkLane *lane = &meta->tail[i];
+		const AnnkPendingList *pending = &meta->pending[i];
 
-		if (lane->count > ANNK_LANE_CAPACITY)
+		if (pending->count > ANNK_PENDING_CAPACITY)
 			return "tail length";
-		for (uint32 j = 0; j < lane->count; j++)
-			if (lane->nodes[j] >= meta->nodes)
+		for (uint32 j = 0; j < pending->count; j++)
+			if (pending->nodes[j] >= meta->nodes)
 				return "node in the tail";
 	}
 	return NULL;

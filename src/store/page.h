@@ -2,8 +2,8 @@
  * page.h
  *	  The frame that every page shares: header, contents and label.
  */
-#ifndef ANNK_PAGE_H
-#define ANNK_PAGE_H
+#ifndef ANNK_STORE_PAGE_H
+#define ANNK_STORE_PAGE_H
 
 #include "store/store.h"
 
@@ -27,4 +27,4 @@ annk_page_contents(Buffer buffer)
 	return PageGetContents(BufferGetPage(buffer));
 }
 
-#endif /* ANNK_PAGE_H */
+#endif /* ANNK_STORE_PAGE_H */

@@ -5,8 +5,8 @@
  * An entry of the page table never changes once it is set, so the copy is
  * never wrong, only incomplete.
  */
-#ifndef ANNK_PAGEMAP_H
-#define ANNK_PAGEMAP_H
+#ifndef ANNK_STORE_PAGEMAP_H
+#define ANNK_STORE_PAGEMAP_H
 
 #include "store/compat.h"
 #include "store/store.h"
@@ -95,4 +95,4 @@ extern void annk_array_check_length(Relation index, uint64 pages);
 /* For when the index's file is about to be written anew. */
 extern void annk_pagemap_forget(Relation index);
 
-#endif /* ANNK_PAGEMAP_H */
+#endif /* ANNK_STORE_PAGEMAP_H */

@@ -2,8 +2,8 @@
  * patch.h
  *	  Changes to parts of locked pages, applied and logged as one.
  */
-#ifndef ANNK_PATCH_H
-#define ANNK_PATCH_H
+#ifndef ANNK_STORE_PATCH_H
+#define ANNK_STORE_PATCH_H
 
 #include "access/generic_xlog.h"
 
@@ -34,4 +34,4 @@ extern char *annk_patch_bytes(AnnkPatch *patch, int place, uint32 offset,
 /* Writes the changes to the buffers and the WAL.  The buffers stay locked. */
 extern void annk_patch_apply(const AnnkPatch *patch, Relation index);
 
-#endif /* ANNK_PATCH_H */
+#endif /* ANNK_STORE_PATCH_H */

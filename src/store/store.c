@@ -216,8 +216,8 @@ read_cell(AnnkStore *store, uint32 number, AnnkCell *cell, bool entries)
 	if (cell->next != ANNK_NONE)
 		check_bound(store, ANNK_CELLS, number, &cell->next, 1,
 					&store->meta.cells);
-	if (cell->list != ANNK_ASIDE_LIST(ANNK_ASIDE_NANS) &&
-		cell->list != ANNK_ASIDE_LIST(ANNK_ASIDE_NULLS))
+	if (cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NANS) &&
+		cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NULLS))
 		check_bound(store, ANNK_CELLS, number, cell->nodes, count,
 					&store->meta.nodes);
 }
@@ -248,15 +248,15 @@ annk_chain_next(AnnkStore *store, AnnkChain *chain, AnnkCell *cell,
 }
 
 bool
-annk_aside_next(AnnkStore *store, AnnkAside aside, AnnkChain *chain,
-				AnnkCell *cell)
+annk_unlisted_next(AnnkStore *store, AnnkUnlistedKind kind, AnnkChain *chain,
+				   AnnkCell *cell)
 {
 	bool sound;
 
 	if (!annk_chain_next(store, chain, cell, true))
 		return false;
 
-	sound = cell->list == ANNK_ASIDE_LIST(aside);
+	sound = cell->list == ANNK_UNLISTED_CHAIN(kind);
 	for (uint32 i = 0; i < cell->count; i++)
 		sound &= ItemPointerIsValid(&cell->tids[i]);
 	if (!sound)

@@ -5,8 +5,8 @@
  * Each page is checked against its label as it is found.  The numbers inside
  * a record are the caller's to check; annk_report_damage() is how it fails.
  */
-#ifndef ANNK_STORE_H
-#define ANNK_STORE_H
+#ifndef ANNK_STORE_STORE_H
+#define ANNK_STORE_STORE_H
 
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
@@ -92,8 +92,8 @@ extern bool annk_chain_next(AnnkStore *store, AnnkChain *chain, AnnkCell *cell,
 							bool entries);
 
 /* The same for an aside chain, whose cells never move. */
-extern bool annk_aside_next(AnnkStore *store, AnnkAside aside, AnnkChain *chain,
-							AnnkCell *cell);
+extern bool annk_unlisted_next(AnnkStore *store, AnnkUnlistedKind kind,
+							   AnnkChain *chain, AnnkCell *cell);
 
 /* Room for an AnnkLink of any degree. */
 typedef union AnnkLinkBuffer
@@ -117,4 +117,4 @@ extern void annk_report_damage(Relation index, BlockNumber block,
 							   const char *detail, ...)
 	pg_attribute_printf(3, 4) __attribute__((noreturn));
 
-#endif /* ANNK_STORE_H */
+#endif /* ANNK_STORE_STORE_H */

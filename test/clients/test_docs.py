@@ -55,7 +55,7 @@ def test_the_reference_names_everything(database):
               AND 'internal'::regtype <> ALL (proargtypes)
         """
     ).fetchall()
-    options = re.findall(r'\.optname = "(\w+)"', (CHECKOUT / "src/index/options.c").read_text())
+    options = re.findall(r'\.optname = "(\w+)"', (CHECKOUT / "src/common/options.c").read_text())
     shard = re.findall(
         r"CREATE (?:FUNCTION|VIEW) (\w+)", (CHECKOUT / "sql/annk_shard--0.1.sql").read_text()
     )

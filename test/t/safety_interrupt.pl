@@ -137,7 +137,7 @@ $node->safe_psql('postgres', 'DELETE FROM items WHERE id % 5 > 0');
 vacuum_sleeps('in the bulk deletion', 1, "phase = 'vacuuming indexes'");
 vacuum_sleeps('in the cleanup', 1, "phase = 'cleaning up indexes'");
 
-# The calibration's lock is on tuple 11; see src/index/locks.h.
+# The calibration's lock is on tuple 11; see src/write/locks.h.
 vacuum_sleeps('in the calibration', 30,
 	"EXISTS (SELECT FROM pg_locks WHERE relation = 'items_v'::regclass AND tuple = 11)");
 

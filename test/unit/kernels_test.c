@@ -512,7 +512,7 @@ awkward_points(int count, int width, const float *centre)
 }
 
 static double
-level_distance(const AnnkMiniature *a, const AnnkMiniature *b, int width)
+level_distance(const AnnkBytePoint *a, const AnnkBytePoint *b, int width)
 {
 	double sum = 0;
 
@@ -542,16 +542,16 @@ are_least(const float *row, int columns, int k, const int32_t *ids,
 }
 
 static void
-test_miniatures(int count, int columns, int width)
+test_byte_points(int count, int columns, int width)
 {
-	size_t bytes = annk_gallery_memory(columns, width);
+	size_t bytes = annk_byte_panel_memory(columns, width);
 	char *memory = malloc(bytes);
-	AnnkGallery gallery =
-		annk_gallery_create(columns, width, &(AnnkArena){memory, bytes});
+	AnnkBytePanel byte_panel =
+		annk_byte_panel_create(columns, width, &(AnnkArena){memory, bytes});
 	float *centre = random_floats(width);
 	float *points = awkward_points(count, width, centre);
 	uint8_t *levels = malloc((size_t) count * width);
-	AnnkMiniature *small = malloc(count * sizeof(AnnkMiniature));
+	AnnkBytePoint *small = malloc(count * sizeof(AnnkBytePoint));
 	float *matrix = malloc(annk_distances_bytes(count));
 	int k = columns < 3 ? columns : 3;
 	int32_t *ids = malloc(sizeof(int32_t) * count * k);
@@ -565,9 +565,10 @@ test_miniatures(int count, int columns, int width)
 		double wanted = portable->squared_l2(point, centre, width);
 
 		small[i].levels = levels + (size_t) i * width;
-		faithful &= near(tested->shrink(point, 1, centre, width, &small[i]),
-						 wanted, 1e-4 * wanted) &&
-					small[i].step <= sqrt(wanted) / 60;
+		faithful &=
+			near(tested->make_byte_point(point, 1, centre, width, &small[i]),
+				 wanted, 1e-4 * wanted) &&
+			small[i].step <= sqrt(wanted) / 60;
 		for (int dim = 0; dim < width; dim++)
 			faithful &=
 				near(small[i].step * (small[i].levels[dim] - ANNK_MIDDLE_LEVEL),
@@ -576,8 +577,8 @@ test_miniatures(int count, int columns, int width)
 	ok(faithful, "%s: miniatures of width %d are fine and rounded to nearest",
 	   tested->name, width);
 
-	annk_gallery_fill(&gallery, small, columns);
-	tested->distances(small, count, &gallery, count == columns, matrix);
+	annk_byte_panel_fill(&byte_panel, small, columns);
+	tested->distances(small, count, &byte_panel, count == columns, matrix);
 	tested->least(matrix, count, columns, k, ids, scores);
 	for (int i = 0; i < count; i++)
 	{
@@ -637,10 +638,10 @@ main(void)
 		test_matrix(14, 1100, 700, 128);
 		test_matrix(100, 3, 3, 1088);
 		test_matrix(4, 70, 70, 2112);
-		test_miniatures(1, 1, 64);
-		test_miniatures(83, 83, 128);
-		test_miniatures(50, 21, 832);
-		test_miniatures(5, 5, 16000);
+		test_byte_points(1, 1, 64);
+		test_byte_points(83, 83, 128);
+		test_byte_points(50, 21, 832);
+		test_byte_points(5, 5, 16000);
 		for (int bits = 1; bits <= 4; bits *= 2)
 			test_codes(bits);
 		test_grid(16, 3);

@@ -1,0 +1,192 @@
+/*
+ * build.c
+ *	  CREATE INDEX: the order of its steps.
+ */
+#include "postgres.h"
+
+#include "commands/progress.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "utils/memutils.h"
+
+#include "common/backend.h"
+#include "build/build.h"
+#include "build/state.h"
+#include "build/write.h"
+#include "calibrate/calibrate.h"
+#include "common/settings.h"
+
+/* Fewer rows than this are searched exactly, unless lists are asked for. */
+#define LEAST_TRAINED_ROWS 256
+
+typedef enum Phase
+{
+	PHASE_INITIALIZING = PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE,
+	PHASE_READING,
+	PHASE_TRAINING,
+	PHASE_ASSIGNING,
+	PHASE_CUTTING,
+	PHASE_LINKING,
+	PHASE_PRUNING,
+	PHASE_CALIBRATING,
+	PHASE_END
+} Phase;
+
+char *
+annk_build_phase_name(int64 phase)
+{
+	static char *const names[PHASE_END] = {
+		[PHASE_INITIALIZING] = "initializing",
+		[PHASE_READING] = "reading table",
+		[PHASE_TRAINING] = "training lists",
+		[PHASE_ASSIGNING] = "assigning rows",
+		[PHASE_CUTTING] = "cutting cells",
+		[PHASE_LINKING] = "linking lists",
+		[PHASE_PRUNING] = "pruning edges",
+		[PHASE_CALIBRATING] = "calibrating"};
+
+	return phase >= 0 && phase < PHASE_END ? names[phase] : NULL;
+}
+
+static void
+enter_phase(const AnnkBuild *build, Phase phase)
+{
+	const int counters[] = {PROGRESS_CREATEIDX_SUBPHASE,
+							PROGRESS_CREATEIDX_TUPLES_TOTAL,
+							PROGRESS_CREATEIDX_TUPLES_DONE};
+	const int64 values[] = {phase, build->row_count, 0};
+
+	pgstat_progress_update_multi_param(lengthof(counters), counters, values);
+	ereport(DEBUG1, (errmsg_internal("annk build of \"%s\": %s",
+									 RelationGetRelationName(build->index),
+									 annk_build_phase_name(phase))));
+}
+
+/* Describes an index with no rows. */
+static void
+describe_index(AnnkBuild *build, Relation index)
+{
+	AnnkMeta *meta = &build->store.meta;
+	AnnkOptions options = annk_options_of(index);
+
+	build->index = build->store.index = index;
+	build->asked_lists = options.lists;
+	build->k2_means = options.kmeans == ANNK_KMEANS_K2;
+	annk_column_of(index, &build->column);
+
+	annk_meta_init(meta);
+	meta->seed = UINT64_C(0x616E6E6B20763031);
+	meta->metric = build->column.metric;
+	meta->element_bytes = build->column.type->element_bytes;
+	meta->degree = options.degree;
+	meta->sketch_rank = options.sketch_rank;
+	annk_store_lay_out(&build->store);
+}
+
+static void
+write_trained(AnnkBuild *build)
+{
+	AnnkArena arena;
+	const float *centres;
+	AnnkScratch *row_entries;
+
+	enter_phase(build, PHASE_TRAINING);
+	annk_build_plan(build);
+	arena = build->workspace;
+	centres = annk_build_train(build, &arena);
+
+	enter_phase(build, PHASE_ASSIGNING);
+	row_entries = annk_build_assign(build, centres, arena);
+
+	enter_phase(build, PHASE_CUTTING);
+	annk_build_cut(build, row_entries);
+
+	enter_phase(build, PHASE_LINKING);
+	build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
+	annk_build_link(build);
+
+	enter_phase(build, PHASE_PRUNING);
+	annk_build_prune(build);
+	pfree(build->workspace.next);
+}
+
+static void
+run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
+{
+	uint32 least_rows = build->asked_lists > 0 ? 1 : LEAST_TRAINED_ROWS;
+
+	enter_phase(build, PHASE_READING);
+	annk_build_read(build, heap, info);
+
+	if (build->row_count >= least_rows)
+		write_trained(build);
+	else
+	{
+		build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
+		annk_build_write_untrained(build);
+	}
+	annk_build_write_unlisted(build);
+
+	annk_scratch_check(&build->pool);
+	annk_scratch_drop_all(&build->pool);
+	annk_loader_finish(build->loader);
+
+	if (annk_meta_is_trained(&build->store.meta))
+	{
+		AnnkTeam team = annk_backend_team(build->threads);
+
+		enter_phase(build, PHASE_CALIBRATING);
+		annk_store_open(&build->store, build->index);
+		annk_calibrate(&build->store, &team);
+	}
+}
+
+IndexBuildResult *
+annk_build(Relation heap, Relation index, IndexInfo *info)
+{
+	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
+	MemoryContext context = AllocSetContextCreate(
+		CurrentMemoryContext, "annk build", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	AnnkBuild *build = palloc0(sizeof(AnnkBuild));
+
+	if (RelationGetNumberOfBlocks(index) != 0)
+		elog(ERROR, "index \"%s\" already contains data",
+			 RelationGetRelationName(index));
+
+	describe_index(build, index);
+	build->threads = annk_team_size(max_parallel_maintenance_workers + 1);
+	build->memory = annk_build_usable_memory(maintenance_work_mem);
+
+	/* The rows may not crowd out the later steps. */
+	annk_scratch_pool_init(&build->pool, build->memory / 2);
+
+	PG_TRY();
+	{
+		run_steps(build, heap, info);
+	}
+	PG_FINALLY();
+	{
+		annk_team_dismiss();
+		annk_scratch_pool_close(&build->pool);
+	}
+	PG_END_TRY();
+
+	result->heap_tuples = build->heap_tuples;
+	result->index_tuples = (double) build->row_count +
+						   build->unlisted_counts[ANNK_UNLISTED_NANS] +
+						   build->unlisted_counts[ANNK_UNLISTED_NULLS];
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return result;
+}
+
+void
+annk_buildempty(Relation index)
+{
+	AnnkBuild *build = palloc0(sizeof(AnnkBuild));
+
+	describe_index(build, index);
+	annk_loader_finish(annk_loader_begin(&build->store, INIT_FORKNUM));
+	pfree(build);
+}

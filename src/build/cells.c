@@ -1,0 +1,418 @@
+/*
+ * cells.c
+ *	  Cuts each part into cells, which numbers the nodes, and computes all that
+ *	  needs exact points: codes, centres and summaries.
+ *
+ * The parts' sizes tell where each one's nodes and cells begin, so the threads
+ * write straight to their places in the tables.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "cluster/cut.h"
+#include "common/backend.h"
+#include "build/job.h"
+#include "build/pieces.h"
+#include "build/points.h"
+#include "common/summary.h"
+#include "kernels/kernels.h"
+
+#define CELL_ROWS 256
+
+typedef struct Cutting
+{
+	AnnkBuild *build;
+	AnnkGroups members;
+	uint32 *first_cells; /* by part, and then the number of cells */
+} Cutting;
+
+/* A part, and how far its thread has got. */
+typedef struct Part
+{
+	const Cutting *cutting;
+	const AnnkTeam *solo;
+	uint32 list;
+	int first_sibling; /* the parts of the list */
+	int end_sibling;
+	uint32 list_rows;
+	uint32 next_cell;
+} Part;
+
+static AnnkCut
+cut_of(const AnnkBuild *build, int count, uint64 seed)
+{
+	return (AnnkCut){count, build->space.width, CELL_ROWS, ANNK_CELL_CAPACITY,
+					 seed};
+}
+
+static Size
+record_bytes(const AnnkBuild *build, AnnkArray array)
+{
+	return build->store.layout[array].record_bytes;
+}
+
+static AnnkStatus
+load_points(const AnnkBuild *build, const AnnkPiece *piece,
+			float *const *points, AnnkArena arena)
+{
+	AnnkProjection projection = {piece->records, piece->stride, piece->count,
+								 points,         NULL,          NULL};
+
+	return annk_build_project(build, &projection, arena);
+}
+
+/* Writes the list's records.  With no points, it is marked unused. */
+static AnnkStatus
+summarise_list(const Part *part, float *const *points, int count,
+			   AnnkArena arena)
+{
+	static const AnnkArray arrays[] = {ANNK_LISTS, ANNK_LIST_CENTRES,
+									   ANNK_SKETCHES};
+	const AnnkBuild *build = part->cutting->build;
+	void *records[lengthof(arrays)];
+	AnnkSummary summary;
+	AnnkStatus status = ANNK_DONE;
+
+	for (Size i = 0; i < lengthof(arrays); i++)
+	{
+		records[i] = annk_arena_take(&arena, record_bytes(build, arrays[i]));
+		if (records[i] == NULL)
+			return ANNK_NO_MEMORY;
+		memset(records[i], 0, record_bytes(build, arrays[i]));
+	}
+	summary = (AnnkSummary){records[0], records[1], records[2]};
+
+	if (count > 0)
+		status = annk_summarise(&build->space, build->store.meta.sketch_rank,
+								(const float *const *) points, count,
+								part->solo, arena, &summary);
+	summary.list->summarised = part->list_rows;
+	summary.list->first_cell =
+		count > 0 ? part->cutting->first_cells[part->first_sibling] : ANNK_NONE;
+
+	for (Size i = 0; i < lengthof(arrays); i++)
+		if (build->records[arrays[i]] != NULL)
+			annk_scratch_write(build->records[arrays[i]], part->list, 1,
+							   records[i]);
+	return status;
+}
+
+/* The same for a list that is not one piece, from evenly spaced rows. */
+static AnnkStatus
+summarise_sample(const Part *part, AnnkArena arena)
+{
+	const AnnkBuild *build = part->cutting->build;
+	const AnnkGroups *members = &part->cutting->members;
+	int count = Min(part->list_rows, (uint32) build->plan.cut_rows);
+	uint32 *rows = annk_arena_take(&arena, count * sizeof(uint32));
+	void *room = annk_arena_take(&arena, members->table->record_bytes);
+	float **points = annk_build_take_points(build, &arena, count);
+	AnnkPiece sample = {.records = rows, .stride = 1, .count = count};
+	AnnkStatus status;
+
+	if (points == NULL)
+		return ANNK_NO_MEMORY;
+	for (int i = 0; i < count; i++)
+	{
+		uint64 member = members->starts[part->first_sibling] +
+						annk_share_start(part->list_rows, count, i);
+		const AnnkBuildEntry *entry =
+			annk_scratch_read(members->table, member, 1, room);
+
+		rows[i] = entry->row;
+	}
+	status = load_points(build, &sample, points, arena);
+	return status != ANNK_DONE ? status
+							   : summarise_list(part, points, count, arena);
+}
+
+static void
+write_cell(Part *part, uint32 first_node, float *const *points, int count,
+		   float *centre)
+{
+	const AnnkBuild *build = part->cutting->build;
+	uint32 number = part->next_cell++;
+	bool last =
+		part->next_cell == part->cutting->first_cells[part->end_sibling];
+	AnnkBuildCell cell = {part->list, last ? ANNK_NONE : part->next_cell,
+						  first_node, count};
+
+	annk_scratch_write(build->cells, number, 1, &cell);
+	annk_mean_point((const float *const *) points, count, build->space.width,
+					centre);
+	annk_scratch_write(build->records[ANNK_CELL_CENTRES], number, 1, centre);
+}
+
+static void
+encode_halves(const AnnkSpace *space, const float *point, void *record)
+{
+	annk_kernels->narrow_floats(point, space->width, record);
+}
+
+static void
+encode_code(const AnnkSpace *space, const float *point, void *record)
+{
+	annk_code_encode(space, point, record);
+}
+
+static void
+write_encoded(const AnnkBuild *build, AnnkScratch *table,
+			  void (*encode)(const AnnkSpace *, const float *, void *),
+			  const AnnkPiece *piece, float *const *points, char *buffer)
+{
+	int batch = build->buffer_bytes / table->record_bytes;
+
+	for (int first = 0; first < piece->count; first += batch)
+	{
+		int count = Min(batch, piece->count - first);
+
+		for (int i = 0; i < count; i++)
+			encode(&build->space, points[first + i],
+				   buffer + i * table->record_bytes);
+		annk_scratch_write(table, piece->start + first, count, buffer);
+	}
+}
+
+static void
+permute(void *to, const void *from, Size bytes, const int32 *order, int count)
+{
+	for (int i = 0; i < count; i++)
+		memcpy((char *) to + i * bytes, (const char *) from + order[i] * bytes,
+			   bytes);
+}
+
+static AnnkStatus
+cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
+{
+	Part *part = arg;
+	const AnnkBuild *build = part->cutting->build;
+	int count = piece->count;
+	Size entry_bytes = build->entries->record_bytes;
+	AnnkCut cut = cut_of(build, count, build->space.seed + piece->start);
+	int32 *order = annk_arena_take(&arena, count * sizeof(int32));
+	int32 *starts = annk_arena_take(&arena, (count + 1) * sizeof(int32));
+	ItemPointer tids = annk_arena_take(&arena, count * sizeof(ItemPointerData));
+	void *permuted = annk_arena_take(&arena, count * entry_bytes);
+	void *buffer = annk_arena_take(&arena, build->buffer_bytes);
+	float **points = annk_build_take_points(build, &arena, count);
+	AnnkProjection projection = {piece->records, piece->stride, count,
+								 points,         tids,          NULL};
+	AnnkStatus status = annk_build_project(build, &projection, arena);
+
+	if (status == ANNK_DONE)
+		status = annk_cut(&cut, (const float *const *) points, part->solo,
+						  arena, order, starts);
+	if (status != ANNK_DONE)
+		return status;
+
+	permute(permuted, piece->records, entry_bytes, order, count);
+	annk_scratch_write(build->entries, piece->start, count, permuted);
+	permute(permuted, tids, sizeof(ItemPointerData), order, count);
+	annk_scratch_write(build->tids, piece->start, count, permuted);
+	permute(permuted, points, sizeof(float *), order, count);
+	points = permuted;
+
+	write_encoded(build, build->points, encode_halves, piece, points, buffer);
+	write_encoded(build, build->records[ANNK_CODES], encode_code, piece, points,
+				  buffer);
+	for (int cell = 0; cell < annk_cut_cells(&cut); cell++)
+		write_cell(part, piece->start + starts[cell], points + starts[cell],
+				   starts[cell + 1] - starts[cell], buffer);
+
+	if ((uint32) count == part->list_rows)
+		return summarise_list(part, points, count, arena);
+	return ANNK_DONE;
+}
+
+static Part
+describe_part(const Cutting *cutting, int number, const AnnkTeam *solo)
+{
+	const AnnkBuild *build = cutting->build;
+	Part part = {.cutting = cutting,
+				 .solo = solo,
+				 .list = build->part_lists[number],
+				 .first_sibling = number,
+				 .end_sibling = number,
+				 .next_cell = cutting->first_cells[number]};
+
+	while (part.first_sibling > 0 &&
+		   build->part_lists[part.first_sibling - 1] == part.list)
+		part.first_sibling--;
+	while (part.end_sibling < build->parts &&
+		   build->part_lists[part.end_sibling] == part.list)
+		part.end_sibling++;
+	part.list_rows = cutting->members.starts[part.end_sibling] -
+					 cutting->members.starts[part.first_sibling];
+	return part;
+}
+
+/* Will cut_piece() meet the whole list at once, and summarise it? */
+static bool
+list_is_one_piece(const Part *part)
+{
+	const Cutting *cutting = part->cutting;
+
+	if (part->list_rows == 0 ||
+		part->list_rows > (uint32) cutting->build->plan.cut_rows)
+		return false;
+	for (int sibling = part->first_sibling; sibling < part->end_sibling;
+		 sibling++)
+		if (annk_group_size(&cutting->members, sibling) == part->list_rows)
+			return true;
+	return false;
+}
+
+static AnnkStatus
+cut_part(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+{
+	const Cutting *cutting = arg;
+	Part part = describe_part(cutting, item, solo);
+	AnnkPieceWork work = {.build = cutting->build,
+						  .groups = &cutting->members,
+						  .capacity = cutting->build->plan.cut_rows,
+						  .solo = solo,
+						  .arg = &part,
+						  .load = load_points,
+						  .visit = cut_piece};
+	AnnkStatus status = annk_visit_pieces(&work, item, arena);
+
+	if (status == ANNK_DONE && (int) item == part.first_sibling &&
+		!list_is_one_piece(&part))
+		status = summarise_sample(&part, arena);
+	return status;
+}
+
+static uint32 *
+number_cells(const AnnkBuild *build, const AnnkGroups *members)
+{
+	uint32 *first_cells = palloc((build->parts + 1) * sizeof(uint32));
+	uint32 cells = 0;
+
+	for (int part = 0; part < build->parts; part++)
+	{
+		uint32 size = annk_group_size(members, part);
+		uint32 pieces = annk_share_count(size, build->plan.cut_rows);
+
+		first_cells[part] = cells;
+		for (uint32 i = 0; i < pieces; i++)
+		{
+			AnnkCut cut = cut_of(build,
+								 annk_share_start(size, pieces, i + 1) -
+									 annk_share_start(size, pieces, i),
+								 0);
+
+			cells += annk_cut_cells(&cut);
+		}
+	}
+	first_cells[build->parts] = cells;
+	return first_cells;
+}
+
+/* Outliers take the last nodes, and have nothing but a vector and a TID. */
+static void
+number_outliers(AnnkBuild *build, const AnnkGroups *members)
+{
+	void *room = build->workspace.next;
+	AnnkScratch *kind = build->unlisted_tids[ANNK_UNLISTED_OUTLIERS];
+
+	build->unlisted_counts[ANNK_UNLISTED_OUTLIERS] =
+		build->row_count - build->placed_count;
+	annk_scratch_reserve(kind, build->unlisted_counts[ANNK_UNLISTED_OUTLIERS]);
+
+	for (uint32 node = build->placed_count; node < build->row_count; node++)
+	{
+		const AnnkBuildEntry *entry =
+			annk_scratch_read(members->table, node, 1, room);
+		const AnnkBuildRow *row;
+
+		annk_scratch_write(build->entries, node, 1, entry);
+		row = annk_scratch_read(build->rows, entry->row, 1, room);
+		annk_scratch_write(kind, node - build->placed_count, 1, &row->tid);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
+static void
+create_records(AnnkBuild *build, AnnkArray array, uint32 count)
+{
+	build->records[array] =
+		annk_scratch_create(&build->pool, record_bytes(build, array), count);
+}
+
+/* The tables that gain most from memory come first. */
+static void
+create_tables(AnnkBuild *build)
+{
+	AnnkScratchPool *pool = &build->pool;
+	const AnnkMeta *meta = &build->store.meta;
+
+	build->cells =
+		annk_scratch_create(pool, sizeof(AnnkBuildCell), meta->cells);
+	build->points = annk_scratch_create(
+		pool, build->space.width * sizeof(uint16), build->placed_count);
+	build->tids =
+		annk_scratch_create(pool, sizeof(ItemPointerData), build->placed_count);
+	build->entries = annk_scratch_create(
+		pool, annk_build_entry_bytes(build->entry_parts), build->row_count);
+
+	create_records(build, ANNK_LISTS, meta->lists);
+	create_records(build, ANNK_LIST_CENTRES, meta->lists);
+	if (build->space.metric == ANNK_METRIC_IP)
+		create_records(build, ANNK_SKETCHES, meta->lists);
+	create_records(build, ANNK_CELL_CENTRES, meta->cells);
+	create_records(build, ANNK_CODES, build->placed_count);
+}
+
+Size
+annk_build_cut_memory(const AnnkBuild *build, int threads)
+{
+	Size count = build->plan.cut_rows;
+	Size entry_bytes = annk_build_entry_bytes(build->graph.lists_per_row);
+	AnnkCut cut = cut_of(build, count, 0);
+	Size summarising = annk_arena_cost(record_bytes(build, ANNK_LISTS)) +
+					   annk_arena_cost(record_bytes(build, ANNK_LIST_CENTRES)) +
+					   annk_arena_cost(record_bytes(build, ANNK_SKETCHES)) +
+					   annk_summary_memory(
+						   &build->space, build->store.meta.sketch_rank, count);
+	Size working = Max(annk_build_project_memory(build), annk_cut_memory(&cut));
+	Size piece = 2 * annk_arena_cost((count + 1) * sizeof(int32)) +
+				 annk_arena_cost(count * sizeof(ItemPointerData)) +
+				 annk_arena_cost(count * entry_bytes) +
+				 annk_arena_cost(build->buffer_bytes) +
+				 annk_build_points_memory(build, count) +
+				 Max(working, summarising);
+
+	return Max(
+		annk_build_group_memory(build),
+		annk_build_job_memory(
+			annk_pieces_memory(build, entry_bytes, count, piece), threads));
+}
+
+void
+annk_build_cut(AnnkBuild *build, AnnkScratch *row_entries)
+{
+	AnnkMeta *meta = &build->store.meta;
+	Cutting cutting = {build, annk_build_group_members(build, row_entries),
+					   NULL};
+	AnnkBuildJob job = {.items = build->parts,
+						.threads =
+							annk_build_threads(build, annk_build_cut_memory),
+						.round_items = 32,
+						.arg = &cutting,
+						.task = cut_part};
+
+	annk_scratch_drop(row_entries);
+	cutting.first_cells = number_cells(build, &cutting.members);
+	build->placed_count = cutting.members.starts[build->parts];
+	meta->cells = cutting.first_cells[build->parts];
+	meta->list_rows = Max(build->placed_count / meta->lists, 1);
+
+	create_tables(build);
+	number_outliers(build, &cutting.members);
+	annk_build_run(build, &job, build->workspace);
+
+	annk_scratch_drop(cutting.members.table);
+	pfree(cutting.members.starts);
+	pfree(cutting.first_cells);
+}

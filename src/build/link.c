@@ -1,0 +1,162 @@
+/*
+ * link.c
+ *	  Finds candidate edges among each part's members and guests.
+ *
+ * This step computes the most, so the backend spends it writing the index.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "graph/pipnn.h"
+#include "build/edge_log.h"
+#include "build/job.h"
+#include "build/pieces.h"
+#include "build/points.h"
+#include "build/write.h"
+#include "kernels/kernels.h"
+
+typedef struct Linking
+{
+	AnnkBuild *build;
+	AnnkGroups company;
+	AnnkBuildWriter writer;
+} Linking;
+
+typedef struct Task
+{
+	const AnnkBuild *build;
+	const AnnkTeam *solo;
+} Task;
+
+/* A point that overflowed the halves counts as zero. */
+static AnnkStatus
+load_points(const AnnkBuild *build, const AnnkPiece *piece,
+			float *const *points, AnnkArena arena)
+{
+	int width = build->space.width;
+	AnnkScratchCursor cursor =
+		annk_build_cursor(build, build->points, piece->records, piece->stride,
+						  piece->count, &arena);
+
+	if (cursor.room == NULL)
+		return ANNK_NO_MEMORY;
+	for (int i = 0; i < piece->count; i++)
+	{
+		annk_kernels->widen_halves(annk_scratch_next(&cursor), width,
+								   points[i]);
+		if (!isfinite(annk_kernels->dot(points[i], points[i], width)))
+			memset(points[i], 0, width * sizeof(float));
+	}
+	return ANNK_DONE;
+}
+
+static AnnkStatus
+link_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
+{
+	const Task *task = arg;
+	const AnnkBuild *build = task->build;
+	Size count = piece->count;
+	const void **halves = annk_arena_take(&arena, count * sizeof(void *));
+	AnnkSlot *reservoirs = annk_arena_take(
+		&arena, count * build->graph.list_slots * sizeof(AnnkSlot));
+	void *copies =
+		annk_scratch_in_memory(build->points)
+			? NULL
+			: annk_arena_take(&arena, count * build->points->record_bytes);
+	AnnkScratchCursor cursor = annk_build_cursor(
+		build, build->points, piece->records, 1, count, &arena);
+	AnnkGraphList list = {(const uint16 *const *) halves, piece->records,
+						  count};
+	AnnkStatus status;
+
+	if (cursor.room == NULL)
+		return ANNK_NO_MEMORY;
+
+	annk_scratch_gather(cursor, copies, halves);
+	status =
+		annk_pipnn_link(&build->graph, &list, build->space.seed + piece->start,
+						task->solo, arena, reservoirs);
+	if (status == ANNK_DONE)
+		annk_edge_log_add(build->edges, piece->records, count, reservoirs,
+						  (uint64 *) cursor.room);
+	return status;
+}
+
+static AnnkStatus
+link_part(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+{
+	const Linking *linking = arg;
+	Task task = {linking->build, solo};
+	AnnkPieceWork work = {.build = linking->build,
+						  .groups = &linking->company,
+						  .capacity = linking->build->plan.link_rows,
+						  .solo = solo,
+						  .arg = &task,
+						  .load = load_points,
+						  .visit = link_piece};
+
+	return annk_visit_pieces(&work, item, arena);
+}
+
+/* The writing keeps pace with the linking. */
+static void
+prepare_round(void *arg, Size first, Size end)
+{
+	Linking *linking = arg;
+	const AnnkBuild *build = linking->build;
+	const uint64 *starts = linking->company.starts;
+
+	annk_edge_log_expect(build->edges, starts[end] - starts[first]);
+	linking->writer.share = (double) starts[end] / Max(starts[build->parts], 1);
+}
+
+static bool
+write_some(void *arg)
+{
+	return annk_build_write_some(&((Linking *) arg)->writer);
+}
+
+Size
+annk_build_link_memory(const AnnkBuild *build, int threads)
+{
+	Size count = build->plan.link_rows;
+	Size piece =
+		annk_arena_cost(count * sizeof(void *)) +
+		annk_arena_cost(count * build->graph.list_slots * sizeof(AnnkSlot)) +
+		annk_arena_cost(count * build->space.width * sizeof(uint16)) +
+		annk_arena_cost(build->buffer_bytes) +
+		annk_pipnn_memory(&build->graph, count);
+
+	return Max(annk_build_group_memory(build),
+			   annk_build_writer_memory(build) +
+				   annk_build_job_memory(
+					   annk_pieces_memory(build, sizeof(uint32), count, piece),
+					   threads));
+}
+
+void
+annk_build_link(AnnkBuild *build)
+{
+	AnnkArena arena = build->workspace;
+	Linking linking = {.build = build,
+					   .company = annk_build_group_company(build)};
+	AnnkBuildJob job = {.items = build->parts,
+						.threads =
+							annk_build_threads(build, annk_build_link_memory),
+						.round_items = 32,
+						.arg = &linking,
+						.task = link_part,
+						.prepare = prepare_round,
+						.errand = write_some};
+
+	build->edges = annk_edge_log_create(build);
+	annk_build_writer_begin(&linking.writer, build, &arena);
+	annk_build_run(build, &job, arena);
+	annk_build_writer_finish(&linking.writer);
+
+	annk_scratch_drop(linking.company.table);
+	pfree(linking.company.starts);
+}

@@ -1,0 +1,247 @@
+/*
+ * memory_plan.c
+ *	  Fits a build into maintenance_work_mem.
+ *
+ * The steps share one workspace, and the scratch tables get what it leaves.
+ * Sizes are chosen so that two threads fit, however many there are, because
+ * they shape the index.  A step then runs as many threads as do fit.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+#include "utils/guc.h"
+
+#include "build/points.h"
+#include "build/state.h"
+
+#define PLANNED_THREADS 2
+
+#define LEAST_BUFFER_BYTES ((Size) 16 * 1024)
+#define MOST_BUFFER_BYTES ((Size) 256 * 1024)
+
+/* Sampled rows for each part.  Below the least, fewer parts serve better. */
+#define SAMPLE_PER_PART 48
+#define LEAST_SAMPLE_PER_PART 8
+#define LEAST_SAMPLE 1024
+
+/* A part may be this many times the automatic size and stay in one piece. */
+#define PART_SLACK 8
+#define LEAST_PIECE_ROWS 64
+#define MOST_PIECE_ROWS 100000
+
+#define BUCKET_NODES 1024
+#define LEAST_BUCKET_NODES 16
+
+/* A bucket's nodes have about this many distinct candidates each. */
+#define POINTS_PER_NODE 16
+
+/* The arrays by part that outlive a step. */
+#define BYTES_PER_PART (2 * sizeof(uint32) + sizeof(uint64))
+
+typedef Size (*StepMemory)(const AnnkBuild *build, int threads);
+
+static const StepMemory steps[] = {
+	annk_build_train_memory, annk_build_assign_memory, annk_build_cut_memory,
+	annk_build_link_memory, annk_build_prune_memory};
+
+/* What is left beside the loader's pages, which a small setting leaves out. */
+Size
+annk_build_usable_memory(int64 kilobytes)
+{
+	Size bytes = (Size) kilobytes * 1024;
+
+	return bytes - Min(ANNK_LOADER_MEMORY, bytes / 16);
+}
+
+/* Enough for one record of any table. */
+Size
+annk_build_buffer_bytes(const AnnkBuild *build)
+{
+	Size bytes = Min(build->memory / 64, MOST_BUFFER_BYTES);
+
+	bytes = Max(bytes, LEAST_BUFFER_BYTES);
+	bytes =
+		Max(bytes, sizeof(AnnkBuildRow) + build->space.width * sizeof(float));
+	if (build->space.metric == ANNK_METRIC_IP)
+		bytes = Max(bytes, build->store.layout[ANNK_SKETCHES].record_bytes);
+	return MAXALIGN(bytes);
+}
+
+static int
+shrunk(int value, int least)
+{
+	return Max(value - value / 8 - 1, least);
+}
+
+static void
+shrink_to_fit(AnnkBuild *build, StepMemory step, Size room, int *value,
+			  int least)
+{
+	while (*value > least && step(build, PLANNED_THREADS) > room)
+		*value = shrunk(*value, least);
+}
+
+static int
+sample_for(const AnnkBuild *build, int per_part)
+{
+	return Min((uint64) build->plan.parts * per_part, build->row_count);
+}
+
+static Size
+centres_memory(const AnnkBuild *build, int threads)
+{
+	return Max(annk_build_train_memory(build, threads),
+			   annk_build_assign_memory(build, threads));
+}
+
+/* Gives up sampled rows first, then parts that the user did not ask for. */
+static void
+plan_parts(AnnkBuild *build, Size room)
+{
+	AnnkBuildPlan *plan = &build->plan;
+	int asked = Min((uint32) build->asked_lists, build->row_count);
+
+	plan->sample = Max((uint32) sample_for(build, SAMPLE_PER_PART),
+					   Min(LEAST_SAMPLE, build->row_count));
+	shrink_to_fit(build, annk_build_train_memory, room, &plan->sample,
+				  sample_for(build, LEAST_SAMPLE_PER_PART));
+
+	while (plan->parts > Max(asked, 1) &&
+		   centres_memory(build, PLANNED_THREADS) > room)
+	{
+		plan->parts = shrunk(plan->parts, Max(asked, 1));
+		plan->lists = Min(plan->lists, plan->parts);
+		plan->sample = sample_for(build, LEAST_SAMPLE_PER_PART);
+	}
+	shrink_to_fit(build, annk_build_train_memory, room, &plan->sample,
+				  plan->parts);
+}
+
+/* The list of each bucket's last segment takes at most a sixteenth. */
+static int
+least_bucket_nodes(const AnnkBuild *build)
+{
+	Size buckets = build->memory / 16 / sizeof(uint64);
+
+	return Max(annk_share_count(build->row_count, buckets), LEAST_BUCKET_NODES);
+}
+
+static void
+plan_buckets(AnnkBuild *build, Size room)
+{
+	AnnkBuildPlan *plan = &build->plan;
+	int least_points = build->graph.merged_slots + 1;
+	int least_nodes = least_bucket_nodes(build);
+
+	plan->bucket_nodes = Max(BUCKET_NODES, least_nodes);
+	plan->prune_points = least_points;
+	shrink_to_fit(build, annk_build_prune_memory, room / 2, &plan->bucket_nodes,
+				  least_nodes);
+
+	plan->prune_points +=
+		Min((uint64) plan->bucket_nodes * POINTS_PER_NODE, build->row_count);
+	shrink_to_fit(build, annk_build_prune_memory, room, &plan->prune_points,
+				  least_points);
+}
+
+static Size
+workspace_for(const AnnkBuild *build, int threads)
+{
+	Size most = 0;
+
+	for (Size i = 0; i < lengthof(steps); i++)
+		most = Max(most, steps[i](build, threads));
+	return most;
+}
+
+static int
+piece_rows(const AnnkBuild *build, uint64 wanted)
+{
+	wanted = Min(wanted, MOST_PIECE_ROWS);
+	return Min(Max(wanted, LEAST_PIECE_ROWS), build->row_count);
+}
+
+/*
+ * Fills in build->plan, beside tables that hold "taken" of the memory.  Returns
+ * what the workspace and further tables may share, or 0 if that is too little.
+ */
+static Size
+make_plan(AnnkBuild *build, Size taken)
+{
+	AnnkBuildPlan *plan = &build->plan;
+	int automatic = (int) ceil(sqrt(build->row_count));
+	uint64 part_rows = (uint64) automatic * PART_SLACK;
+	int least_rows = piece_rows(build, 0);
+	Size room;
+
+	plan->lists = build->asked_lists > 0
+					  ? (int) Min((uint32) build->asked_lists, build->row_count)
+					  : automatic;
+	plan->parts = plan->lists < automatic / 4 ? automatic : plan->lists;
+
+	taken += (plan->parts + 2) * BYTES_PER_PART +
+			 annk_share_count(build->row_count, least_bucket_nodes(build)) *
+				 sizeof(uint64);
+	if (taken >= build->memory)
+		return 0;
+	room = build->memory - taken;
+
+	plan->cut_rows = piece_rows(build, part_rows);
+	shrink_to_fit(build, annk_build_cut_memory, room, &plan->cut_rows,
+				  least_rows);
+	plan->link_rows = piece_rows(build, part_rows * build->graph.lists_per_row);
+	shrink_to_fit(build, annk_build_link_memory, room, &plan->link_rows,
+				  least_rows);
+	plan_parts(build, room);
+	plan_buckets(build, room);
+
+	return workspace_for(build, 1) <= room ? room : 0;
+}
+
+static void
+report_too_little_memory(AnnkBuild *build)
+{
+	int64 megabytes = maintenance_work_mem / 1024;
+
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		megabytes += megabytes / 32 + 1;
+		build->memory = annk_build_usable_memory(megabytes * 1024);
+		build->buffer_bytes = annk_build_buffer_bytes(build);
+	} while (make_plan(build, 0) == 0);
+
+	ereport(
+		ERROR,
+		(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+		 errmsg("maintenance_work_mem is too small to build index \"%s\"",
+				RelationGetRelationName(build->index)),
+		 errdetail("The build needs %lldMB, and maintenance_work_mem is %s.",
+				   (long long) megabytes,
+				   GetConfigOptionByName("maintenance_work_mem", NULL, false)),
+		 build->asked_lists > 0
+			 ? errhint("Increase maintenance_work_mem, or ask for fewer lists.")
+			 : errhint("Increase maintenance_work_mem.")));
+}
+
+/* Sets the plan, and allocates the workspace. */
+void
+annk_build_plan(AnnkBuild *build)
+{
+	Size room = make_plan(build, annk_scratch_pool_bytes(&build->pool));
+	Size workspace;
+
+	if (room == 0)
+	{
+		if ((room = make_plan(build, 0)) == 0)
+			report_too_little_memory(build);
+		annk_scratch_spill_all(&build->pool);
+	}
+
+	workspace = Min(workspace_for(build, build->threads), room);
+	build->workspace =
+		(AnnkArena){annk_scratch_allocate(&build->pool, workspace), workspace};
+	build->pool.memory_left = room - workspace;
+}

@@ -1,0 +1,55 @@
+/*
+ * points.h
+ *	  Turns the rows that a build has read into points.  For any thread.
+ */
+#ifndef ANNK_BUILD_POINTS_H
+#define ANNK_BUILD_POINTS_H
+
+#include "build/state.h"
+
+/* Rows to project, and where to put the results. */
+typedef struct AnnkProjection
+{
+	const uint32 *rows; /* fastest in ascending order */
+	int stride;         /* from one row number to the next */
+	int count;
+	float *const *points;  /* zero for an outlier */
+	ItemPointerData *tids; /* or NULL */
+	bool *placed;          /* or NULL */
+} AnnkProjection;
+
+extern Size annk_build_project_memory(const AnnkBuild *build);
+extern AnnkStatus annk_build_project(const AnnkBuild *build,
+									 const AnnkProjection *projection,
+									 AnnkArena arena);
+
+/* A cursor whose buffer, of build->buffer_bytes, is NULL if none was left. */
+static inline AnnkScratchCursor
+annk_build_cursor(const AnnkBuild *build, AnnkScratch *table,
+				  const uint32 *numbers, int stride, uint32 count,
+				  AnnkArena *arena)
+{
+	return (AnnkScratchCursor){.table = table,
+							   .numbers = numbers,
+							   .stride = stride,
+							   .left = count,
+							   .room =
+								   annk_arena_take(arena, build->buffer_bytes),
+							   .room_bytes = build->buffer_bytes};
+}
+
+/* Where share "i" starts, when "total" is split evenly into "shares". */
+static inline uint64
+annk_share_start(uint64 total, uint64 shares, uint64 i)
+{
+	return total / shares * i + total % shares * i / shares;
+}
+
+/* How many shares of at most "size" it takes. */
+static inline uint64
+annk_share_count(uint64 total, uint64 size)
+{
+	return (total + size - 1) / size;
+}
+
+#endif /* ANNK_BUILD_POINTS_H */

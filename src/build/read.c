@@ -1,0 +1,185 @@
+/*
+ * read.c
+ *	  The build's one pass over the heap and its TOAST table.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "commands/progress.h"
+#include "pgstat.h"
+#include "utils/memutils.h"
+
+#include "build/state.h"
+
+/* Adds records to the end of a table, a buffer at a time. */
+typedef struct Appender
+{
+	AnnkScratch *table;
+	char *buffer;
+	Size capacity;
+	Size count;
+} Appender;
+
+typedef struct Reading
+{
+	AnnkBuild *build;
+	MemoryContext row_context;
+	int64 rows_seen;
+	Appender rows;
+	Appender unlisted[ANNK_UNLISTED_KINDS];
+} Reading;
+
+static Appender
+start_table(AnnkBuild *build, Size record_bytes, Size buffer_bytes)
+{
+	return (Appender){
+		.table = annk_scratch_create(&build->pool, record_bytes, 0),
+		.buffer = MemoryContextAllocZero(build->pool.context, buffer_bytes),
+		.capacity = buffer_bytes / record_bytes};
+}
+
+static void
+flush(Appender *appender)
+{
+	AnnkScratch *table = appender->table;
+	uint64 first = table->reserved;
+
+	annk_scratch_reserve(table, first + appender->count);
+	annk_scratch_write(table, first, appender->count, appender->buffer);
+	annk_scratch_check(table->pool);
+	appender->count = 0;
+}
+
+/* Returns room for one more record. */
+static void *
+append(Appender *appender)
+{
+	if (appender->count == appender->capacity)
+		flush(appender);
+	return appender->buffer + appender->count++ * appender->table->record_bytes;
+}
+
+static AnnkScratch *
+finish_table(Appender *appender)
+{
+	flush(appender);
+	pfree(appender->buffer);
+	return appender->table;
+}
+
+/* The first vector decides the shape of everything. */
+static void
+adopt_dimensions(Reading *reading, int dims)
+{
+	AnnkBuild *build = reading->build;
+	AnnkMeta *meta = &build->store.meta;
+	Size row_bytes =
+		INTALIGN(sizeof(AnnkBuildRow) + (Size) dims * meta->element_bytes);
+
+	meta->dims = dims;
+	meta->code_bits = annk_space_default_code_bits(dims);
+	annk_store_lay_out(&build->store);
+
+	build->space = (AnnkSpace){.metric = build->column.metric,
+							   .dims = dims,
+							   .width = annk_space_width(dims),
+							   .code_bits = meta->code_bits,
+							   .seed = meta->seed};
+	build->graph = annk_graph_params(build->space.metric, build->space.width,
+									 meta->degree);
+	build->buffer_bytes = annk_build_buffer_bytes(build);
+	reading->rows = start_table(build, row_bytes, build->buffer_bytes);
+}
+
+static bool
+is_zero(const AnnkColumn *column, const void *elements, int dims)
+{
+	const float *floats = annk_column_floats(column, elements, dims,
+											 palloc(dims * sizeof(float)));
+
+	for (int i = 0; i < dims; i++)
+		if (floats[i] != 0)
+			return false;
+	return true;
+}
+
+static void
+add_if_unlisted(Reading *reading, AnnkUnlistedKind kind, ItemPointer tid)
+{
+	*(ItemPointer) append(&reading->unlisted[kind]) = *tid;
+	reading->build->unlisted_counts[kind]++;
+}
+
+static void
+read_vector(Reading *reading, ItemPointer tid, Datum value)
+{
+	AnnkBuild *build = reading->build;
+	const AnnkColumn *column = &build->column;
+	int dims;
+	const void *elements = column->type->unpack(value, &dims);
+	AnnkBuildRow *row;
+
+	if (build->space.dims == 0)
+		adopt_dimensions(reading, dims);
+	annk_column_check_dims(build->index, build->space.dims, dims);
+
+	if (column->metric == ANNK_METRIC_COSINE && is_zero(column, elements, dims))
+	{
+		add_if_unlisted(reading, ANNK_UNLISTED_NANS, tid);
+		return;
+	}
+	if (build->row_count == ANNK_NONE - 1)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("index \"%s\" cannot hold more than %u vectors",
+							   RelationGetRelationName(build->index),
+							   build->row_count),
+						errhint("Partition the table.")));
+
+	row = append(&reading->rows);
+	row->tid = *tid;
+	memcpy(row->elements, elements, (Size) dims * column->type->element_bytes);
+	build->row_count++;
+}
+
+static void
+read_tuple(Relation index, ItemPointer tid, Datum *values, bool *isnull,
+		   bool alive, void *arg)
+{
+	Reading *reading = arg;
+	MemoryContext caller = MemoryContextSwitchTo(reading->row_context);
+
+	if (isnull[0])
+		add_if_unlisted(reading, ANNK_UNLISTED_NULLS, tid);
+	else
+		read_vector(reading, tid, values[0]);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(reading->row_context);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE,
+								 ++reading->rows_seen);
+}
+
+void
+annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info)
+{
+	Reading reading = {.build = build};
+
+	/* The first block, which a reset keeps, holds a typical vector twice. */
+	reading.row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "annk build row", 0,
+							  64 * 1024, ALLOCSET_DEFAULT_MAXSIZE);
+	for (int kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
+		reading.unlisted[kind] =
+			start_table(build, sizeof(ItemPointerData), BLCKSZ);
+
+	/* A synchronised scan would number the rows differently each time. */
+	build->heap_tuples = table_index_build_scan(
+		heap, build->index, info, false, true, read_tuple, &reading, NULL);
+
+	for (int kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
+		build->unlisted_tids[kind] = finish_table(&reading.unlisted[kind]);
+	if (build->space.dims > 0)
+		build->rows = finish_table(&reading.rows);
+	build->store.meta.nodes = build->row_count;
+	MemoryContextDelete(reading.row_context);
+}

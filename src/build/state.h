@@ -1,0 +1,163 @@
+/*
+ * state.h
+ *	  What the steps of a build share.  docs/build.md describes them.
+ *
+ * A *row* is a vector's number in the order of the heap.  A *part* is one
+ * cluster of rows: the unit of work.  Each list is one part, unless the user
+ * asked for so few lists that each takes several.  A part that does not fit in
+ * a thread's memory is worked on in *pieces*.
+ *
+ * Whatever grows with the rows is in a scratch table.  Nothing that shapes the
+ * index may depend on the number of threads, or on where a table lies.
+ */
+#ifndef ANNK_BUILD_STATE_H
+#define ANNK_BUILD_STATE_H
+
+#include "nodes/execnodes.h"
+
+#include "base/arena.h"
+#include "base/team.h"
+#include "graph/params.h"
+#include "common/column.h"
+#include "build/scratch.h"
+#include "store/loader.h"
+
+typedef struct AnnkBuildRow
+{
+	ItemPointerData tid;
+	uint16 padding;
+	char elements[FLEXIBLE_ARRAY_MEMBER];
+} AnnkBuildRow;
+
+/* Where a row belongs.  An outlier's home is the part after the last. */
+typedef struct AnnkBuildEntry
+{
+	uint32 row;
+	uint32 parts[FLEXIBLE_ARRAY_MEMBER]; /* home, then hosts or ANNK_NONE */
+} AnnkBuildEntry;
+
+/* A cell is a run of nodes. */
+typedef struct AnnkBuildCell
+{
+	uint32 list;
+	uint32 next;
+	uint32 first_node;
+	uint32 count;
+} AnnkBuildCell;
+
+/* Sizes that are chosen to fit the memory. */
+typedef struct AnnkBuildPlan
+{
+	int lists; /* to aim for */
+	int parts; /* likewise */
+	int sample;
+	int cut_rows;     /* most in a piece that is cut into cells */
+	int link_rows;    /* most in a piece that is linked */
+	int bucket_nodes; /* consecutive nodes that are pruned by one task */
+	int prune_points; /* most that such a task holds */
+} AnnkBuildPlan;
+
+typedef struct AnnkBuild
+{
+	Relation index;
+	int asked_lists; /* 0: automatic */
+	bool k2_means;
+	AnnkColumn column;
+	AnnkSpace space;
+	AnnkGraphParams graph;
+	AnnkStore store;
+	AnnkLoader *loader;
+
+	int threads;
+	Size memory;
+	Size buffer_bytes; /* of any buffer that tables are streamed through */
+	AnnkScratchPool pool;
+	AnnkBuildPlan plan;
+	AnnkArena workspace; /* each step has the whole of it */
+
+	/* From reading. */
+	double heap_tuples;
+	uint32 row_count;
+	AnnkScratch *rows; /* AnnkBuildRow */
+	uint64 unlisted_counts[ANNK_UNLISTED_KINDS];
+	AnnkScratch *unlisted_tids[ANNK_UNLISTED_KINDS];
+
+	/* From training. */
+	int parts;
+	int entry_parts;    /* in an AnnkBuildEntry */
+	uint32 *part_lists; /* each part's list, ascending */
+
+	/* From cutting; by node, cell or list. */
+	uint32 placed_count; /* the nodes from here on are outliers */
+	AnnkScratch *entries;
+	AnnkScratch *tids;
+	AnnkScratch *points;               /* in halves */
+	AnnkScratch *cells;                /* AnnkBuildCell */
+	AnnkScratch *records[ANNK_ARRAYS]; /* ready for the loader, or NULL */
+
+	/* From linking: see edge_log.h. */
+	struct AnnkEdgeLog *edges;
+} AnnkBuild;
+
+static inline Size
+annk_build_entry_bytes(int parts)
+{
+	return sizeof(AnnkBuildEntry) + parts * sizeof(uint32);
+}
+
+/* The arena that "count" points take, with a pointer to each. */
+static inline Size
+annk_build_points_memory(const AnnkBuild *build, Size count)
+{
+	return annk_arena_cost(count * build->space.width * sizeof(float)) +
+		   annk_arena_cost(count * sizeof(float *));
+}
+
+/* NULL if the arena is too small. */
+static inline float **
+annk_build_take_points(const AnnkBuild *build, AnnkArena *arena, Size count)
+{
+	Size width = build->space.width;
+	float *values = annk_arena_take(arena, count * width * sizeof(float));
+	float **points = annk_arena_take(arena, count * sizeof(float *));
+
+	for (Size i = 0; points != NULL && i < count; i++)
+		points[i] = values + i * width;
+	return points;
+}
+
+/*
+ * The steps, in order.  Each *_memory function gives the workspace that its
+ * step needs under build->plan.
+ */
+
+/* read.c */
+extern void annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info);
+
+/* memory_plan.c */
+extern Size annk_build_usable_memory(int64 kilobytes);
+extern Size annk_build_buffer_bytes(const AnnkBuild *build);
+extern void annk_build_plan(AnnkBuild *build);
+
+/* train.c: the centres are taken from the arena. */
+extern Size annk_build_train_memory(const AnnkBuild *build, int threads);
+extern const float *annk_build_train(AnnkBuild *build, AnnkArena *arena);
+
+/* assign.c: returns each row's entry. */
+extern Size annk_build_assign_memory(const AnnkBuild *build, int threads);
+extern AnnkScratch *annk_build_assign(AnnkBuild *build, const float *centres,
+									  AnnkArena arena);
+
+/* cells.c: drops the table that it is given. */
+extern Size annk_build_cut_memory(const AnnkBuild *build, int threads);
+extern void annk_build_cut(AnnkBuild *build, AnnkScratch *row_entries);
+
+/* link.c: meanwhile writes all but the links. */
+extern Size annk_build_link_memory(const AnnkBuild *build, int threads);
+extern void annk_build_link(AnnkBuild *build);
+
+/* prune.c: writes the links. */
+extern Size annk_build_prune_memory(const AnnkBuild *build, int threads);
+extern void annk_build_prune(AnnkBuild *build);
+
+#endif /* ANNK_BUILD_STATE_H */

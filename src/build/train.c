@@ -1,0 +1,219 @@
+/*
+ * train.c
+ *	  Fits the working space and trains the parts' centres, on a sample.
+ */
+#include "postgres.h"
+
+#include "base/random.h"
+#include "cluster/kmeans.h"
+#include "common/backend.h"
+#include "build/job.h"
+#include "build/points.h"
+
+/* Fitting is serial, so wide vectors get fewer rows. */
+#define FITTED_ELEMENTS (1 << 19)
+#define LEAST_FITTED_ROWS 256
+
+#define PROJECTED_BY_TASK 256
+
+typedef struct Sample
+{
+	const AnnkBuild *build;
+	int count;
+	uint32 *rows;
+	float **points;
+	bool *placed;
+} Sample;
+
+static AnnkKmeans
+kmeans_of(const AnnkBuild *build, int count, int k)
+{
+	return (AnnkKmeans){.method = build->k2_means ? ANNK_KMEANS_K2
+												  : ANNK_KMEANS_SHEESH,
+						.count = count,
+						.width = build->space.width,
+						.k = k,
+						.seed = build->space.seed,
+						.spherical = build->space.metric == ANNK_METRIC_IP};
+}
+
+/* One row from each of "count" equal stretches of the table. */
+static void
+choose_rows(const AnnkBuild *build, int count, uint32 *rows)
+{
+	AnnkRandom random = annk_random_stream(build->space.seed, count);
+
+	for (int i = 0; i < count; i++)
+	{
+		uint32 first = annk_share_start(build->row_count, count, i);
+		uint32 end = annk_share_start(build->row_count, count, i + 1);
+
+		rows[i] = first + annk_random_below(&random, end - first);
+	}
+}
+
+/* Needs less memory than the sample does. */
+static void
+fit_space(AnnkBuild *build, AnnkArena arena)
+{
+	Size dims = build->space.dims;
+	int count =
+		Min(build->plan.sample,
+			Max(FITTED_ELEMENTS / build->space.width, LEAST_FITTED_ROWS));
+	uint32 *rows = annk_arena_take(&arena, count * sizeof(uint32));
+	float *vectors = annk_arena_take(&arena, count * dims * sizeof(float));
+	AnnkScratchCursor cursor =
+		annk_build_cursor(build, build->rows, rows, 1, count, &arena);
+
+	if (cursor.room == NULL)
+		annk_backend_check(ANNK_NO_MEMORY);
+
+	choose_rows(build, count, rows);
+	for (float *vector = vectors; cursor.left > 0; vector += dims)
+	{
+		const AnnkBuildRow *row = annk_scratch_next(&cursor);
+
+		memmove(vector,
+				annk_column_floats(&build->column, row->elements, dims, vector),
+				dims * sizeof(float));
+	}
+	build->space.origin = palloc(dims * sizeof(float));
+	annk_space_fit(&build->space, vectors, count);
+	build->store.meta.scale = build->space.scale;
+}
+
+static AnnkStatus
+project_some(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+{
+	Sample *sample = arg;
+	int first = item * PROJECTED_BY_TASK;
+	AnnkProjection projection = {
+		.rows = sample->rows + first,
+		.stride = 1,
+		.count = Min(PROJECTED_BY_TASK, sample->count - first),
+		.points = sample->points + first,
+		.placed = sample->placed + first};
+
+	return annk_build_project(sample->build, &projection, arena);
+}
+
+/* The sample has no outlier, unless that would leave it empty. */
+static Sample
+take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
+{
+	Sample sample = {.build = build, .count = build->plan.sample};
+	AnnkBuildJob job = {.items =
+							annk_share_count(sample.count, PROJECTED_BY_TASK),
+						.threads = threads,
+						.round_items = 1024,
+						.arg = &sample,
+						.task = project_some,
+						.unreported = true};
+	int kept = 0;
+
+	sample.rows = annk_arena_take(arena, sample.count * sizeof(uint32));
+	sample.placed = annk_arena_take(arena, sample.count * sizeof(bool));
+	sample.points = annk_build_take_points(build, arena, sample.count);
+	if (sample.points == NULL)
+		annk_backend_check(ANNK_NO_MEMORY);
+
+	choose_rows(build, sample.count, sample.rows);
+	annk_build_run(build, &job, *arena);
+
+	for (int i = 0; i < sample.count; i++)
+		if (sample.placed[i])
+			sample.points[kept++] = sample.points[i];
+	sample.count = Max(kept, 1);
+	return sample;
+}
+
+static void
+train_parts(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
+			float *centres)
+{
+	Sample sample = take_sample(build, team->threads, &arena);
+	AnnkKmeans kmeans = kmeans_of(build, sample.count, build->plan.parts);
+	AnnkClustering clustering = {.centres = centres};
+
+	annk_backend_check(annk_kmeans_train(&kmeans,
+										 (const float *const *) sample.points,
+										 team, arena, &clustering));
+	build->parts = clustering.k;
+}
+
+/* Clusters the parts into fewer lists, and sorts their centres by list. */
+static void
+group_parts(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
+			float *centres)
+{
+	Size width = build->space.width;
+	AnnkKmeans kmeans = kmeans_of(build, build->parts, build->plan.lists);
+	float **points = annk_build_take_points(build, &arena, build->parts);
+	AnnkClustering clustering = {0};
+	int sorted = 0;
+
+	clustering.labels = annk_arena_take(&arena, build->parts * sizeof(int32));
+	clustering.centres =
+		annk_arena_take(&arena, kmeans.k * width * sizeof(float));
+	if (clustering.centres == NULL)
+		annk_backend_check(ANNK_NO_MEMORY);
+
+	memcpy(points[0], centres, build->parts * width * sizeof(float));
+	annk_backend_check(annk_kmeans_train(&kmeans, (const float *const *) points,
+										 team, arena, &clustering));
+
+	for (int list = 0; list < clustering.k; list++)
+		for (int part = 0; part < build->parts; part++)
+			if (clustering.labels[part] == list)
+			{
+				memcpy(centres + sorted * width, points[part],
+					   width * sizeof(float));
+				build->part_lists[sorted++] = list;
+			}
+}
+
+Size
+annk_build_train_memory(const AnnkBuild *build, int threads)
+{
+	const AnnkBuildPlan *plan = &build->plan;
+	AnnkKmeans parts = kmeans_of(build, plan->sample, plan->parts);
+	AnnkKmeans lists = kmeans_of(build, plan->parts, plan->lists);
+	Size projecting =
+		annk_build_job_memory(annk_build_project_memory(build), threads);
+	Size training = annk_arena_cost(plan->sample * sizeof(uint32)) +
+					annk_arena_cost(plan->sample * sizeof(bool)) +
+					annk_build_points_memory(build, plan->sample) +
+					Max(projecting, annk_kmeans_memory(&parts, threads));
+	Size grouping = 0;
+
+	if (plan->lists < plan->parts)
+		grouping = annk_build_points_memory(build, plan->parts) +
+				   annk_arena_cost(plan->parts * sizeof(int32)) +
+				   annk_build_points_memory(build, plan->lists) +
+				   annk_kmeans_memory(&lists, threads);
+
+	return annk_build_points_memory(build, plan->parts) +
+		   Max(training, grouping);
+}
+
+const float *
+annk_build_train(AnnkBuild *build, AnnkArena *arena)
+{
+	AnnkTeam team =
+		annk_backend_team(annk_build_threads(build, annk_build_train_memory));
+	float *centres = annk_arena_take(
+		arena, (Size) build->plan.parts * build->space.width * sizeof(float));
+
+	fit_space(build, *arena);
+	train_parts(build, &team, *arena, centres);
+
+	build->part_lists = palloc(build->parts * sizeof(uint32));
+	for (int part = 0; part < build->parts; part++)
+		build->part_lists[part] = part;
+	if (build->plan.lists < build->parts)
+		group_parts(build, &team, *arena, centres);
+
+	build->store.meta.lists = build->part_lists[build->parts - 1] + 1;
+	build->entry_parts = Min(build->graph.lists_per_row, build->parts);
+	return centres;
+}

@@ -1,0 +1,223 @@
+/*
+ * write.c
+ *	  Hands the records of a build, but for its edges, to the loader.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "common/backend.h"
+#include "build/points.h"
+#include "build/write.h"
+
+/* "nodes" counts up from first_node, or is all ANNK_NONE if that is. */
+static void
+append_cell(AnnkBuild *build, const AnnkBuildCell *run,
+			const ItemPointerData *tids)
+{
+	AnnkCell cell = {.list = run->list,
+					 .next = run->next,
+					 .count = run->count,
+					 .summarised = run->count};
+
+	for (uint32 i = 0; i < run->count; i++)
+	{
+		cell.nodes[i] =
+			run->first_node == ANNK_NONE ? ANNK_NONE : run->first_node + i;
+		cell.tids[i] = tids[i];
+	}
+	annk_loader_append(build->loader, ANNK_CELLS, &cell, 1);
+}
+
+static void
+append_edgeless_link(AnnkBuild *build, ItemPointerData tid, AnnkNodeState state)
+{
+	AnnkLinkBuffer buffer;
+
+	memset(&buffer, 0, sizeof(buffer));
+	buffer.link.tid = tid;
+	buffer.link.state = state;
+	annk_loader_append(build->loader, ANNK_LINKS, &buffer, 1);
+}
+
+/* Each of these writes a few records from "first", and returns how many. */
+
+static uint32
+write_vectors(AnnkBuildWriter *writer, uint32 first, uint32 left)
+{
+	AnnkBuild *build = writer->build;
+	Size entry_bytes = build->entries->record_bytes;
+	uint32 count = Min(left, build->buffer_bytes /
+								 Max(entry_bytes, build->rows->record_bytes));
+	AnnkScratchCursor cursor = {
+		.table = build->rows,
+		.numbers =
+			annk_scratch_read(build->entries, first, count, writer->entries),
+		.stride = entry_bytes / sizeof(uint32),
+		.left = count,
+		.room = writer->buffer,
+		.room_bytes = build->buffer_bytes};
+
+	while (cursor.left > 0)
+	{
+		const AnnkBuildRow *row = annk_scratch_next(&cursor);
+
+		annk_loader_append(build->loader, ANNK_VECTORS, row->elements, 1);
+	}
+	return count;
+}
+
+static uint32
+write_cell(AnnkBuildWriter *writer, uint32 first)
+{
+	AnnkBuild *build = writer->build;
+	const AnnkBuildCell *run =
+		annk_scratch_read(build->cells, first, 1, writer->entries);
+
+	append_cell(build, run,
+				annk_scratch_read(build->tids, run->first_node, run->count,
+								  writer->buffer));
+	return 1;
+}
+
+static uint32
+write_records(AnnkBuildWriter *writer, AnnkArray array, uint32 first,
+			  uint32 left)
+{
+	AnnkBuild *build = writer->build;
+	AnnkScratch *table = build->records[array];
+	uint32 count = Min(left, build->buffer_bytes / table->record_bytes);
+
+	annk_loader_append(build->loader, array,
+					   annk_scratch_read(table, first, count, writer->buffer),
+					   count);
+	return count;
+}
+
+static uint32
+records_in(const AnnkBuild *build, AnnkArray array)
+{
+	if (array == ANNK_VECTORS)
+		return build->row_count;
+	if (array == ANNK_CELLS)
+		return build->cells->reserved;
+	return build->records[array] ? build->records[array]->reserved : 0;
+}
+
+bool
+annk_build_write_some(AnnkBuildWriter *writer)
+{
+	for (AnnkArray array = 0; array < ANNK_ARRAYS; array++)
+	{
+		uint32 first = writer->written[array];
+		uint32 end = writer->share * records_in(writer->build, array);
+
+		if (first >= end)
+			continue;
+		if (array == ANNK_VECTORS)
+			writer->written[array] += write_vectors(writer, first, end - first);
+		else if (array == ANNK_CELLS)
+			writer->written[array] += write_cell(writer, first);
+		else
+			writer->written[array] +=
+				write_records(writer, array, first, end - first);
+		return true;
+	}
+	return false;
+}
+
+Size
+annk_build_writer_memory(const AnnkBuild *build)
+{
+	return 2 * annk_arena_cost(build->buffer_bytes);
+}
+
+void
+annk_build_writer_begin(AnnkBuildWriter *writer, AnnkBuild *build,
+						AnnkArena *arena)
+{
+	*writer = (AnnkBuildWriter){.build = build};
+	writer->entries = annk_arena_take(arena, build->buffer_bytes);
+	writer->buffer = annk_arena_take(arena, build->buffer_bytes);
+	if (writer->buffer == NULL)
+		annk_backend_check(ANNK_NO_MEMORY);
+	annk_loader_append(build->loader, ANNK_ORIGIN, build->space.origin, 1);
+}
+
+void
+annk_build_writer_finish(AnnkBuildWriter *writer)
+{
+	AnnkBuild *build = writer->build;
+
+	writer->share = 1;
+	while (annk_build_write_some(writer))
+		CHECK_FOR_INTERRUPTS();
+
+	annk_scratch_drop(build->rows);
+	annk_scratch_drop(build->entries);
+	annk_scratch_drop(build->cells);
+	for (AnnkArray array = 0; array < ANNK_ARRAYS; array++)
+		if (build->records[array] != NULL)
+			annk_scratch_drop(build->records[array]);
+}
+
+void
+annk_build_write_untrained(AnnkBuild *build)
+{
+	void *room = palloc(build->buffer_bytes);
+
+	for (uint32 node = 0; node < build->row_count; node++)
+	{
+		const AnnkBuildRow *row = annk_scratch_read(build->rows, node, 1, room);
+
+		annk_loader_append(build->loader, ANNK_VECTORS, row->elements, 1);
+		append_edgeless_link(build, row->tid, ANNK_NODE_UNLINKED);
+	}
+	pfree(room);
+}
+
+/* "zeros" stands for the codes and centres that such rows do not have. */
+static void
+write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
+{
+	AnnkMeta *meta = &build->store.meta;
+	uint64 total = build->unlisted_counts[kind];
+	bool outliers = kind == ANNK_UNLISTED_OUTLIERS;
+
+	for (uint64 first = 0; first < total; first += ANNK_CELL_CAPACITY)
+	{
+		ItemPointerData room[ANNK_CELL_CAPACITY];
+		uint32 count = Min(ANNK_CELL_CAPACITY, total - first);
+		const ItemPointerData *tids =
+			annk_scratch_read(build->unlisted_tids[kind], first, count, room);
+		AnnkBuildCell run = {
+			.list = ANNK_UNLISTED_CHAIN(kind),
+			.next = first + count < total ? meta->cells + 1 : ANNK_NONE,
+			.first_node = outliers ? build->placed_count + first : ANNK_NONE,
+			.count = count};
+
+		CHECK_FOR_INTERRUPTS();
+		if (first == 0)
+			meta->unlisted[kind].first_cell = meta->cells;
+		meta->unlisted[kind].open_cell = meta->cells++;
+
+		append_cell(build, &run, tids);
+		if (annk_meta_is_trained(meta))
+			annk_loader_append(build->loader, ANNK_CELL_CENTRES, zeros, 1);
+		for (uint32 i = 0; outliers && i < count; i++)
+		{
+			append_edgeless_link(build, tids[i], ANNK_NODE_OUTLIER);
+			annk_loader_append(build->loader, ANNK_CODES, zeros, 1);
+		}
+	}
+}
+
+void
+annk_build_write_unlisted(AnnkBuild *build)
+{
+	void *zeros = palloc0(build->space.width * sizeof(float));
+
+	for (AnnkUnlistedKind kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
+		write_unlisted(build, kind, zeros);
+	pfree(zeros);
+}

@@ -1,0 +1,94 @@
+/*
+ * check.c
+ *	  The order of a check's steps, and the metapage's own invariants.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "check/check.h"
+#include "check/state.h"
+#include "write/writer.h"
+
+bool
+annk_floats_are_finite(const float *values, Size count)
+{
+	for (Size i = 0; i < count; i++)
+		if (!isfinite(values[i]))
+			return false;
+	return true;
+}
+
+/* An infinite effort is that of a recall which was never reached. */
+static bool
+curves_are_numbers(const AnnkCurves curves)
+{
+	for (int depth = 0; depth < ANNK_CURVE_DEPTHS; depth++)
+		for (int level = 0; level < ANNK_CURVE_LEVELS; level++)
+			if (isnan(curves[depth][level]))
+				return false;
+	return true;
+}
+
+static void
+check_calibration(AnnkCheck *check)
+{
+	const AnnkCalibration *calibration = &check->store.meta.calibration;
+	bool sound = curves_are_numbers(calibration->walk) &&
+				 curves_are_numbers(calibration->walk_codes);
+
+	for (int router = 0; router < ANNK_ROUTER_KINDS; router++)
+		sound &= curves_are_numbers(calibration->sweep[router]);
+	if (!sound)
+		annk_check_fail_meta(check, "The calibration holds a NaN.");
+	if (calibration->inserts > check->store.meta.inserts)
+		annk_check_fail_meta(check, "The calibration follows more inserts "
+									"than there have been.");
+}
+
+/* Whatever is checked each time that the metapage is locked is left out. */
+static void
+check_metapage(AnnkCheck *check)
+{
+	const AnnkMeta *meta = &check->store.meta;
+	bool has_pending = false;
+
+	if (meta->metric != check->column.metric ||
+		meta->element_bytes != check->column.type->element_bytes)
+		annk_check_fail_meta(check, "The metric or the element size is not "
+									"that of the operator class.");
+
+	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
+		has_pending |= meta->pending[pending].count > 0;
+	if (!annk_meta_is_trained(meta) && (has_pending || meta->lists > 0))
+		annk_check_fail_meta(check, "An untrained index has lists or a tail.");
+	check_calibration(check);
+}
+
+void
+annk_check_index(Relation index, Relation table, bool against_heap)
+{
+	MemoryContext outer = annk_workspace_begin();
+	AnnkCheck check;
+
+	annk_column_of(index, &check.column);
+	annk_store_open(&check.store, index);
+	check.store.strategy = GetAccessStrategy(BAS_BULKREAD);
+	check.members = annk_sorter_begin(maintenance_work_mem / 2);
+	check.rows =
+		against_heap ? annk_sorter_begin(maintenance_work_mem / 2) : NULL;
+
+	check_metapage(&check);
+	annk_check_pages(&check);
+	annk_check_cells(&check);
+	annk_check_nodes(&check);
+	annk_sorter_end(check.members);
+	if (against_heap)
+	{
+		annk_check_heap(&check, table);
+		annk_sorter_end(check.rows);
+	}
+	annk_workspace_end(outer);
+}

@@ -1,0 +1,16 @@
+/*
+ * check.h
+ *	  Verifying the invariants that docs/format.md lists.
+ */
+#ifndef ANNK_CHECK_CHECK_H
+#define ANNK_CHECK_CHECK_H
+
+#include "utils/relcache.h"
+
+/*
+ * Reports the first damage that it finds.  Nothing may change the index or the
+ * table meanwhile, or the report may be false.
+ */
+extern void annk_check_index(Relation index, Relation table, bool against_heap);
+
+#endif /* ANNK_CHECK_CHECK_H */

@@ -1,0 +1,170 @@
+/*
+ * heap.c
+ *	  Checking that the index has each live row of its table, once.
+ *
+ * The index's rows and the table's go into one ledger, where those with the
+ * same TID meet.  A vector is represented by a 64-bit hash.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+#include "utils/snapmgr.h"
+
+#include "check/state.h"
+#include "write/writer.h"
+
+/* A source is the array and number of a record, or this, which sorts last. */
+#define FROM_HEAP PG_INT64_MAX
+
+#define TID_FORMAT "(%u,%u)"
+#define TID_PARTS(key) (uint32)((key) >> 16), (uint16) (key)
+
+#define fail_at(check, source, ...)                                            \
+	annk_check_fail(check, (AnnkArray) ((source) >> 32), (uint32) (source),    \
+					__VA_ARGS__)
+
+static int64
+source_of(AnnkArray array, uint32 number)
+{
+	return (int64) array << 32 | number;
+}
+
+static int64
+hash_of(const AnnkCheck *check, const void *elements, int dims)
+{
+	return hash_bytes_extended(elements,
+							   dims * check->column.type->element_bytes, 0);
+}
+
+void
+annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid, uint32 node,
+					 const void *elements)
+{
+	if (check->rows != NULL)
+		annk_sorter_add(
+			check->rows,
+			(AnnkFact){annk_tid_key(tid), source_of(ANNK_LINKS, node),
+					   hash_of(check, elements, check->store.meta.dims)});
+}
+
+void
+annk_check_note_unlisted(AnnkCheck *check, const ItemPointerData *tid,
+						 uint32 cell, AnnkUnlistedKind kind)
+{
+	if (check->rows != NULL)
+		annk_sorter_add(
+			check->rows,
+			(AnnkFact){annk_tid_key(tid), source_of(ANNK_CELLS, cell), kind});
+}
+
+/* What the index should have for a value that is not NULL. */
+static int64
+expected_of(const AnnkCheck *check, Datum value)
+{
+	int dims;
+	const void *elements = check->column.type->unpack(value, &dims);
+	const float *vector = annk_column_floats(&check->column, elements, dims,
+											 palloc(dims * sizeof(float)));
+	bool has_node = check->column.metric != ANNK_METRIC_COSINE;
+
+	for (int i = 0; i < dims && !has_node; i++)
+		has_node = vector[i] != 0;
+	return has_node ? hash_of(check, elements, dims) : ANNK_UNLISTED_NANS;
+}
+
+static void
+note_heap_row(Relation index, ItemPointer tid, Datum *values, bool *isnull,
+			  bool alive, void *arg)
+{
+	AnnkCheck *check = arg;
+	MemoryContext outer = annk_workspace_begin();
+	int64 value =
+		isnull[0] ? ANNK_UNLISTED_NULLS : expected_of(check, values[0]);
+
+	annk_workspace_end(outer);
+	annk_sorter_add(check->rows,
+					(AnnkFact){annk_tid_key(tid), FROM_HEAP, value});
+}
+
+/* A concurrent build's scan gives the root TID of each visible row. */
+static void
+note_heap_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
+{
+	Relation index = check->store.index;
+	IndexInfo *info = BuildIndexInfo(index);
+
+	info->ii_Concurrent = true;
+	table_index_build_scan(
+		table, index, info, true, false, note_heap_row, check,
+		table_beginscan_strat(table, snapshot, 0, NULL, true, true));
+}
+
+/* An entry with no counterpart must be that of a row that is not visible. */
+static void
+check_spare_entry(AnnkCheck *check, Relation table, Snapshot snapshot,
+				  BlockNumber blocks, AnnkFact entry)
+{
+	ItemPointerData tid;
+
+	ItemPointerSet(&tid, entry.key >> 16, (uint16) entry.key);
+	if (entry.key >> 16 >= blocks)
+		fail_at(check, entry.source,
+				"Row " TID_FORMAT " lies beyond the end of the table.",
+				TID_PARTS(entry.key));
+	if (table_index_fetch_tuple_check(table, &tid, snapshot, NULL))
+		fail_at(check, entry.source,
+				"Row " TID_FORMAT " does not belong in the index.",
+				TID_PARTS(entry.key));
+}
+
+static void
+compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
+{
+	BlockNumber blocks = RelationGetNumberOfBlocks(table);
+	AnnkFact next;
+	bool more = annk_sorter_next(check->rows, &next);
+
+	while (more)
+	{
+		AnnkFact entry = next;
+
+		CHECK_FOR_INTERRUPTS();
+		if (entry.source == FROM_HEAP)
+			annk_check_fail_meta(
+				check, "Row " TID_FORMAT " of the table is not in the index.",
+				TID_PARTS(entry.key));
+
+		more = annk_sorter_next(check->rows, &next);
+		if (!more || next.key != entry.key)
+		{
+			check_spare_entry(check, table, snapshot, blocks, entry);
+			continue;
+		}
+		if (next.source != FROM_HEAP)
+			fail_at(check, next.source,
+					"Row " TID_FORMAT " is in the index twice.",
+					TID_PARTS(entry.key));
+		if (next.value != entry.value)
+			fail_at(check, entry.source,
+					"Row " TID_FORMAT " has another vector in the table.",
+					TID_PARTS(entry.key));
+		more = annk_sorter_next(check->rows, &next);
+	}
+}
+
+/*
+ * The transaction's own snapshot might be older than the index, and see rows
+ * that the build had no need to include.
+ */
+void
+annk_check_heap(AnnkCheck *check, Relation table)
+{
+	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+
+	note_heap_rows(check, table, snapshot);
+	compare_rows(check, table, snapshot);
+	UnregisterSnapshot(snapshot);
+}

@@ -1,0 +1,282 @@
+/*
+ * nodes.c
+ *	  Checking each node against its cell, the tail and its own vector.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "check/state.h"
+#include "kernels/kernels.h"
+#include "store/nodes.h"
+
+/*
+ * Another CPU may round a point differently, and a component that lies between
+ * two levels may then take either.  So a code is judged by how near it comes to
+ * the point, beside a fresh one.  These are shares of the squared norm.
+ */
+#define NORM_TOLERANCE 2e-3f
+#define CODE_TOLERANCE 2e-3f
+#define NEGLIGIBLE 1e-10f
+
+typedef struct Inspection
+{
+	AnnkCheck *check;
+	AnnkSpace space; /* of a trained index */
+
+	uint32 pending[ANNK_PENDING_LISTS * ANNK_PENDING_CAPACITY]; /* ascending */
+	int pending_count;
+	int pending_passed;
+
+	AnnkFact member; /* the next that has not been passed */
+	bool has_member;
+	uint32 free_nodes;
+
+	void *elements;
+	float *floats;
+	float *point;
+	float *decoded;
+	AnnkCode *code;
+} Inspection;
+
+static void
+collect_pending(Inspection *inspection)
+{
+	const AnnkMeta *meta = &inspection->check->store.meta;
+	int count = 0;
+
+	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
+		for (uint32 i = 0; i < meta->pending[pending].count; i++)
+			inspection->pending[count++] = meta->pending[pending].nodes[i];
+	inspection->pending_count = annk_sort_nodes(inspection->pending, count);
+	if (inspection->pending_count != count)
+		annk_check_fail_meta(inspection->check, "A node is in the tail twice.");
+}
+
+static void
+check_pending(Inspection *inspection, uint32 node, AnnkNodeState state)
+{
+	AnnkCheck *check = inspection->check;
+	bool is_pending = inspection->pending_passed < inspection->pending_count &&
+					  inspection->pending[inspection->pending_passed] == node;
+
+	inspection->pending_passed += is_pending;
+	if (is_pending && !annk_state_is_in_graph(state) && state != ANNK_NODE_DEAD)
+		annk_check_fail(check, ANNK_LINKS, node,
+						"Node %u is in the tail, but in state %d.", node,
+						state);
+	if (!is_pending && state == ANNK_NODE_UNLINKED &&
+		annk_meta_is_trained(&check->store.meta))
+		annk_check_fail(check, ANNK_LINKS, node,
+						"Node %u is unlinked, but not in the tail.", node);
+}
+
+/* Takes the next entry of any cell, if it is the node's. */
+static bool
+take_member(Inspection *inspection, uint32 node, AnnkFact *member)
+{
+	if (!inspection->has_member || inspection->member.key != node)
+		return false;
+	*member = inspection->member;
+	inspection->has_member =
+		annk_sorter_next(inspection->check->members, &inspection->member);
+	return true;
+}
+
+static void
+check_in_cell(Inspection *inspection, uint32 node, const AnnkLink *link)
+{
+	AnnkCheck *check = inspection->check;
+	AnnkFact member;
+	uint32 cell;
+
+	if (!take_member(inspection, node, &member))
+	{
+		if (link->state == ANNK_NODE_LINKED || link->state == ANNK_NODE_OUTLIER)
+			annk_check_fail(check, ANNK_LINKS, node, "Node %u is in no cell.",
+							node);
+		return;
+	}
+
+	cell = member.source >> 1;
+	if (link->state != ANNK_NODE_DEAD &&
+		link->state !=
+			(member.source & 1 ? ANNK_NODE_LINKED : ANNK_NODE_OUTLIER))
+		annk_check_fail(check, ANNK_LINKS, node,
+						"Node %u is in cell %u, but in state %d.", node, cell,
+						link->state);
+	if (member.value != annk_tid_key(&link->tid))
+		annk_check_fail(check, ANNK_CELLS, cell,
+						"Cell %u and node %u disagree about its TID.", cell,
+						node);
+	if (take_member(inspection, node, &member))
+		annk_check_fail(check, ANNK_CELLS, member.source >> 1,
+						"Node %u is in cell %u, and again in cell %u.", node,
+						cell, (uint32) (member.source >> 1));
+}
+
+static void
+check_edges(AnnkCheck *check, uint32 node, const AnnkLink *link)
+{
+	bool may_have_edges =
+		annk_meta_is_trained(&check->store.meta) &&
+		(annk_state_is_in_graph(link->state) || link->state == ANNK_NODE_DEAD);
+
+	if (link->count > 0 && !may_have_edges)
+		annk_check_fail(check, ANNK_LINKS, node,
+						"Node %u has edges, but is not in the graph.", node);
+	for (int i = 0; i < link->count; i++)
+		if (link->edges[i] == node ||
+			annk_nodes_contain(link->edges, i, link->edges[i]))
+			annk_check_fail(check, ANNK_LINKS, node,
+							"Node %u has an edge to itself, or two to node %u.",
+							node, link->edges[i]);
+}
+
+/* The squared distance of inspection->code from inspection->point. */
+static float
+code_error(Inspection *inspection)
+{
+	annk_code_decode(&inspection->space, inspection->code, inspection->decoded);
+	return annk_kernels->squared_l2(inspection->point, inspection->decoded,
+									inspection->space.width);
+}
+
+static void
+check_code(Inspection *inspection, uint32 node, const float *vector)
+{
+	AnnkCheck *check = inspection->check;
+	AnnkCode *code = inspection->code;
+	float norm;
+	float error;
+
+	if (annk_space_project(&inspection->space, vector, inspection->point) !=
+		ANNK_PLACED)
+		annk_check_fail(check, ANNK_VECTORS, node,
+						"Node %u is in the graph, but its vector has no point.",
+						node);
+	annk_code_encode(&inspection->space, inspection->point, code);
+	norm = code->squared_norm;
+	error = code_error(inspection);
+
+	/* Written so that NaN fails. */
+	annk_read_records(&check->store, ANNK_CODES, node, 1, code);
+	if (!(fabsf(code->squared_norm - norm) <=
+			  NORM_TOLERANCE * norm + NEGLIGIBLE &&
+		  isfinite(code->step) &&
+		  fabsf(code_error(inspection) - error) <=
+			  CODE_TOLERANCE * norm + NEGLIGIBLE))
+		annk_check_fail(
+			check, ANNK_CODES, node,
+			"The code of node %u disagrees with its vector, in block %u.", node,
+			annk_record_block(&check->store, ANNK_VECTORS, node));
+}
+
+static void
+check_row(Inspection *inspection, uint32 node, const AnnkLink *link)
+{
+	AnnkCheck *check = inspection->check;
+	const AnnkMeta *meta = &check->store.meta;
+	const float *vector;
+
+	annk_read_records(&check->store, ANNK_VECTORS, node, 1,
+					  inspection->elements);
+	vector = annk_column_floats(&check->column, inspection->elements,
+								meta->dims, inspection->floats);
+	if (!annk_floats_are_finite(vector, meta->dims))
+		annk_check_fail(check, ANNK_VECTORS, node,
+						"The vector of node %u is not finite.", node);
+	if (annk_meta_is_trained(meta) && annk_state_is_in_graph(link->state))
+		check_code(inspection, node, vector);
+	annk_check_note_node(check, &link->tid, node, inspection->elements);
+}
+
+static void
+check_node(Inspection *inspection, uint32 node, const AnnkLink *link)
+{
+	AnnkCheck *check = inspection->check;
+
+	CHECK_FOR_INTERRUPTS();
+	if (link->state == ANNK_NODE_FREE)
+		inspection->free_nodes++;
+	else if (!ItemPointerIsValid(&link->tid))
+		annk_check_fail(check, ANNK_LINKS, node, "Node %u has no TID.", node);
+
+	check_in_cell(inspection, node, link);
+	check_pending(inspection, node, link->state);
+	check_edges(check, node, link);
+	if (annk_link_is_row(link))
+		check_row(inspection, node, link);
+}
+
+/* A chain that ends after as many steps as there are free nodes has them all.
+ */
+static void
+check_free_chain(AnnkCheck *check, uint32 free_nodes)
+{
+	AnnkStore *store = &check->store;
+	BlockNumber from = ANNK_META_BLOCK;
+	uint32 node = store->meta.first_free_node;
+	AnnkLinkBuffer buffer;
+
+	if (free_nodes != store->meta.free_nodes)
+		annk_check_fail_meta(check, "%u nodes are free, not %u.", free_nodes,
+							 store->meta.free_nodes);
+
+	for (; free_nodes > 0 && node < store->meta.nodes; free_nodes--)
+	{
+		CHECK_FOR_INTERRUPTS();
+		annk_read_link(store, node, &buffer.link);
+		if (buffer.link.state != ANNK_NODE_FREE)
+			break;
+		from = annk_record_block(store, ANNK_LINKS, node);
+		node = buffer.link.edges[0];
+	}
+	if (free_nodes > 0 || node != ANNK_NONE)
+		annk_report_damage(store->index, from,
+						   "The chain of free nodes is broken at node %u.",
+						   node);
+}
+
+static void
+make_room(Inspection *inspection)
+{
+	AnnkStore *store = &inspection->check->store;
+	Size point_bytes = annk_space_width(store->meta.dims) * sizeof(float);
+
+	inspection->elements = palloc(store->layout[ANNK_VECTORS].record_bytes);
+	inspection->floats = palloc(point_bytes);
+	inspection->point = palloc(point_bytes);
+	inspection->decoded = palloc(point_bytes);
+	inspection->code = palloc(store->layout[ANNK_CODES].record_bytes);
+}
+
+void
+annk_check_nodes(AnnkCheck *check)
+{
+	AnnkStore *store = &check->store;
+	uint32 nodes = store->meta.nodes;
+	Inspection inspection = {.check = check};
+	AnnkLinkPage page;
+
+	if (annk_meta_is_trained(&store->meta))
+	{
+		annk_store_space(store, &inspection.space);
+		if (!annk_floats_are_finite(inspection.space.origin, store->meta.dims))
+			annk_check_fail(check, ANNK_ORIGIN, 0, "The origin is not finite.");
+	}
+	make_room(&inspection);
+	collect_pending(&inspection);
+	inspection.has_member =
+		annk_sorter_next(check->members, &inspection.member);
+
+	for (uint32 first = 0; first < nodes; first += page.count)
+	{
+		annk_read_link_page(store, first, nodes, &page);
+		for (uint32 i = 0; i < page.count; i++)
+			check_node(&inspection, first + i, annk_link_on_page(&page, i));
+	}
+	check_free_chain(check, inspection.free_nodes);
+}

@@ -1,0 +1,158 @@
+/*
+ * pages.c
+ *	  Checking the page table, and the label of every page.
+ *
+ * A block has one label, so it cannot pass in two places.  If the table leads
+ * to as many blocks as are in use, it therefore leads to each of them once.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "check/state.h"
+#include "store/layout.h"
+#include "store/page.h"
+#include "store/pagemap.h"
+
+#define FANOUT ((uint32) ANNK_TABLE_FANOUT)
+
+typedef struct Census
+{
+	AnnkStore *store;
+	AnnkRoot root;
+	BlockNumber reached;
+} Census;
+
+static void
+read_page(Census *census, BlockNumber block, int kind, uint32 position,
+		  void *out, Size bytes)
+{
+	Relation index = census->store->index;
+	Buffer buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL,
+									   census->store->strategy);
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	annk_page_check(index, buffer, kind, position);
+	memcpy(out, annk_page_contents(buffer), bytes);
+	UnlockReleaseBuffer(buffer);
+	census->reached++;
+}
+
+/*
+ * Checks what lies under a table page at "depth", whose first entry leads to
+ * the array's page "first".  Table pages may be ready for the next page to
+ * come.
+ */
+static void
+check_entries(Census *census, AnnkArray array, BlockNumber block, int depth,
+			  const BlockNumber *entries, uint32 first)
+{
+	Relation index = census->store->index;
+	uint32 pages = census->root.pages[array];
+	uint32 span = depth == 0 ? FANOUT * FANOUT : depth == 1 ? FANOUT : 1;
+
+	for (uint32 i = 0; i < (depth == 0 ? ANNK_ROOT_FANOUT : FANOUT); i++)
+	{
+		uint32 position = first + i * span;
+		BlockNumber children[ANNK_TABLE_FANOUT];
+
+		if (entries[i] == 0 && position >= pages)
+			continue;
+		CHECK_FOR_INTERRUPTS();
+		if (entries[i] == 0)
+			annk_report_damage(index, block, "Page %u of array %d is missing.",
+							   position, array);
+		if (entries[i] >= census->root.blocks ||
+			position + (depth == 2) > pages)
+			annk_report_damage(index, block,
+							   "The page table has a stray entry, block %u.",
+							   entries[i]);
+
+		if (depth == 2)
+		{
+			read_page(census, entries[i], array, position, children, 0);
+			continue;
+		}
+		read_page(census, entries[i], ANNK_PAGE_TABLE + depth + 1,
+				  annk_table_position(array, position, depth + 1), children,
+				  sizeof(children));
+		check_entries(census, array, entries[i], depth + 1, children, position);
+	}
+}
+
+/* How many records the array must have pages for. */
+static uint64
+records_needed(const AnnkMeta *meta, AnnkArray array)
+{
+	bool is_trained = annk_meta_is_trained(meta);
+
+	switch (array)
+	{
+		case ANNK_LISTS:
+		case ANNK_LIST_CENTRES:
+			return meta->lists;
+		case ANNK_CELLS:
+			return meta->cells;
+		case ANNK_LINKS:
+		case ANNK_VECTORS:
+			return meta->nodes;
+		case ANNK_CODES:
+			return is_trained ? meta->nodes : 0;
+		case ANNK_CELL_CENTRES:
+			return is_trained ? meta->cells : 0;
+		case ANNK_SKETCHES:
+			return meta->metric == ANNK_METRIC_IP ? meta->lists : 0;
+		case ANNK_HASHES:
+			return (uint64) meta->hash_tables * meta->hash_entries;
+		case ANNK_ORIGIN:
+			return is_trained;
+		case ANNK_ARRAYS:
+			break;
+	}
+	return 0;
+}
+
+static void
+check_array_length(AnnkCheck *check, AnnkArray array, uint32 pages)
+{
+	uint64 records = records_needed(&check->store.meta, array);
+
+	if (records > PG_UINT32_MAX ||
+		annk_layout_pages(check->store.layout[array], records) > pages)
+		annk_check_fail_meta(
+			check, "Array %d has %u pages, too few for its %llu records.",
+			array, pages, (unsigned long long) records);
+}
+
+void
+annk_check_pages(AnnkCheck *check)
+{
+	Relation index = check->store.index;
+	Census census = {.store = &check->store, .reached = 1};
+	const AnnkRoot *root = &census.root;
+
+	read_page(&census, ANNK_ROOT_BLOCK, ANNK_PAGE_TABLE, 0, &census.root,
+			  sizeof(AnnkRoot));
+	if (root->blocks > RelationGetNumberOfBlocks(index))
+		annk_report_damage(index, ANNK_ROOT_BLOCK,
+						   "The file is shorter than the %u blocks in use.",
+						   root->blocks);
+
+	for (int array = 0; array < ANNK_ROOT_ARRAYS; array++)
+	{
+		if (root->pages[array] >= root->blocks)
+			annk_report_damage(index, ANNK_ROOT_BLOCK,
+							   "Array %d has more pages than the index.",
+							   array);
+		check_entries(&census, array, ANNK_ROOT_BLOCK, 0, root->branches[array],
+					  0);
+	}
+	if (census.reached != root->blocks)
+		annk_report_damage(
+			index, ANNK_ROOT_BLOCK,
+			"The page table leads to %u of the %u blocks in use.",
+			census.reached, root->blocks);
+
+	for (AnnkArray array = 0; array < ANNK_ARRAYS; array++)
+		check_array_length(check, array, root->pages[array]);
+}

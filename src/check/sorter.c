@@ -1,0 +1,78 @@
+/*
+ * sorter.c
+ *	  Facts that are noted in any order and read back sorted, in bounded memory.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_operator.h"
+#include "catalog/pg_type.h"
+#include "executor/tuptable.h"
+
+#include "check/sorter.h"
+#include "store/compat.h"
+
+#define FIELDS 3
+
+struct AnnkSorter
+{
+	Tuplesortstate *sort;
+	TupleTableSlot *slot;
+	bool is_sorted;
+};
+
+AnnkSorter *
+annk_sorter_begin(int kilobytes)
+{
+	AnnkSorter *sorter = palloc0(sizeof(AnnkSorter));
+	TupleDesc fields = CreateTemplateTupleDesc(FIELDS);
+	AttrNumber keys[] = {1, 2};
+	Oid operators[] = {Int8LessOperator, Int8LessOperator};
+	Oid collations[] = {InvalidOid, InvalidOid};
+	bool nulls_first[] = {false, false};
+
+	for (AttrNumber field = 1; field <= FIELDS; field++)
+		TupleDescInitBuiltinEntry(fields, field, "field", INT8OID, -1, 0);
+	sorter->slot = MakeSingleTupleTableSlot(fields, &TTSOpsMinimalTuple);
+	sorter->sort = tuplesort_begin_heap(fields, lengthof(keys), keys, operators,
+										collations, nulls_first, kilobytes,
+										NULL, TUPLESORT_NONE);
+	return sorter;
+}
+
+void
+annk_sorter_add(AnnkSorter *sorter, AnnkFact fact)
+{
+	TupleTableSlot *slot = ExecClearTuple(sorter->slot);
+
+	slot->tts_values[0] = Int64GetDatumFast(fact.key);
+	slot->tts_values[1] = Int64GetDatumFast(fact.source);
+	slot->tts_values[2] = Int64GetDatumFast(fact.value);
+	memset(slot->tts_isnull, false, FIELDS * sizeof(bool));
+	tuplesort_puttupleslot(sorter->sort, ExecStoreVirtualTuple(slot));
+}
+
+bool
+annk_sorter_next(AnnkSorter *sorter, AnnkFact *fact)
+{
+	TupleTableSlot *slot = sorter->slot;
+
+	if (!sorter->is_sorted)
+		tuplesort_performsort(sorter->sort);
+	sorter->is_sorted = true;
+
+	if (!tuplesort_gettupleslot(sorter->sort, true, false, slot, NULL))
+		return false;
+	slot_getallattrs(slot);
+	*fact = (AnnkFact){DatumGetInt64(slot->tts_values[0]),
+					   DatumGetInt64(slot->tts_values[1]),
+					   DatumGetInt64(slot->tts_values[2])};
+	return true;
+}
+
+void
+annk_sorter_end(AnnkSorter *sorter)
+{
+	ExecDropSingleTupleTableSlot(sorter->slot);
+	tuplesort_end(sorter->sort);
+	pfree(sorter);
+}

@@ -1,0 +1,25 @@
+/*
+ * sorter.h
+ *	  Facts that are noted in any order and read back sorted, in bounded memory.
+ */
+#ifndef ANNK_CHECK_SORTER_H
+#define ANNK_CHECK_SORTER_H
+
+typedef struct AnnkSorter AnnkSorter;
+
+/* Sorted by key, then source. */
+typedef struct AnnkFact
+{
+	int64 key;
+	int64 source;
+	int64 value;
+} AnnkFact;
+
+extern AnnkSorter *annk_sorter_begin(int kilobytes);
+extern void annk_sorter_add(AnnkSorter *sorter, AnnkFact fact);
+
+/* Returns false after the last fact.  Nothing may be added after a call. */
+extern bool annk_sorter_next(AnnkSorter *sorter, AnnkFact *fact);
+extern void annk_sorter_end(AnnkSorter *sorter);
+
+#endif /* ANNK_CHECK_SORTER_H */

@@ -1,0 +1,79 @@
+/*
+ * rows.c
+ *	  Reading every row that has a node, in node order.
+ */
+#include "postgres.h"
+
+#include "common/rows.h"
+#include "store/compat.h"
+#include "store/layout.h"
+
+void
+annk_rows_begin(AnnkRows *rows, AnnkStore *store)
+{
+	rows->store = store;
+	rows->next_node = 0;
+	rows->end_node = store->meta.nodes;
+	rows->count = 0;
+}
+
+bool
+annk_rows_next(AnnkRows *rows)
+{
+	AnnkStore *store = rows->store;
+	Size stride = store->layout[ANNK_LINKS].record_bytes;
+	PGAlignedBlock links;
+	uint32 count;
+
+	rows->count = 0;
+	if (rows->next_node >= rows->end_node)
+		return false;
+
+	/* VACUUM comes here to calibrate; a scan only checks for interrupts. */
+	annk_vacuum_delay_point();
+
+	count = Min(annk_records_on_page(store, ANNK_LINKS, rows->next_node,
+									 rows->end_node),
+				ANNK_ROW_BATCH);
+	annk_read_records(store, ANNK_LINKS, rows->next_node, count, links.data);
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		const AnnkLink *link = (const AnnkLink *) (links.data + i * stride);
+		uint32 node = rows->next_node++;
+
+		annk_check_link(store, node, link);
+		if (annk_link_is_row(link))
+		{
+			rows->nodes[rows->count] = node;
+			rows->tids[rows->count] = link->tid;
+			rows->states[rows->count++] = link->state;
+		}
+	}
+	return true;
+}
+
+void
+annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count, char *out)
+{
+	Size bytes = store->layout[ANNK_VECTORS].record_bytes;
+
+	for (int start = 0, end; start < count; start = end)
+	{
+		end = start + 1;
+		while (end < count && nodes[end] == nodes[end - 1] + 1)
+			end++;
+		annk_read_records(store, ANNK_VECTORS, nodes[start], end - start,
+						  out + start * bytes);
+	}
+}
+
+void
+annk_rows_use_ring(AnnkStore *store)
+{
+	/* A sequential scan draws the same line. */
+	if (store->strategy == NULL && store->meta.nodes > 0 &&
+		annk_layout_pages(store->layout[ANNK_VECTORS], store->meta.nodes) >
+			(uint64) NBuffers / 4)
+		store->strategy = GetAccessStrategy(BAS_BULKREAD);
+}

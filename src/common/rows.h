@@ -1,0 +1,43 @@
+/*
+ * rows.h
+ *	  Reading every row that has a node, in node order.
+ *
+ * Nodes never move, so this meets each row that was there at the start exactly
+ * once, whatever else happens to the index.
+ */
+#ifndef ANNK_COMMON_ROWS_H
+#define ANNK_COMMON_ROWS_H
+
+#include "store/store.h"
+
+#define ANNK_ROW_BATCH 128
+
+typedef struct AnnkRows
+{
+	AnnkStore *store;
+	uint32 next_node;
+	uint32 end_node;
+
+	/* The current batch.  The caller may drop rows from it. */
+	int count;
+	uint32 nodes[ANNK_ROW_BATCH];
+	ItemPointerData tids[ANNK_ROW_BATCH];
+	uint8 states[ANNK_ROW_BATCH];
+} AnnkRows;
+
+extern void annk_rows_begin(AnnkRows *rows, AnnkStore *store);
+
+/* Reads a batch, which may be empty, or returns false after the last. */
+extern bool annk_rows_next(AnnkRows *rows);
+
+/*
+ * Reads the vectors of ascending nodes into "out", one after another, with one
+ * visit to a page for each run of them.
+ */
+extern void annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count,
+							  char *out);
+
+/* Has the store read through a ring of buffers, if its vectors are many. */
+extern void annk_rows_use_ring(AnnkStore *store);
+
+#endif /* ANNK_COMMON_ROWS_H */

@@ -1,0 +1,51 @@
+/*
+ * settings.h
+ *	  The settings that steer a search, and the options of an index.
+ */
+#ifndef ANNK_COMMON_SETTINGS_H
+#define ANNK_COMMON_SETTINGS_H
+
+#include "utils/relcache.h"
+
+typedef enum AnnkGraphUse
+{
+	ANNK_GRAPH_AUTO,
+	ANNK_GRAPH_ON,
+	ANNK_GRAPH_OFF
+} AnnkGraphUse;
+
+#define ANNK_DEFAULT_OPTIMISM 0.8
+
+typedef struct AnnkSettings
+{
+	double recall;
+	int probes;    /* 0: automatic */
+	int ef_search; /* 0: automatic */
+	int router;    /* an AnnkRouterKind */
+	double optimism;
+	int graph; /* an AnnkGraphUse */
+} AnnkSettings;
+
+/* The values of annk.recall and its fellows. */
+extern AnnkSettings annk_settings;
+
+typedef enum AnnkKmeans
+{
+	ANNK_KMEANS_SHEESH,
+	ANNK_KMEANS_K2
+} AnnkKmeans;
+
+typedef struct AnnkOptions
+{
+	int32 vl_len_;
+	int lists;  /* 0: automatic */
+	int kmeans; /* an AnnkKmeans */
+	int degree;
+	int sketch_rank;
+	bool hrt;
+} AnnkOptions;
+
+/* The index's options, with defaults for those that were not given. */
+extern AnnkOptions annk_options_of(Relation index);
+
+#endif /* ANNK_COMMON_SETTINGS_H */

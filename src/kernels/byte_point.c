@@ -1,0 +1,59 @@
+/*
+ * byte_point.c
+ *	  Lays miniatures out for the kernels.
+ */
+#include "kernels/byte_point.h"
+
+#include <math.h>
+
+#include "kernels/kernels.h"
+
+size_t
+annk_byte_panel_memory(int capacity, int width)
+{
+	size_t stride = annk_distances_stride(capacity);
+
+	return annk_arena_cost(annk_panel_bytes(capacity, width / 4)) +
+		   annk_arena_cost(capacity * sizeof(float *)) +
+		   3 * annk_arena_cost(stride * sizeof(float));
+}
+
+AnnkBytePanel
+annk_byte_panel_create(int capacity, int width, AnnkArena *arena)
+{
+	size_t stride = annk_distances_stride(capacity);
+	AnnkBytePanel byte_panel = {.width = width};
+
+	byte_panel.panel =
+		annk_arena_take(arena, annk_panel_bytes(capacity, width / 4));
+	byte_panel.sources = annk_arena_take(arena, capacity * sizeof(float *));
+	byte_panel.steps = annk_arena_take(arena, stride * sizeof(float));
+	byte_panel.squared_norms = annk_arena_take(arena, stride * sizeof(float));
+	byte_panel.surpluses = annk_arena_take(arena, stride * sizeof(int32_t));
+	return byte_panel;
+}
+
+void
+annk_byte_panel_fill(AnnkBytePanel *byte_panel,
+					 const AnnkBytePoint *byte_points, int count)
+{
+	AnnkPanel panel = {byte_panel->panel, count, byte_panel->width / 4};
+
+	byte_panel->count = count;
+	for (int i = 0; i < count; i++)
+	{
+		byte_panel->sources[i] = (const float *) byte_points[i].levels;
+		byte_panel->steps[i] = byte_points[i].step;
+		byte_panel->squared_norms[i] = byte_points[i].squared_norm;
+		byte_panel->surpluses[i] = byte_points[i].surplus;
+	}
+	for (int i = count; i < annk_distances_stride(count); i++)
+	{
+		byte_panel->steps[i] = 0;
+		byte_panel->squared_norms[i] = INFINITY;
+		byte_panel->surpluses[i] = 0;
+	}
+
+	/* Packing only moves bits about. */
+	annk_kernels->pack(byte_panel->sources, &panel);
+}

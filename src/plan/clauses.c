@@ -1,0 +1,193 @@
+/*
+ * clauses.c
+ *	  Recognising the expressions that an index can answer.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+
+#include "store/compat.h"
+#include "plan/clauses.h"
+
+static bool
+is_fixed_during_scan(Node *expr)
+{
+	return IsA(expr, Const) || IsA(expr, Param) ||
+		   !(contain_var_clause(expr) || contain_volatile_functions(expr) ||
+			 contain_agg_clause(expr) || contain_window_function(expr) ||
+			 expression_returns_set(expr));
+}
+
+/* The B-tree family that sorts an ordering operator's results, if it is one. */
+static Oid
+sort_family(IndexOptInfo *index, Oid opno)
+{
+	return get_op_opfamily_sortfamily(opno, index->opfamily[0]);
+}
+
+static bool
+match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
+{
+	Node *operand;
+	Node *query;
+
+	if (list_length(expr->args) != 2 ||
+		!OidIsValid(sort_family(index, expr->opno)))
+		return false;
+
+	operand = linitial(expr->args);
+	query = lsecond(expr->args);
+	if (!match_index_to_operand(operand, 0, index) &&
+		get_commutator(expr->opno) == expr->opno)
+	{
+		operand = lsecond(expr->args);
+		query = linitial(expr->args);
+	}
+
+	*distance = (AnnkDistance){(Expr *) expr, (Expr *) operand, (Expr *) query,
+							   .line = {.slope = 1}};
+	return match_index_to_operand(operand, 0, index) &&
+		   is_fixed_during_scan(query);
+}
+
+static bool
+is_number(Node *expr)
+{
+	return IsA(expr, Const) && !((Const *) expr)->constisnull;
+}
+
+/* Is "expr" an operator between an "inner" value and a constant? */
+static bool
+match_step(OpExpr *expr, Node **inner, double *times, double *plus)
+{
+	Oid function = expr->opfuncid;
+	bool number_first;
+	Node *other;
+	double number;
+
+	*inner = linitial(expr->args);
+	*times = -1;
+	*plus = 0;
+	if (function == F_FLOAT8UM)
+		return true;
+	if (function != F_FLOAT8PL && function != F_FLOAT8MI &&
+		function != F_FLOAT8MUL && function != F_FLOAT8DIV)
+		return false;
+
+	number_first = is_number(linitial(expr->args));
+	*inner = list_nth(expr->args, number_first);
+	other = list_nth(expr->args, !number_first);
+	if (!is_number(other) || (function == F_FLOAT8DIV && number_first))
+		return false;
+	number = DatumGetFloat8(((Const *) other)->constvalue);
+
+	if (function == F_FLOAT8MUL || function == F_FLOAT8DIV)
+		*times = function == F_FLOAT8MUL ? number : 1 / number;
+	else
+	{
+		*times = function == F_FLOAT8MI && number_first ? -1 : 1;
+		*plus = function == F_FLOAT8MI && !number_first ? -number : number;
+	}
+	return true;
+}
+
+/* Is "expr" the index's distance, perhaps scaled and shifted by constants? */
+static bool
+match_distance(IndexOptInfo *index, Node *expr, AnnkDistance *distance)
+{
+	AnnkLine *line = &distance->line;
+	Node *inner;
+	double times;
+	double plus;
+
+	check_stack_depth();
+	if (!IsA(expr, OpExpr))
+		return false;
+	if (!match_step((OpExpr *) expr, &inner, &times, &plus))
+		return match_operator(index, (OpExpr *) expr, distance);
+	if (!match_distance(index, inner, distance))
+		return false;
+
+	line->slope *= times;
+	line->intercept = line->intercept * times + plus;
+	line->reach += fabs(line->intercept / line->slope);
+	return isnormal(line->slope) && isfinite(line->reach);
+}
+
+bool
+annk_match_order(PlannerInfo *root, IndexOptInfo *index, AnnkOrder *order)
+{
+	RelOptInfo *rel = index->rel;
+	EquivalenceMember *member;
+	PathKey *key;
+
+	if (root->query_pathkeys == NIL)
+		return false;
+	key = linitial(root->query_pathkeys);
+	if (key->pk_eclass->ec_has_volatile)
+		return false;
+
+	member = find_computable_ec_member(
+		root, key->pk_eclass, rel->reltarget->exprs, rel->relids, false);
+	if (member == NULL ||
+		!match_distance(index, (Node *) member->em_expr, &order->distance))
+		return false;
+
+	/* NaN sorts as the greatest number, whatever is done to it on the way. */
+	order->key = key;
+	order->nulls_first = key->pk_nulls_first;
+	order->nans_first = annk_key_descends(key);
+	return annk_key_descends(key) == (order->distance.line.slope < 0) &&
+		   key->pk_opfamily ==
+			   sort_family(index, ((OpExpr *) order->distance.expr)->opno);
+}
+
+/* 1 for < and <=, -1 for > and >=, and 0 for any other operator. */
+static int
+comparison_sense(const OpExpr *comparison)
+{
+	switch (comparison->opfuncid)
+	{
+		case F_FLOAT8LT:
+		case F_FLOAT8LE:
+		case F_FLOAT84LT:
+		case F_FLOAT84LE:
+		case F_FLOAT48LT:
+		case F_FLOAT48LE:
+			return 1;
+		case F_FLOAT8GT:
+		case F_FLOAT8GE:
+		case F_FLOAT84GT:
+		case F_FLOAT84GE:
+		case F_FLOAT48GT:
+		case F_FLOAT48GE:
+			return -1;
+		default:
+			return 0;
+	}
+}
+
+bool
+annk_match_bound(IndexOptInfo *index, RestrictInfo *clause, AnnkBound *bound)
+{
+	OpExpr *comparison = (OpExpr *) clause->clause;
+	int sense = IsA(comparison, OpExpr) ? comparison_sense(comparison) : 0;
+
+	for (int side = 0; sense != 0 && side < 2; side++, sense = -sense)
+	{
+		bound->clause = clause;
+		bound->threshold = list_nth(comparison->args, 1 - side);
+		if (match_distance(index, list_nth(comparison->args, side),
+						   &bound->distance) &&
+			sense * bound->distance.line.slope > 0 &&
+			is_fixed_during_scan((Node *) bound->threshold))
+			return true;
+	}
+	return false;
+}

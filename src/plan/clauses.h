@@ -1,0 +1,59 @@
+/*
+ * clauses.h
+ *	  Recognising the expressions that an index can answer.
+ */
+#ifndef ANNK_PLAN_CLAUSES_H
+#define ANNK_PLAN_CLAUSES_H
+
+#include <math.h>
+
+#include "nodes/pathnodes.h"
+
+/* A value that is slope * distance + intercept, such as 1 - distance. */
+typedef struct AnnkLine
+{
+	double slope; /* finite, and not 0 */
+	double intercept;
+	double reach; /* the largest term on the way, as a distance */
+} AnnkLine;
+
+/* Distances further apart than this have different values on the line. */
+static inline double
+annk_line_rounding(const AnnkLine *line, double distance)
+{
+	return 1e-14 * (line->reach + fabs(distance));
+}
+
+typedef struct AnnkDistance
+{
+	Expr *expr;    /* the operator, with the next two on either side */
+	Expr *operand; /* the indexed column or expression */
+	Expr *query;   /* the same for every row of a scan */
+	AnnkLine line;
+} AnnkDistance;
+
+/* An ORDER BY that puts nearer rows first. */
+typedef struct AnnkOrder
+{
+	AnnkDistance distance;
+	PathKey *key;
+	bool nulls_first;
+	bool nans_first;
+} AnnkOrder;
+
+/* A condition that fails for every distance past some radius. */
+typedef struct AnnkBound
+{
+	AnnkDistance distance;
+	RestrictInfo *clause;
+	Expr *threshold; /* float8 or float4: what the line is compared with */
+} AnnkBound;
+
+/* Can the index give the first key of the order that the query wants? */
+extern bool annk_match_order(PlannerInfo *root, IndexOptInfo *index,
+							 AnnkOrder *order);
+
+extern bool annk_match_bound(IndexOptInfo *index, RestrictInfo *clause,
+							 AnnkBound *bound);
+
+#endif /* ANNK_PLAN_CLAUSES_H */

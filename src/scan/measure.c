@@ -1,0 +1,61 @@
+/*
+ * measure.c
+ *	  True distances, from the function behind the SQL operator.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+
+#include "scan/measure.h"
+
+void
+annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
+{
+	Relation index = store->index;
+	const AnnkColumnType *type;
+	const void *elements;
+	int dims;
+
+	annk_column_of(index, &measure->column);
+	type = measure->column.type;
+	if (type->element_bytes != store->meta.element_bytes ||
+		measure->column.metric != store->meta.metric)
+		annk_report_damage(index, ANNK_META_BLOCK,
+						   "The metapage is that of another operator class.");
+
+	elements = type->unpack(query, &dims);
+	if (store->meta.dims != 0)
+		annk_column_check_dims(index, store->meta.dims, dims);
+
+	measure->store = store;
+	measure->distance = index_getprocinfo(index, 1, ANNK_DISTANCE_PROC);
+	measure->query = type->blank(dims, &measure->query_elements);
+	measure->row = type->blank(dims, &measure->row_elements);
+	measure->count = 0;
+	memcpy(measure->query_elements, elements,
+		   (Size) dims * type->element_bytes);
+}
+
+double
+annk_measure_row(AnnkMeasure *measure, uint32 node)
+{
+	AnnkStore *store = measure->store;
+
+	/* The operator would blame the user, or put the row out of order. */
+	if (unlikely(!annk_column_is_finite(&measure->column, measure->row_elements,
+										store->meta.dims)))
+		annk_report_damage(store->index,
+						   annk_record_block(store, ANNK_VECTORS, node),
+						   "The vector of node %u is not finite.", node);
+	measure->count++;
+	return DatumGetFloat8(
+		FunctionCall2(measure->distance, measure->row, measure->query));
+}
+
+double
+annk_measure_node(AnnkMeasure *measure, uint32 node)
+{
+	annk_read_records(measure->store, ANNK_VECTORS, node, 1,
+					  measure->row_elements);
+	return annk_measure_row(measure, node);
+}

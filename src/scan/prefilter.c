@@ -1,0 +1,251 @@
+/*
+ * prefilter.c
+ *	  Finding candidates for a selective filter, by sweeping only the codes of
+ *	  the rows that match it.
+ *
+ * With every match estimated, it does not matter how far from the query they
+ * lie.  But finding them takes a pass over all cells, so a large index first
+ * tries the nearest lists, in case the matches are spread evenly.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "search/effort.h"
+#include "search/router.h"
+#include "scan/prefilter.h"
+#include "store/page.h"
+#include "store/unpinned.h"
+
+/* Matches are gathered from cell after cell, to be estimated together. */
+#define CELLS_AT_ONCE 2
+#define BATCH ((CELLS_AT_ONCE + 1) * ANNK_CELL_CAPACITY)
+
+/* Of a cell's TIDs.  The CPU follows on from there. */
+#define PREFETCHED_BYTES 512
+
+/* A row costs several times as much when it is found by way of the router. */
+#define MOST_ROUTED_SHARE 0.2
+
+/* With so many times too few matches, they are not spread evenly. */
+#define SHORTFALL 8
+
+typedef struct Sweep
+{
+	AnnkPrefilter *prefilter;
+
+	/*
+	 * The least "keep" of the greatest scores that nodes may have, negated.
+	 * The worst of them is the horizon.
+	 */
+	AnnkQueue ceilings;
+
+	int count;
+	uint32 nodes[BATCH]; /* matches that are yet to be estimated */
+} Sweep;
+
+static void
+estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
+{
+	AnnkPrefilter *prefilter = state->prefilter;
+	AnnkQueue *ceilings = &state->ceilings;
+	float scores[BATCH];
+	float errors[BATCH];
+
+	annk_estimate_nodes(prefilter->store, prefilter->probe, nodes, count,
+						scores, errors);
+	prefilter->codes_swept += count;
+
+	for (int i = 0; i < count; i++)
+	{
+		float margin = prefilter->deviations * errors[i];
+
+		if (scores[i] - margin > prefilter->horizon)
+			continue;
+		annk_queue_push(prefilter->candidates, scores[i] - margin, nodes[i]);
+		if (!known_to_match || scores[i] + margin >= prefilter->horizon)
+			continue;
+
+		annk_queue_push(ceilings, -(scores[i] + margin), nodes[i]);
+		if (ceilings->count > prefilter->keep)
+		{
+			annk_queue_pop(ceilings);
+			prefilter->horizon =
+				Min(prefilter->horizon, -annk_queue_score(ceilings));
+		}
+	}
+}
+
+/* Leaves room for more cells' matches. */
+static void
+estimate_if_full(Sweep *state)
+{
+	if (state->count <= ANNK_CELL_CAPACITY)
+		return;
+	estimate(state, state->nodes, state->count, true);
+	state->count = 0;
+}
+
+/* Returns how many there are. */
+static int
+gather_matches(Sweep *state, const AnnkCell *cell)
+{
+	uint32 *nodes = state->nodes + state->count;
+	int count = annk_tidset_select(state->prefilter->matches, cell->tids,
+								   cell->count, nodes);
+
+	for (int i = 0; i < count; i++)
+		nodes[i] = cell->nodes[nodes[i]];
+	state->count += count;
+	return count;
+}
+
+/*
+ * Tests the cells that share a page with "first", and returns how many.  It
+ * works in the page, as a copy would take longer than the test.
+ */
+static uint32
+sweep_page(Sweep *state, uint32 first, uint32 end)
+{
+	AnnkStore *store = state->prefilter->store;
+	uint32 count =
+		Min(annk_records_on_page(store, ANNK_CELLS, first, end), CELLS_AT_ONCE);
+	Buffer buffer;
+	const AnnkCell *cell = annk_lock_record(store, ANNK_CELLS, first, &buffer);
+
+	for (uint32 number = first; number < first + count; number++, cell++)
+	{
+		if (cell->count > ANNK_CELL_CAPACITY)
+			annk_report_damage(store->index, BufferGetBlockNumber(buffer),
+							   "Cell %u has %u entries.", number, cell->count);
+
+		annk_prefetch_part(store, ANNK_CELLS, number + 2, 0, 1);
+		annk_prefetch_part(store, ANNK_CELLS, number + 1,
+						   offsetof(AnnkCell, tids), PREFETCHED_BYTES);
+		if (annk_cell_is_in_list(cell))
+			gather_matches(state, cell);
+	}
+	UnlockReleaseBuffer(buffer);
+	return count;
+}
+
+static void
+sweep_all_cells(Sweep *state)
+{
+	uint32 cells = state->prefilter->store->meta.cells;
+
+	for (uint32 number = 0; number < cells;)
+	{
+		CHECK_FOR_INTERRUPTS();
+		number += sweep_page(state, number, cells);
+		estimate_if_full(state);
+	}
+}
+
+/* Queues the scores of every "stride"-th row, from *next rows into the cell. */
+static void
+sample_cell(AnnkPrefilter *prefilter, const AnnkCell *cell, double stride,
+			double *next, AnnkQueue *sample)
+{
+	uint32 nodes[ANNK_CELL_CAPACITY];
+	float scores[ANNK_CELL_CAPACITY];
+	float errors[ANNK_CELL_CAPACITY];
+	int count = 0;
+
+	for (; *next < cell->count; *next += stride)
+		nodes[count++] = cell->nodes[(uint32) *next];
+	*next -= cell->count;
+
+	annk_estimate_nodes(prefilter->store, prefilter->probe, nodes, count,
+						scores, errors);
+	prefilter->codes_swept += count;
+	for (int i = 0; i < count; i++)
+		annk_queue_push(sample, scores[i], nodes[i]);
+}
+
+/*
+ * If one row in "stride" matches, the wanted rows should be among the nearest
+ * wanted * stride, and the calibration tells how much must be swept for those.
+ * An even sample of the swept rows shows at what score twice that depth lies.
+ * That becomes the horizon, so matches that lie farther than expected bring on
+ * a full pass.  Returns false if that is better at once, or once the nearest
+ * cells have shown far too few matches.
+ */
+static bool
+sweep_nearest_cells(Sweep *state)
+{
+	AnnkPrefilter *prefilter = state->prefilter;
+	const AnnkMeta *meta = &prefilter->store->meta;
+	double rows = meta->nodes - meta->free_nodes;
+	double stride = Max(rows / Max(prefilter->matches->count, 1), 1);
+	Size rank = 2 * prefilter->wanted + 4;
+	AnnkSettings sweep = {.recall = prefilter->recall,
+						  .router = ANNK_ROUTER_MEAN,
+						  .graph = ANNK_GRAPH_OFF};
+	AnnkEffort effort =
+		annk_effort_for(meta, &sweep, prefilter->wanted * stride);
+	double left = Max(effort.amount, 2 * rank * stride);
+	double next = 0;
+	double expected = 0;
+	int64 found = 0;
+	AnnkRouter router;
+	AnnkQueue sample;
+	AnnkCell cell;
+
+	if (effort.method != ANNK_METHOD_SWEEP || left > MOST_ROUTED_SHARE * rows)
+		return false;
+
+	annk_queue_init(&sample, 256);
+	annk_router_init(&router, prefilter->store, prefilter->probe, sweep.router,
+					 0, true);
+	annk_router_start(&router);
+	for (; left > 0 && annk_router_next_cell(&router, &cell);
+		 left -= cell.count)
+	{
+		found += gather_matches(state, &cell);
+		expected += cell.count / stride;
+		if (expected > SHORTFALL * (found + 1))
+			return false;
+		estimate_if_full(state);
+		sample_cell(prefilter, &cell, stride, &next, &sample);
+	}
+
+	for (; rank > 1 && sample.count > 0; rank--)
+		annk_queue_pop(&sample);
+	prefilter->horizon =
+		Min(prefilter->horizon,
+			sample.count > 0 ? annk_queue_score(&sample) : -INFINITY);
+	return true;
+}
+
+static void
+start_afresh(Sweep *state)
+{
+	state->count = 0;
+	annk_queue_clear(&state->ceilings);
+	annk_queue_clear(state->prefilter->candidates);
+	state->prefilter->horizon = INFINITY;
+}
+
+void
+annk_prefilter_run(AnnkPrefilter *prefilter)
+{
+	const AnnkPendingList *pending = prefilter->store->meta.pending;
+	Sweep state = {.prefilter = prefilter};
+
+	annk_queue_init(&state.ceilings, 256);
+	start_afresh(&state);
+	if (prefilter->runs++ > 0 || !sweep_nearest_cells(&state))
+	{
+		start_afresh(&state);
+		sweep_all_cells(&state);
+	}
+	estimate(&state, state.nodes, state.count, true);
+
+	/* The tail does not hold TIDs. */
+	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
+		estimate(&state, pending[i].nodes, pending[i].count, false);
+	pfree(state.ceilings.entries);
+}

@@ -1,0 +1,146 @@
+/*
+ * results.c
+ *	  The rows that a scan has measured, on their way out in order.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "scan/results.h"
+
+bool
+annk_result_precedes(const AnnkResult *a, const AnnkResult *b)
+{
+	if (a->standing != b->standing)
+		return a->standing < b->standing;
+	return a->hit.distance < b->hit.distance;
+}
+
+/* A pairing heap gives up its greatest member first. */
+static int
+compare_waiting(const pairingheap_node *a, const pairingheap_node *b, void *arg)
+{
+	return annk_result_precedes(
+			   pairingheap_const_container(AnnkResult, heap_node, b),
+			   pairingheap_const_container(AnnkResult, heap_node, a))
+			   ? -1
+			   : 1;
+}
+
+void
+annk_results_init(AnnkResults *results, const AnnkDemand *demand)
+{
+	*results = (AnnkResults){.demand = demand,
+							 .waiting = {.ph_compare = compare_waiting},
+							 .ready = palloc(32 * sizeof(AnnkResult *)),
+							 .capacity = 32,
+							 .farthest_returned = -INFINITY};
+}
+
+AnnkResult *
+annk_results_add(AnnkResults *results, const AnnkHit *hit)
+{
+	AnnkStanding standing = hit->distance_is_null  ? ANNK_NULL_DISTANCE
+							: isnan(hit->distance) ? ANNK_NAN_DISTANCE
+												   : ANNK_IN_ORDER;
+	AnnkResult *result;
+
+	if (results->demand->radius < INFINITY &&
+		(standing != ANNK_IN_ORDER || hit->distance > results->demand->radius))
+		return NULL;
+	if (standing == ANNK_IN_ORDER && hit->distance < results->farthest_returned)
+		standing = ANNK_STRAGGLER;
+
+	result = palloc(sizeof(AnnkResult));
+	*result = (AnnkResult){.hit = *hit, .standing = standing};
+	pairingheap_add(&results->waiting, &result->heap_node);
+	return result;
+}
+
+AnnkResult *
+annk_results_waiting(AnnkResults *results)
+{
+	if (pairingheap_is_empty(&results->waiting))
+		return NULL;
+	return pairingheap_container(AnnkResult, heap_node,
+								 pairingheap_first(&results->waiting));
+}
+
+static void
+make_ready(AnnkResults *results, AnnkResult *result)
+{
+	Size at;
+
+	if (results->first == results->end)
+		results->first = results->end = 0;
+	if (results->end == results->capacity)
+	{
+		results->capacity *= 2;
+		results->ready = repalloc_huge(
+			results->ready, results->capacity * sizeof(AnnkResult *));
+	}
+	for (at = results->end++;
+		 at > results->first &&
+		 annk_result_precedes(result, results->ready[at - 1]);
+		 at--)
+		results->ready[at] = results->ready[at - 1];
+	results->ready[at] = result;
+	results->accepted++;
+	results->rejected_before += results->rejected;
+}
+
+AnnkVerdict
+annk_results_test(const AnnkResults *results, ItemPointer tid, void **payload)
+{
+	const AnnkDemand *demand = results->demand;
+
+	if (results->matches != NULL &&
+		!annk_tidset_contains(results->matches, tid))
+		return ANNK_FAILED;
+	return demand->accept == NULL || demand->accept(demand->arg, tid, payload)
+			   ? ANNK_PASSED
+			   : ANNK_FAILED;
+}
+
+void
+annk_results_draw(AnnkResults *results)
+{
+	AnnkResult *result = pairingheap_container(
+		AnnkResult, heap_node, pairingheap_remove_first(&results->waiting));
+
+	if (result->verdict == ANNK_UNTESTED)
+		result->verdict =
+			annk_results_test(results, &result->hit.tid, &result->payload);
+	if (result->verdict == ANNK_PASSED)
+		make_ready(results, result);
+	else
+	{
+		results->rejected++;
+		pfree(result);
+	}
+}
+
+AnnkResult *
+annk_results_nth(const AnnkResults *results, int64 n)
+{
+	Assert(n > results->returned);
+	if (n > results->accepted)
+		return NULL;
+	return results->ready[results->first + (n - results->returned - 1)];
+}
+
+AnnkResult *
+annk_results_return(AnnkResults *results)
+{
+	if (results->current != NULL)
+		pfree(results->current);
+	results->current = NULL;
+	if (results->first == results->end)
+		return NULL;
+
+	results->current = results->ready[results->first++];
+	results->returned++;
+	if (results->current->standing == ANNK_IN_ORDER)
+		results->farthest_returned = results->current->hit.distance;
+	return results->current;
+}

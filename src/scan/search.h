@@ -1,0 +1,32 @@
+/*
+ * search.h
+ *	  One query's search, from the choice of method to its rows in order.
+ */
+#ifndef ANNK_SCAN_SEARCH_H
+#define ANNK_SCAN_SEARCH_H
+
+#include "scan/results.h"
+#include "common/settings.h"
+
+typedef struct AnnkSearch AnnkSearch;
+
+/*
+ * Lives in the current memory context, in which the other functions must be
+ * called too.  With a NULL query, rows come in
+ * any order and their distances are NULL.  The "hidden" node, unless it is
+ * ANNK_NONE, is treated as if it were not in the index.
+ */
+extern AnnkSearch *annk_search_begin(Relation index,
+									 const AnnkSettings *settings,
+									 NullableDatum query,
+									 const AnnkDemand *demand, uint32 hidden);
+
+/* NULL after the last row.  The result is valid until the next call. */
+extern const AnnkResult *annk_search_next(AnnkSearch *search);
+
+extern AnnkScanStats annk_search_stats(const AnnkSearch *search);
+
+/* Releases temporary files. */
+extern void annk_search_end(AnnkSearch *search);
+
+#endif /* ANNK_SCAN_SEARCH_H */

@@ -1,0 +1,241 @@
+/*
+ * effort.c
+ *	  Turning a recall target into work, by the index's calibration.
+ *
+ * The times are a model, for a cached index on a core of about 2 GHz.  They
+ * only ever choose between methods and plans, so their ratios are what counts.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "search/effort.h"
+#include "search/router.h"
+
+#define SETUP_MICROSECONDS 10.0
+#define TID_TEST_MICROSECONDS 0.0015
+
+/* A walk's codes lie all over memory, and it reads links besides. */
+#define WALK_PENALTY 3.0
+
+/* A walk reads about so many new codes for each node that it expands. */
+#define CODES_PER_EXPANSION 16.0
+
+#define DEEPEST_CURVE 100
+
+/* A deep search looks at so many rows, and a few, for each that it needs. */
+#define CANDIDATES_PER_ROW 1.5
+
+static double
+live_rows(const AnnkMeta *meta)
+{
+	return meta->nodes - meta->free_nodes;
+}
+
+static double
+code_microseconds(const AnnkMeta *meta)
+{
+	return 0.02 + 0.0001 * annk_code_bytes(annk_space_width(meta->dims),
+										   meta->code_bits);
+}
+
+static double
+vector_microseconds(const AnnkMeta *meta)
+{
+	return 0.15 + 0.0003 * meta->dims * meta->element_bytes;
+}
+
+/* Routing, and measuring somewhat more rows than are wanted. */
+static double
+fixed_microseconds(const AnnkMeta *meta, double k)
+{
+	return SETUP_MICROSECONDS + meta->lists * code_microseconds(meta) +
+		   (CANDIDATES_PER_ROW * k + 5) * (0.5 + vector_microseconds(meta));
+}
+
+/* A sweep takes whole cells, and reads a few centres to rank each. */
+static double
+swept_microseconds(const AnnkMeta *meta, double codes)
+{
+	double cell_rows = live_rows(meta) / Max(meta->cells, 1);
+	double cells = Min(codes / Max(cell_rows, 1) + 0.5, meta->cells);
+
+	return cells * cell_rows * code_microseconds(meta) +
+		   Min(3 * cells + 8, meta->cells + meta->lists) *
+			   vector_microseconds(meta);
+}
+
+/* Reads a curve at a recall, on logarithmic scales. */
+static double
+at_recall(const float *curve, double recall)
+{
+	double level = Max(-log2(1 - recall) - 1, 0);
+	int below = Min((int) level, ANNK_CURVE_LEVELS - 2);
+
+	if (!isfinite(curve[below + 1]))
+		return INFINITY;
+	if (!(curve[below] > 0 && curve[below + 1] > 0))
+		return Max(curve[below + 1], 0);
+	return curve[below] * pow(curve[below + 1] / curve[below], level - below);
+}
+
+/* Reads the curves at any k.  Past the last, work grows as k to a power. */
+static double
+at_depth(const AnnkCurves curves, double recall, double k)
+{
+	double depth = log10(Max(k, 1));
+	int below = Min((int) depth, ANNK_CURVE_DEPTHS - 2);
+	double low = at_recall(curves[below], recall);
+	double high = at_recall(curves[below + 1], recall);
+	double past = depth - below;
+
+	if (past == 0)
+		return low;
+	if (!isfinite(low) || !isfinite(high))
+		return past < 1 ? INFINITY : high * pow(10, past - 1);
+	if (past > 1)
+		return high * pow(Min(Max(low > 0 ? high / low : 0, 4), 10), past - 1);
+	return low > 0 ? low * pow(high / low, past) : high * past;
+}
+
+/* What has been inserted since calibration makes the index a little harder. */
+static double
+growth(const AnnkMeta *meta)
+{
+	return Max(live_rows(meta) / meta->calibration.rows, 1);
+}
+
+/*
+ * A search reads its last cell whole, and calibration takes what that finds
+ * for granted.  Once the cell has been split, it must be paid for.
+ */
+static bool
+cells_have_changed(const AnnkMeta *meta)
+{
+	return meta->moves != meta->calibration.moves;
+}
+
+static AnnkEffort
+walk_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
+{
+	const AnnkCalibration *calibration = &meta->calibration;
+	double harder = pow(growth(meta), 0.3);
+	double amount = harder * at_depth(calibration->walk, settings->recall, k);
+	double codes =
+		harder * at_depth(calibration->walk_codes, settings->recall, k);
+
+	/* Far past the curves gaps close, and effort is little more than width. */
+	if (k > DEEPEST_CURVE)
+		amount = Max(amount, k * Min(at_depth(calibration->walk,
+											  settings->recall, DEEPEST_CURVE) /
+										 DEEPEST_CURVE,
+									 1));
+
+	if (cells_have_changed(meta))
+		amount = Max(amount, k);
+
+	if (settings->ef_search > 0)
+		codes = CODES_PER_EXPANSION * Max(settings->ef_search, k);
+	else if (!isfinite(amount))
+		codes = live_rows(meta);
+	codes = Min(Max(codes, 4 * k), live_rows(meta));
+
+	return (AnnkEffort){ANNK_METHOD_WALK, amount,
+						fixed_microseconds(meta, k) +
+							WALK_PENALTY * codes * code_microseconds(meta)};
+}
+
+static AnnkEffort
+sweep_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
+{
+	AnnkRouterKind router = annk_router_resolve(meta, settings->router);
+	double codes =
+		at_depth(meta->calibration.sweep[router], settings->recall, k);
+
+	if (cells_have_changed(meta))
+		codes += ANNK_CELL_CAPACITY;
+	codes *= growth(meta);
+	if (settings->probes > 0 && settings->graph == ANNK_GRAPH_OFF)
+		codes = live_rows(meta) * settings->probes / Max(meta->lists, 1);
+	codes = Max(codes, k);
+
+	return (AnnkEffort){ANNK_METHOD_SWEEP, codes,
+						fixed_microseconds(meta, k) +
+							swept_microseconds(meta, codes)};
+}
+
+bool
+annk_must_be_exact(const AnnkMeta *meta, const AnnkSettings *settings)
+{
+	return settings->recall >= 1 || !annk_meta_is_trained(meta) ||
+		   meta->calibration.rows == 0;
+}
+
+AnnkEffort
+annk_effort_for(const AnnkMeta *meta, const AnnkSettings *settings, double k)
+{
+	AnnkEffort exact = {ANNK_METHOD_EXACT, 0, annk_exact_microseconds(meta)};
+	AnnkEffort best;
+
+	if (annk_must_be_exact(meta, settings) || k >= live_rows(meta))
+		return exact;
+
+	/* A method that the user asked for is used even where it is slower. */
+	if (settings->graph == ANNK_GRAPH_OFF)
+		return sweep_effort(meta, settings, k);
+	best = walk_effort(meta, settings, k);
+	if (settings->graph == ANNK_GRAPH_AUTO && settings->ef_search == 0)
+	{
+		AnnkEffort sweep = sweep_effort(meta, settings, k);
+
+		if (sweep.microseconds < best.microseconds)
+			best = sweep;
+		if (settings->probes == 0 && exact.microseconds < best.microseconds)
+			best = exact;
+	}
+	return best;
+}
+
+/*
+ * A row is lost only if it is near the k-th and its estimate is too high by
+ * more than this.  Making the second as rare as half the allowed misses costs
+ * about a tenth of them.  The formula bounds the normal quantile from above.
+ */
+float
+annk_error_deviations(double recall)
+{
+	return Max(sqrt(-2 * log(Max(1 - recall, 1e-9))) - 0.4, 1);
+}
+
+double
+annk_search_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
+						 double k, double depth)
+{
+	AnnkEffort effort = annk_effort_for(meta, settings, depth);
+
+	if (effort.method == ANNK_METHOD_EXACT)
+		return effort.microseconds;
+
+	/* A row that fails the filter is not measured. */
+	return effort.microseconds -
+		   CANDIDATES_PER_ROW * Max(depth - k, 0) * vector_microseconds(meta);
+}
+
+double
+annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
+						double k, double matches)
+{
+	double tests = live_rows(meta) * TID_TEST_MICROSECONDS;
+
+	if (annk_must_be_exact(meta, settings))
+		return SETUP_MICROSECONDS + 10 * tests +
+			   matches * (0.5 + vector_microseconds(meta));
+	return fixed_microseconds(meta, Min(k, matches)) + tests +
+		   matches * code_microseconds(meta);
+}
+
+double
+annk_exact_microseconds(const AnnkMeta *meta)
+{
+	return 2 * SETUP_MICROSECONDS + meta->nodes * vector_microseconds(meta);
+}

@@ -1,0 +1,52 @@
+/*
+ * effort.h
+ *	  Turning a recall target into work, by the index's calibration.
+ */
+#ifndef ANNK_SEARCH_EFFORT_H
+#define ANNK_SEARCH_EFFORT_H
+
+#include "common/settings.h"
+#include "store/format.h"
+
+typedef enum AnnkMethod
+{
+	ANNK_METHOD_WALK,
+	ANNK_METHOD_SWEEP,
+	ANNK_METHOD_EXACT
+} AnnkMethod;
+
+typedef struct AnnkEffort
+{
+	AnnkMethod method;
+	float amount;        /* annk_walk_effort(), or codes to sweep */
+	double microseconds; /* roughly, heap apart */
+} AnnkEffort;
+
+/* Do the settings, or the state of the index, rule out the use of codes? */
+extern bool annk_must_be_exact(const AnnkMeta *meta,
+							   const AnnkSettings *settings);
+
+/* The cheapest way that the settings allow to find the k nearest rows. */
+extern AnnkEffort annk_effort_for(const AnnkMeta *meta,
+								  const AnnkSettings *settings, double k);
+
+/* How many errors to allow a code's estimate, at this recall. */
+extern float annk_error_deviations(double recall);
+
+/*
+ * Roughly how long it takes, heap apart, to find the k rows that pass a filter
+ * among the "depth" nearest.
+ */
+extern double annk_search_microseconds(const AnnkMeta *meta,
+									   const AnnkSettings *settings, double k,
+									   double depth);
+
+/* The same for one that sweeps with a set of "matches" TIDs in hand. */
+extern double annk_sweep_microseconds(const AnnkMeta *meta,
+									  const AnnkSettings *settings, double k,
+									  double matches);
+
+/* The same for one that measures every row. */
+extern double annk_exact_microseconds(const AnnkMeta *meta);
+
+#endif /* ANNK_SEARCH_EFFORT_H */

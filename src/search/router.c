@@ -1,0 +1,334 @@
+/*
+ * router.c
+ *	  Ranks an index's lists and cells for a query, only as far as is asked.
+ *
+ * Every router first sweeps the codes of the list centres, which are small,
+ * and reads a list's full centre or sketch only when the list nears the front.
+ *
+ * mean		ranks lists by their centres.
+ * optimist	adds the deviations that a list's covariance sketch makes likely.
+ * krt		opens lists a little ahead of need, and ranks their cells by the
+ *			cells' own centres: a best-first search of a two-level tree.
+ * hrt		puts first the lists of sampled rows whose hashes resemble the
+ *			query's, by those rows' scores, and goes on as "mean" does.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "base/arena.h"
+#include "search/hrt_tables.h"
+#include "search/router.h"
+#include "route/optimist.h"
+
+/* A list is refined while its code is within so many errors of the front. */
+#define ROUGH_ERRORS 1.0f
+
+/* KRT ranks this many pieces for each that it has given out, plus a few. */
+#define KRT_AHEAD_FACTOR 2
+#define KRT_AHEAD_LEAST 6
+
+/* A sketch can say much more than the list's spread did, so look ahead. */
+#define OPTIMIST_AHEAD_LEAST 12
+
+#define LIST_BATCH 128
+
+/* Of a list's record.  The CPU follows on from there. */
+#define PREFETCHED_BYTES 256
+
+const char *
+annk_router_name(AnnkRouterKind kind)
+{
+	static const char *const names[ANNK_ROUTER_KINDS] = {
+		"auto", "krt", "optimist", "hrt", "mean"};
+
+	return names[kind];
+}
+
+bool
+annk_router_exists(const AnnkMeta *meta, AnnkRouterKind kind)
+{
+	if (kind == ANNK_ROUTER_OPTIMIST)
+		return meta->metric == ANNK_METRIC_IP;
+	if (kind == ANNK_ROUTER_HRT)
+		return meta->hash_tables > 0;
+	return kind == ANNK_ROUTER_KRT || kind == ANNK_ROUTER_MEAN;
+}
+
+AnnkRouterKind
+annk_router_resolve(const AnnkMeta *meta, AnnkRouterKind wanted)
+{
+	if (wanted == ANNK_ROUTER_AUTO)
+		wanted = meta->calibration.router;
+	if (annk_router_exists(meta, wanted))
+		return wanted;
+	return meta->metric == ANNK_METRIC_IP ? ANNK_ROUTER_OPTIMIST
+										  : ANNK_ROUTER_KRT;
+}
+
+void
+annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
+				 AnnkRouterKind kind, double optimism, bool whole_lists)
+{
+	*router = (AnnkRouter){
+		.store = store,
+		.probe = probe,
+		.kind = kind,
+		.reach =
+			kind == ANNK_ROUTER_OPTIMIST ? annk_optimist_reach(optimism) : 0,
+		.by_cell = kind == ANNK_ROUTER_KRT && !whole_lists,
+		.first_cells = palloc(0),
+		.mean_scores = palloc(0),
+		.squared_norms = palloc(0),
+		.summary = palloc(Max(store->layout[ANNK_LIST_CENTRES].record_bytes,
+							  store->layout[ANNK_SKETCHES].record_bytes))};
+	annk_queue_init(&router->rough, Min(store->meta.lists, 32768) + 1);
+	annk_queue_init(&router->refined, 32);
+	annk_queue_init(&router->pieces, 32);
+	if (kind == ANNK_ROUTER_HRT)
+		annk_queue_init(&router->hashed, 64);
+}
+
+/* Ranks some lists that share a page by their codes; returns how many. */
+static uint32
+sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
+{
+	AnnkStore *store = router->store;
+	uint32 count =
+		Min(annk_records_on_page(store, ANNK_LISTS, first, end), LIST_BATCH);
+	Size stride = store->layout[ANNK_LISTS].record_bytes;
+	float hope = router->reach * sqrtf(router->probe->squared_norm);
+	const AnnkCode *codes[LIST_BATCH];
+	float spreads[LIST_BATCH];
+	float errors[LIST_BATCH];
+	float bounds[LIST_BATCH];
+	uint32 numbers[LIST_BATCH];
+	int used = 0;
+	float *scores = router->mean_scores + first;
+	Buffer buffer;
+	const char *records = annk_lock_record(store, ANNK_LISTS, first, &buffer);
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		const AnnkList *list = (const AnnkList *) (records + i * stride);
+
+		router->first_cells[first + i] = list->first_cell;
+		spreads[i] = list->spread;
+		codes[i] = annk_list_code(list);
+		for (Size line = ANNK_CACHE_LINE; line < Min(stride, PREFETCHED_BYTES);
+			 line += ANNK_CACHE_LINE)
+			__builtin_prefetch((const char *) list + line);
+		router->squared_norms[first + i] = codes[i]->squared_norm;
+	}
+	annk_probe_estimate(router->probe, codes, count, scores, errors);
+	UnlockReleaseBuffer(buffer);
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		bounds[used] = scores[i] - ROUGH_ERRORS * errors[i] - hope * spreads[i];
+		numbers[used] = first + i;
+		used += router->first_cells[first + i] != ANNK_NONE;
+	}
+	annk_queue_push_all(&router->rough, bounds, numbers, used);
+	return count;
+}
+
+void
+annk_router_start(AnnkRouter *router)
+{
+	AnnkStore *store = router->store;
+	uint32 lists = store->meta.lists;
+
+	/* Do not size anything by a number that the pages do not bear out. */
+	if (lists > 0)
+		annk_record_block(store, ANNK_LISTS, lists - 1);
+	router->first_cells =
+		repalloc_huge(router->first_cells, lists * sizeof(uint32));
+	router->mean_scores =
+		repalloc_huge(router->mean_scores, lists * sizeof(float));
+	router->squared_norms =
+		repalloc_huge(router->squared_norms, lists * sizeof(float));
+	router->lists = lists;
+
+	annk_queue_clear(&router->rough);
+	annk_queue_clear(&router->refined);
+	annk_queue_clear(&router->pieces);
+	router->chain = annk_chain_from(ANNK_NONE);
+	router->lists_taken = router->pieces_given = 0;
+
+	for (uint32 list = 0; list < lists;)
+		list += sweep_lists(router, list, lists);
+
+	if (router->kind == ANNK_ROUTER_HRT)
+	{
+		annk_queue_clear(&router->hashed);
+		annk_hashes_search(store, router->probe, &router->hashed);
+	}
+}
+
+static float
+centre_score(AnnkRouter *router, AnnkArray array, uint32 number)
+{
+	annk_read_records(router->store, array, number, 1, router->summary);
+	return annk_space_score(router->probe->space, router->probe->point,
+							router->summary);
+}
+
+static float
+refined_score(AnnkRouter *router, uint32 list)
+{
+	const AnnkProbe *probe = router->probe;
+
+	if (router->kind != ANNK_ROUTER_OPTIMIST)
+		return centre_score(router, ANNK_LIST_CENTRES, list);
+
+	/* Beside the deviation, the code's error in the mean is nothing. */
+	annk_read_records(router->store, ANNK_SKETCHES, list, 1, router->summary);
+	return router->mean_scores[list] -
+		   router->reach * annk_sketch_deviation(
+							   router->summary, probe->space->width,
+							   router->store->meta.sketch_rank, probe->point);
+}
+
+/* In haste, a list whose code is the best goes unrefined. */
+static uint32
+next_list(AnnkRouter *router, bool hasty, float *score)
+{
+	AnnkQueue *rough = &router->rough;
+	AnnkQueue *refined = &router->refined;
+	Size ahead = router->kind == ANNK_ROUTER_OPTIMIST
+					 ? OPTIMIST_AHEAD_LEAST + router->lists_taken
+					 : 1;
+
+	if (hasty && ahead == 1 && rough->count > 0)
+	{
+		router->lists_taken++;
+		*score = annk_queue_score(rough);
+		return annk_queue_pop(rough);
+	}
+
+	while (rough->count > 0 &&
+		   (refined->count < ahead ||
+			annk_queue_score(rough) < annk_queue_score(refined)))
+	{
+		uint32 list = annk_queue_pop(rough);
+
+		CHECK_FOR_INTERRUPTS();
+		annk_queue_push(refined, refined_score(router, list), list);
+	}
+	if (refined->count == 0)
+		return ANNK_NONE;
+
+	router->lists_taken++;
+	*score = annk_queue_score(refined);
+	return annk_queue_pop(refined);
+}
+
+uint32
+annk_router_next_list(AnnkRouter *router, float *score)
+{
+	return next_list(router, false, score);
+}
+
+/* Returns the first cell of HRT's next list, or ANNK_NONE after the last. */
+static uint32
+next_hashed(AnnkRouter *router)
+{
+	uint32 first_cell = ANNK_NONE;
+
+	while (first_cell == ANNK_NONE)
+	{
+		uint32 list;
+		float score;
+
+		if (router->hashed.count > 0)
+			list = annk_queue_pop(&router->hashed);
+		else if ((list = annk_router_next_list(router, &score)) == ANNK_NONE)
+			break;
+		if (list < router->lists)
+		{
+			/* So that the list is given out only once. */
+			first_cell = router->first_cells[list];
+			router->first_cells[list] = ANNK_NONE;
+		}
+	}
+	return first_cell;
+}
+
+/* Queues a list's cells, or else the list under the score of its best cell. */
+static void
+rank_cells(AnnkRouter *router, uint32 list, AnnkCell *scratch)
+{
+	uint32 first_cell = router->first_cells[list];
+	AnnkChain chain = annk_chain_from(first_cell);
+	float best = INFINITY;
+
+	while (annk_chain_next(router->store, &chain, scratch, false) &&
+		   scratch->list == list)
+	{
+		float score = centre_score(router, ANNK_CELL_CENTRES, chain.current);
+
+		if (router->by_cell)
+			annk_queue_push(&router->pieces, score, chain.current);
+		best = Min(best, score);
+	}
+	if (!router->by_cell)
+		annk_queue_push(&router->pieces, best, first_cell);
+}
+
+/* Starts router->chain on the best piece, or returns false if none is left. */
+static bool
+next_piece(AnnkRouter *router, AnnkCell *scratch)
+{
+	bool tree = router->kind == ANNK_ROUTER_KRT;
+	bool hasty = router->seeds_walk && router->pieces_given == 0;
+	Size ahead = tree && !hasty ? KRT_AHEAD_LEAST + (KRT_AHEAD_FACTOR - 1) *
+														router->pieces_given
+								: 1;
+	uint32 list;
+	float score;
+
+	if (router->kind == ANNK_ROUTER_HRT)
+	{
+		router->chain = annk_chain_from(next_hashed(router));
+		router->pieces_given += router->chain.next != ANNK_NONE;
+		return router->chain.next != ANNK_NONE;
+	}
+
+	while (router->pieces.count < ahead &&
+		   (list = next_list(router, hasty, &score)) != ANNK_NONE)
+	{
+		if (tree)
+			rank_cells(router, list, scratch);
+		else
+			annk_queue_push(&router->pieces, score, router->first_cells[list]);
+	}
+	if (router->pieces.count == 0)
+		return false;
+
+	router->chain = annk_chain_from(annk_queue_pop(&router->pieces));
+	router->pieces_given++;
+	return true;
+}
+
+bool
+annk_router_next_cell(AnnkRouter *router, AnnkCell *cell)
+{
+	for (;;)
+	{
+		bool in_list;
+
+		if (router->chain.next == ANNK_NONE && !next_piece(router, cell))
+			return false;
+		annk_chain_next(router->store, &router->chain, cell, true);
+
+		/* Since it was ranked, the cell may have been freed or set aside. */
+		in_list = annk_cell_is_in_list(cell);
+		if (router->by_cell || !in_list)
+			router->chain.next = ANNK_NONE;
+		if (in_list)
+			return true;
+	}
+}

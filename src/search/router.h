@@ -1,0 +1,69 @@
+/*
+ * router.h
+ *	  Ranks an index's lists and cells for a query, only as far as is asked.
+ */
+#ifndef ANNK_SEARCH_ROUTER_H
+#define ANNK_SEARCH_ROUTER_H
+
+#include "common/queue.h"
+#include "store/store.h"
+
+typedef struct AnnkRouter
+{
+	AnnkStore *store;
+	const AnnkProbe *probe;
+	AnnkRouterKind kind;
+	float reach;     /* OPTIMIST's deviations above the mean */
+	bool seeds_walk; /* its first piece need only be near, not nearest */
+	bool by_cell;    /* a piece is a single cell rather than a list */
+
+	AnnkQueue rough;   /* lists, by the best that their codes allow */
+	AnnkQueue refined; /* lists, by their centres and sketches */
+	AnnkQueue pieces;  /* first cells of opened lists, or KRT's single cells */
+	AnnkQueue hashed;  /* lists, by the rows that HRT found in them */
+
+	/* What the sweep of the lists saw, by list. */
+	uint32 lists;
+	uint32 *first_cells;
+	float *mean_scores;
+	float *squared_norms;
+
+	void *summary;   /* room for a centre or a sketch */
+	AnnkChain chain; /* what is left of the list being given out whole */
+
+	int64 lists_taken;
+	int64 pieces_given;
+} AnnkRouter;
+
+/* As annk.router spells it. */
+extern const char *annk_router_name(AnnkRouterKind kind);
+
+/* Does the index hold what this router needs? */
+extern bool annk_router_exists(const AnnkMeta *meta, AnnkRouterKind kind);
+
+/* The router that serves a request for the given one on this index. */
+extern AnnkRouterKind annk_router_resolve(const AnnkMeta *meta,
+										  AnnkRouterKind wanted);
+
+/* Allocates in the current memory context; "kind" is a resolved one. */
+extern void annk_router_init(AnnkRouter *router, AnnkStore *store,
+							 const AnnkProbe *probe, AnnkRouterKind kind,
+							 double optimism, bool whole_lists);
+
+/* Starts, or starts again, on the probe's current query. */
+extern void annk_router_start(AnnkRouter *router);
+
+/* Reads the next best cell, or returns false after the last. */
+extern bool annk_router_next_cell(AnnkRouter *router, AnnkCell *cell);
+
+/* How many lists, or single cells, have been given out to their end. */
+static inline int64
+annk_router_pieces_done(const AnnkRouter *router)
+{
+	return router->pieces_given - (router->chain.next != ANNK_NONE);
+}
+
+/* For a caller that wants lists, not cells; ANNK_NONE after the last. */
+extern uint32 annk_router_next_list(AnnkRouter *router, float *score);
+
+#endif /* ANNK_SEARCH_ROUTER_H */

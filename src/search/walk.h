@@ -1,0 +1,76 @@
+/*
+ * walk.h
+ *	  Finding candidates by their codes: sweeping cells and walking the graph.
+ */
+#ifndef ANNK_SEARCH_WALK_H
+#define ANNK_SEARCH_WALK_H
+
+#include "common/nodeset.h"
+#include "search/router.h"
+
+typedef struct AnnkWalk
+{
+	AnnkStore *store;
+	const AnnkProbe *probe;
+	AnnkRouter router;
+	float deviations; /* how many errors a candidate's score may be too high */
+	bool started;
+
+	AnnkNodeSet seen;     /* nodes whose codes have been read */
+	AnnkQueue candidates; /* those, by the least score that they may have */
+	AnnkQueue frontier;   /* those not yet expanded, by estimated score */
+	AnnkQueue spare;      /* copies beyond the rows wanted so far, likewise */
+	float *expanded;      /* the others' estimated scores, ascending */
+	Size expanded_count;
+	Size expanded_capacity;
+
+	int64 cells_swept;
+	int64 codes_swept;
+	int64 pending_codes; /* those of them that were in no cell */
+	int64 codes_walked;
+	int64 nodes_expanded;
+	AnnkCell cell;
+} AnnkWalk;
+
+/* Gives a probe its space, and its memory in the current context. */
+static inline void
+annk_probe_allocate(AnnkProbe *probe, const AnnkSpace *space)
+{
+	*probe = (AnnkProbe){.space = space,
+						 .point = palloc(space->width * sizeof(float)),
+						 .levels = palloc(space->width)};
+}
+
+/* Allocates in the current memory context.  Initialise walk->router too. */
+extern void annk_walk_init(AnnkWalk *walk, AnnkStore *store,
+						   const AnnkProbe *probe, float deviations);
+
+/*
+ * Starts on the probe's current query, by sweeping the tail.  The "hidden"
+ * node, unless it is ANNK_NONE, is treated as if it were not in the index.
+ */
+extern void annk_walk_start(AnnkWalk *walk, uint32 hidden);
+
+/* Sweeps the router's next cell, or returns false if there is none. */
+extern bool annk_walk_sweep(AnnkWalk *walk);
+
+/* Routes again, for as many cells as before, after the lists have changed. */
+extern void annk_walk_reroute(AnnkWalk *walk);
+
+/*
+ * Sweeps the cells that are due before the next expansion.  Returns false if
+ * there is no node left to expand, and otherwise the next two may be called.
+ */
+extern bool annk_walk_ready(AnnkWalk *walk);
+
+/* How far the walk has gone past its k best nodes; see walk.c. */
+extern float annk_walk_effort(AnnkWalk *walk, Size k);
+
+/* Expands the best node, or the best few, of the frontier. */
+extern void annk_walk_step(AnnkWalk *walk, Size k);
+
+/* Walk until the effort, or until the "width" best nodes are all expanded. */
+extern void annk_walk_to_effort(AnnkWalk *walk, Size k, float effort);
+extern void annk_walk_to_width(AnnkWalk *walk, Size k, Size width);
+
+#endif /* ANNK_SEARCH_WALK_H */

@@ -1,0 +1,21 @@
+/*
+ * unlisted.h
+ *	  Adding to the chains of rows that have no place among the points.
+ */
+#ifndef ANNK_STORE_UNLISTED_H
+#define ANNK_STORE_UNLISTED_H
+
+#include "store/store.h"
+
+/* Adds a row that has no node. */
+extern void annk_add_unlisted_row(AnnkStore *store, AnnkUnlistedKind kind,
+								  ItemPointer tid);
+
+/* Makes an OUTLIER of a node whose vector is whole, unless it has died. */
+extern void annk_add_outlier(AnnkStore *store, uint32 node);
+
+/* Tells inserts that the chain has room again, from the given cell on. */
+extern void annk_reopen_unlisted_chain(AnnkStore *store, AnnkUnlistedKind kind,
+									   uint32 number);
+
+#endif /* ANNK_STORE_UNLISTED_H */

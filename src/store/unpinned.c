@@ -1,0 +1,147 @@
+/*
+ * unpinned.c
+ *	  Reading codes and edges at the speed of memory.
+ *
+ * A search estimates about a thousand codes, on hundreds of pages.  To pin and
+ * lock each page would take several times as long as the rest of the search.
+ * So a record is read straight from the shared buffer in which this backend
+ * last found its page, and the buffer's tag is checked afterwards; if the page
+ * has gone, the record is read again in the ordinary way.
+ *
+ * That is sound for codes and for the edges that a walk follows, and for
+ * nothing else in the index, because:
+ *
+ * - Shared buffers are always mapped.  Any bytes give a finite estimate, and
+ *	 edges are copied out and checked against their bounds before any is used.
+ * - A code is written before its row can be visible, and not changed while it
+ *	 may be.  Writers of other codes on the page copy the same bytes over it.
+ * - Edges that are being rewritten are read as some old and some new, and a
+ *	 walk may follow either.
+ * - Both only steer.  Which rows exist, and their distances, are read under
+ *	 locks.
+ */
+#include "postgres.h"
+
+#include "base/arena.h"
+#include "store/layout.h"
+#include "store/page.h"
+#include "store/pagemap.h"
+#include "store/unpinned.h"
+
+/* About as many codes as the CPU can be fetching at once. */
+#define BATCH 64
+
+static inline void
+prefetch_bytes(const char *start, uint32 bytes)
+{
+	for (uint32 offset = 0; offset < bytes; offset += ANNK_CACHE_LINE)
+		__builtin_prefetch(start + offset);
+	__builtin_prefetch(start + bytes - 1);
+}
+
+/* Any buffer will do where none is known, as the check will then fail. */
+static inline char *
+unpinned_contents(AnnkPlace place)
+{
+	Size id = Max(place.buffer, 1) - 1;
+
+	__builtin_prefetch(GetBufferDescriptor(id));
+	return PageGetContents(BufferBlocks + id * BLCKSZ);
+}
+
+static void
+estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
+			   int count, float *scores, float *errors)
+{
+	AnnkLayout layout = store->layout[ANNK_CODES];
+	const AnnkCode *codes[BATCH];
+	AnnkPlace places[BATCH];
+
+	if (count <= 0)
+		return;
+	for (int i = 0; i < count; i++)
+	{
+		AnnkSpan span = annk_layout_record(layout, nodes[i]);
+		char *code;
+
+		places[i] = *annk_place(store->index, ANNK_CODES, span.position);
+		code = unpinned_contents(places[i]) + span.offset;
+		prefetch_bytes(code, span.bytes);
+		codes[i] = (const AnnkCode *) code;
+	}
+
+	annk_probe_estimate(probe, codes, count, scores, errors);
+	pg_read_barrier();
+
+	for (int i = 0; i < count; i++)
+		if (unlikely(!annk_place_is_warm(store->index, places[i])))
+		{
+			Buffer buffer;
+
+			codes[i] = annk_lock_record(store, ANNK_CODES, nodes[i], &buffer);
+			annk_probe_estimate(probe, &codes[i], 1, &scores[i], &errors[i]);
+			UnlockReleaseBuffer(buffer);
+		}
+}
+
+void
+annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
+					const uint32 *nodes, int count, float *scores,
+					float *errors)
+{
+	for (int i = 0; i < count; i += BATCH)
+		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i),
+					   scores + i, errors + i);
+}
+
+/* Returns -1 if the link must be read under a lock, if only to report it. */
+static int
+unpinned_edges(AnnkStore *store, uint32 node, uint32 *restrict edges)
+{
+	AnnkSpan span = annk_layout_record(store->layout[ANNK_LINKS], node);
+	AnnkPlace place = *annk_place(store->index, ANNK_LINKS, span.position);
+	const AnnkLink *link =
+		(const AnnkLink *) (unpinned_contents(place) + span.offset);
+	uint8 state = ((const volatile AnnkLink *) link)->state;
+	uint32 count = ((const volatile AnnkLink *) link)->count;
+	uint32 bound = store->meta.nodes;
+	uint32 strays = 0;
+
+	if (state == ANNK_NODE_FREE || state > ANNK_NODE_DEAD ||
+		count > store->meta.degree)
+		return -1;
+	memcpy(edges, link->edges, count * sizeof(uint32));
+	pg_read_barrier();
+
+	for (uint32 i = 0; i < count; i++)
+		strays += edges[i] >= bound;
+	return strays == 0 && annk_place_is_warm(store->index, place) ? (int) count
+																  : -1;
+}
+
+int
+annk_read_edges_unpinned(AnnkStore *store, uint32 node, uint32 *edges)
+{
+	int count = unpinned_edges(store, node, edges);
+
+	return likely(count >= 0) ? count : annk_read_edges(store, node, edges);
+}
+
+void
+annk_prefetch_part(AnnkStore *store, AnnkArray array, uint32 number,
+				   uint32 offset, uint32 bytes)
+{
+	AnnkSpan span = annk_layout_record(store->layout[array], number);
+	AnnkPlace *place = annk_place_if_known(store->index, array, span.position);
+
+	if (place != NULL && place->buffer > 0 && offset < span.bytes)
+		prefetch_bytes(unpinned_contents(*place) + span.offset + offset,
+					   Min(span.bytes - offset, bytes));
+}
+
+void
+annk_prefetch_record(AnnkStore *store, AnnkArray array, uint32 number)
+{
+	/* The hardware takes over on a long record. */
+	annk_prefetch_part(store, array, number, 0, 8 * ANNK_CACHE_LINE);
+}

@@ -1,0 +1,21 @@
+/*
+ * link.h
+ *	  Giving the rows of the tail their edges and their cells.
+ */
+#ifndef ANNK_WRITE_LINK_H
+#define ANNK_WRITE_LINK_H
+
+#include "write/writer.h"
+
+/*
+ * Links and empties a lane, if it has "least" nodes.  Unless told to wait,
+ * returns false if another backend is linking it.  Lists that may now need
+ * reorganising go on the writer's agenda.
+ */
+extern bool annk_link_pending(AnnkWriter *writer, int pending, uint32 least,
+							  bool wait);
+
+/* When this returns, every node that was in the tail has left it. */
+extern void annk_link_all_pending(AnnkWriter *writer);
+
+#endif /* ANNK_WRITE_LINK_H */

@@ -1,0 +1,50 @@
+/*
+ * locks.c
+ *	  The heavyweight locks by which writers keep out of one another's way.
+ *
+ * They are locks on made-up tuples of the metapage.  Page locks would be the
+ * usual choice, but no other lock may be taken while one of those is held.
+ */
+#include "postgres.h"
+
+#include "storage/lmgr.h"
+
+#include "write/locks.h"
+#include "store/compat.h"
+
+static ItemPointerData
+tuple_of(AnnkLock lock)
+{
+	ItemPointerData tuple;
+
+	ItemPointerSet(&tuple, ANNK_META_BLOCK, FirstOffsetNumber + lock);
+	return tuple;
+}
+
+bool
+annk_lock(AnnkStore *store, AnnkLock lock, bool wait)
+{
+	ItemPointerData tuple = tuple_of(lock);
+
+	if (wait)
+		LockTuple(store->index, &tuple, ExclusiveLock);
+	else if (!annk_try_lock_tuple(store->index, &tuple, ExclusiveLock))
+		return false;
+	annk_store_refresh(store);
+	return true;
+}
+
+void
+annk_unlock(AnnkStore *store, AnnkLock lock)
+{
+	ItemPointerData tuple = tuple_of(lock);
+
+	UnlockTuple(store->index, &tuple, ExclusiveLock);
+}
+
+void
+annk_outwait(AnnkStore *store, AnnkLock lock)
+{
+	annk_lock(store, lock, true);
+	annk_unlock(store, lock);
+}

@@ -1,0 +1,35 @@
+/*
+ * locks.h
+ *	  The heavyweight locks by which writers keep out of one another's way.
+ *
+ * docs/concurrency.md says what each protects.  None is taken under a buffer
+ * lock, and none is kept when an entry point returns.
+ */
+#ifndef ANNK_WRITE_LOCKS_H
+#define ANNK_WRITE_LOCKS_H
+
+#include "store/store.h"
+
+/* In lock order.  A backend holds at most one lane's lock. */
+typedef enum AnnkLock
+{
+	ANNK_LOCK_TRAINING,
+	ANNK_LOCK_FIRST_PENDING,
+	ANNK_LOCK_REORGANISING = ANNK_LOCK_FIRST_PENDING + ANNK_PENDING_LISTS,
+	ANNK_LOCK_CALIBRATION
+} AnnkLock;
+
+#define ANNK_LOCK_PENDING(pending)                                             \
+	((AnnkLock) (ANNK_LOCK_FIRST_PENDING + (pending)))
+
+/*
+ * Takes the lock and refreshes store->meta.  Unless told to wait, returns false
+ * if another backend has the lock.
+ */
+extern bool annk_lock(AnnkStore *store, AnnkLock lock, bool wait);
+extern void annk_unlock(AnnkStore *store, AnnkLock lock);
+
+/* Waits until whoever has the lock now has let go of it. */
+extern void annk_outwait(AnnkStore *store, AnnkLock lock);
+
+#endif /* ANNK_WRITE_LOCKS_H */

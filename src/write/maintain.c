@@ -1,0 +1,54 @@
+/*
+ * maintain.c
+ *	  Finishing the upkeep that inserts do in bounded steps.
+ */
+#include "postgres.h"
+
+#include "calibrate/calibrate.h"
+#include "write/link.h"
+#include "write/locks.h"
+#include "write/maintain.h"
+#include "write/reorganise.h"
+
+/* Among fewer and larger lists, a sweep must read more for the same recall. */
+static bool
+must_calibrate(const AnnkWriter *writer)
+{
+	const AnnkMeta *meta = &writer->store.meta;
+
+	return annk_calibration_is_due(meta) ||
+		   (writer->lists_merged > meta->lists / 4 &&
+			meta->nodes > meta->free_nodes);
+}
+
+void
+annk_calibrate_if_due(AnnkWriter *writer, bool wait)
+{
+	AnnkStore *store = &writer->store;
+
+	if (!must_calibrate(writer) ||
+		!annk_lock(store, ANNK_LOCK_CALIBRATION, wait))
+		return;
+
+	/* Whoever had the lock before may have done the work. */
+	if (must_calibrate(writer))
+		annk_calibrate(store, &writer->team);
+	annk_unlock(store, ANNK_LOCK_CALIBRATION);
+}
+
+void
+annk_maintain_index(Relation index)
+{
+	MemoryContext outer = annk_workspace_begin();
+	AnnkWriter writer;
+
+	annk_writer_open(&writer, index);
+	if (annk_meta_is_trained(&writer.store.meta))
+	{
+		annk_writer_prepare(&writer);
+		annk_link_all_pending(&writer);
+		annk_reorganise_all(&writer);
+		annk_calibrate_if_due(&writer, true);
+	}
+	annk_workspace_end(outer);
+}

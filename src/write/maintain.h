@@ -1,0 +1,20 @@
+/*
+ * maintain.h
+ *	  Finishing the upkeep that inserts do in bounded steps.
+ */
+#ifndef ANNK_WRITE_MAINTAIN_H
+#define ANNK_WRITE_MAINTAIN_H
+
+#include "write/writer.h"
+
+/*
+ * Links every new row, does the splits and merges that are due, and calibrates
+ * if that is due.  The caller has checked privileges, is not in recovery, and
+ * holds at least RowExclusiveLock on the index.
+ */
+extern void annk_maintain_index(Relation index);
+
+/* Unless told to wait, does nothing if another backend is calibrating. */
+extern void annk_calibrate_if_due(AnnkWriter *writer, bool wait);
+
+#endif /* ANNK_WRITE_MAINTAIN_H */

@@ -1,0 +1,173 @@
+/*
+ * reassign.c
+ *	  Taking the rows of a stale cell to their nearest lists.
+ *
+ * This is the assignment step of k-means, for one cell and the lists around it.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "cluster/moments.h"
+#include "write/centres.h"
+#include "write/nearby.h"
+#include "write/reassign.h"
+#include "write/split.h"
+#include "kernels/kernels.h"
+#include "store/nodes.h"
+
+#define RIVAL_LISTS 12
+
+/*
+ * A row moves only for a real gain: this share of its squared distance, and
+ * more than the rounding that tells the centres of copies apart.
+ */
+#define LEAST_GAIN 0.01f
+#define ROUNDING 1e-8f
+
+/* In a list of more cells than this, newcomers all go to one of them. */
+#define MOST_CELLS_SEARCHED 32
+
+typedef struct Reassignment
+{
+	AnnkWriter *writer;
+	AnnkNearby *nearby;
+	uint32 number;
+	AnnkCell cell;
+	const float **points;
+	uint32 lists[ANNK_CELL_CAPACITY]; /* where each row belongs */
+	bool moved[ANNK_CELL_CAPACITY];
+} Reassignment;
+
+/* Fills settling->lists, and returns how many lists it put in "rivals". */
+static int
+find_nearest_lists(Reassignment *work, uint32 list, uint32 *rivals)
+{
+	AnnkWriter *writer = work->writer;
+	int width = writer->space.width;
+	float *mean = annk_alloc_points(writer, 1);
+	const float *own = annk_assignment_point(
+		writer, annk_read_centre(writer, ANNK_LIST_CENTRES, list));
+	float rounding = ROUNDING * annk_kernels->dot(own, own, width);
+	const float *centres[RIVAL_LISTS];
+	int found;
+	int count = 0;
+
+	annk_mean(work->points, work->cell.count, width, mean);
+	found = annk_nearby_lists(work->nearby, mean, RIVAL_LISTS, rivals);
+	for (int i = 0; i < found; i++)
+		if (rivals[i] != list)
+		{
+			centres[count] = annk_assignment_point(
+				writer, annk_read_centre(writer, ANNK_LIST_CENTRES, rivals[i]));
+			rivals[count++] = rivals[i];
+		}
+
+	for (uint32 i = 0; i < work->cell.count; i++)
+	{
+		const float *point = annk_assignment_point(writer, work->points[i]);
+		float least =
+			annk_kernels->squared_l2(point, own, width) * (1 - LEAST_GAIN) -
+			rounding;
+
+		work->lists[i] = list;
+		for (int j = 0; j < count; j++)
+		{
+			float distance = annk_kernels->squared_l2(point, centres[j], width);
+
+			if (distance < least)
+			{
+				least = distance;
+				work->lists[i] = rivals[j];
+			}
+		}
+	}
+	return count;
+}
+
+/* Moves the rows whose entry in "cells" is "target". */
+static void
+move_to_cell(Reassignment *work, const uint32 *cells, uint32 list,
+			 const AnnkCellHeader *target)
+{
+	AnnkWriter *writer = work->writer;
+	AnnkCell leavers;
+
+	leavers.count = 0;
+	for (uint32 i = 0; i < work->cell.count; i++)
+		if (cells[i] == target->number)
+		{
+			annk_cell_append(&leavers, work->cell.nodes[i],
+							 &work->cell.tids[i]);
+			work->moved[i] = true;
+		}
+	if (leavers.count == 0)
+		return;
+
+	/* What does not fit at the second attempt is as well left where it is. */
+	if (annk_move_entries(&writer->store, work->number, target->number,
+						  &leavers) < leavers.count)
+	{
+		annk_split_cell(writer, list, target->number);
+		annk_move_entries(&writer->store, work->number, target->number,
+						  &leavers);
+	}
+	annk_agenda_add(&writer->agenda, list);
+}
+
+static void
+move_to_list(Reassignment *work, uint32 list, uint32 most_rows)
+{
+	uint32 cells[ANNK_CELL_CAPACITY];
+	uint32 cell = ANNK_NONE;
+	AnnkCellHeaders headers;
+
+	if (!annk_nodes_contain(work->lists, work->cell.count, list))
+		return;
+
+	annk_read_cell_headers(&work->writer->store, list, &headers);
+	for (uint32 i = 0; i < work->cell.count; i++)
+	{
+		cells[i] = ANNK_NONE;
+		if (work->lists[i] != list || headers.rows >= most_rows)
+			continue;
+		if (cell == ANNK_NONE || headers.count <= MOST_CELLS_SEARCHED)
+			cell = annk_nearby_cell(work->nearby, work->points[i], list);
+		cells[i] = cell;
+		headers.rows++;
+	}
+	for (int i = 0; i < headers.count; i++)
+		move_to_cell(work, cells, list, &headers.cells[i]);
+}
+
+void
+annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
+				   uint32 most_rows)
+{
+	Reassignment *work = palloc0(sizeof(Reassignment));
+	AnnkCell *cell = &work->cell;
+	uint32 rivals[RIVAL_LISTS];
+	int rival_count;
+	int staying = 0;
+
+	annk_purge_cell(&writer->store, number, cell);
+	if (cell->count == 0)
+		return;
+
+	work->writer = writer;
+	work->nearby = annk_nearby_create(&writer->store, &writer->space);
+	work->number = number;
+	work->points = annk_read_points(writer, cell->nodes, cell->count);
+
+	rival_count = find_nearest_lists(work, list, rivals);
+	for (int i = 0; i < rival_count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		move_to_list(work, rivals[i], most_rows);
+	}
+
+	for (uint32 i = 0; i < cell->count; i++)
+		if (!work->moved[i])
+			work->points[staying++] = work->points[i];
+	annk_write_cell_centre(writer, number, work->points, staying);
+}

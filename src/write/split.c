@@ -1,0 +1,248 @@
+/*
+ * split.c
+ *	  Splitting cells and lists that have grown, with Projective Split.
+ *
+ * A list is cut where a sample of its rows says, but only whole cells move at
+ * first.  Settling those cells then takes each row to its side of the cut.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "cluster/moments.h"
+#include "cluster/split.h"
+#include "common/backend.h"
+#include "write/centres.h"
+#include "write/nearby.h"
+#include "write/split.h"
+#include "kernels/kernels.h"
+
+/* A huge list sheds no more cells than this at a time. */
+#define MOST_CELLS_MOVED 128
+
+/* The other lists whose rows may now be nearer to one of the two parts. */
+#define NEIGHBOUR_LISTS 3
+#define CELLS_OF_A_NEIGHBOUR 16
+
+/* Two parts of a set of points; the first "leaving" are the smaller. */
+typedef struct Parts
+{
+	int leaving;
+	int staying;
+	int32 *order;
+	const float **points; /* in that order */
+} Parts;
+
+typedef struct RankedCell
+{
+	float lean; /* the lower, the nearer to the part that leaves */
+	int position;
+} RankedCell;
+
+static Parts
+cut_in_two(AnnkWriter *writer, const float *const *points, int count,
+		   bool spherical)
+{
+	const AnnkMeta *meta = &writer->store.meta;
+	AnnkSplit split = {.count = count,
+					   .width = writer->space.width,
+					   .least = Max(count / 3, 1),
+					   .spherical = spherical,
+					   .seed = meta->seed + meta->moves};
+	int32 *order = palloc(count * sizeof(int32));
+	Parts parts = {.order = palloc(count * sizeof(int32)),
+				   .points = palloc(count * sizeof(float *))};
+	int cut;
+
+	annk_backend_check(
+		annk_split(&split, points, &writer->team,
+				   annk_backend_arena(annk_split_memory(count, split.width)),
+				   order, &cut));
+
+	parts.leaving = Min(cut, count - cut);
+	parts.staying = count - parts.leaving;
+	for (int i = 0; i < count; i++)
+	{
+		parts.order[i] = order[parts.leaving == cut ? i : count - 1 - i];
+		parts.points[i] = points[parts.order[i]];
+	}
+	return parts;
+}
+
+void
+annk_split_cell(AnnkWriter *writer, uint32 list, uint32 number)
+{
+	MemoryContext outer = annk_workspace_begin();
+	AnnkStore *store = &writer->store;
+	AnnkCell cell;
+
+	annk_purge_cell(store, number, &cell);
+	if (cell.count >= ANNK_CELL_CAPACITY / 2)
+	{
+		Parts parts =
+			cut_in_two(writer, annk_read_points(writer, cell.nodes, cell.count),
+					   cell.count, false);
+		uint32 sibling = annk_add_cell(store, list);
+		AnnkCell leavers = {.count = 0};
+
+		for (int i = 0; i < parts.leaving; i++)
+			annk_cell_append(&leavers, cell.nodes[parts.order[i]],
+							 &cell.tids[parts.order[i]]);
+		annk_write_cell_centre(writer, sibling, parts.points, parts.leaving);
+		annk_move_entries(store, number, sibling, &leavers);
+		annk_write_cell_centre(writer, number, parts.points + parts.leaving,
+							   parts.staying);
+	}
+	annk_workspace_end(outer);
+}
+
+static const float *
+assignment_mean(AnnkWriter *writer, const float *const *points, int count)
+{
+	float *mean = annk_alloc_points(writer, 1);
+
+	annk_mean(points, count, writer->space.width, mean);
+	return annk_assignment_point(writer, mean);
+}
+
+static int
+compare_ranked_cells(const void *a, const void *b)
+{
+	const RankedCell *left = a;
+	const RankedCell *right = b;
+
+	if (left->lean != right->lean)
+		return left->lean < right->lean ? -1 : 1;
+	return left->position - right->position;
+}
+
+static RankedCell *
+rank_cells(AnnkWriter *writer, const AnnkCellHeaders *headers,
+		   const Parts *parts)
+{
+	int width = writer->space.width;
+	const float *there = assignment_mean(writer, parts->points, parts->leaving);
+	const float *here =
+		assignment_mean(writer, parts->points + parts->leaving, parts->staying);
+	RankedCell *ranked = palloc(headers->count * sizeof(RankedCell));
+
+	for (int i = 0; i < headers->count; i++)
+	{
+		MemoryContext outer = annk_workspace_begin();
+		const float *centre = annk_assignment_point(
+			writer, annk_read_centre(writer, ANNK_CELL_CENTRES,
+									 headers->cells[i].number));
+
+		CHECK_FOR_INTERRUPTS();
+		ranked[i].lean = annk_kernels->squared_l2(centre, there, width) -
+						 annk_kernels->squared_l2(centre, here, width);
+		ranked[i].position = i;
+		annk_workspace_end(outer);
+	}
+	qsort(ranked, headers->count, sizeof(RankedCell), compare_ranked_cells);
+	return ranked;
+}
+
+/*
+ * Marks in "leaves" the best ranked cells that come nearest to holding "rows"
+ * rows, at least one and not all, and returns how many.
+ */
+static int
+choose_cells(const AnnkCellHeaders *headers, const RankedCell *ranked,
+			 uint32 rows, bool *leaves)
+{
+	uint32 chosen_rows = 0;
+	int chosen = 0;
+
+	for (; chosen < Min(headers->count - 1, MOST_CELLS_MOVED); chosen++)
+	{
+		uint32 count = headers->cells[ranked[chosen].position].count;
+
+		if (chosen > 0 && chosen_rows + count / 2 > rows)
+			break;
+		leaves[ranked[chosen].position] = true;
+		chosen_rows += count;
+	}
+	return chosen;
+}
+
+static void
+move_cells(AnnkStore *store, const AnnkCellHeaders *headers, const bool *leaves,
+		   uint32 target)
+{
+	uint32 previous = ANNK_NONE;
+
+	for (int i = 0; i < headers->count; i++)
+	{
+		AnnkCellHeader head = headers->cells[i];
+
+		head.previous = previous;
+		if (leaves[i])
+			annk_move_cell(store, headers->list, &head, target);
+		else
+			previous = head.number;
+	}
+}
+
+static void
+mark_neighbours_stale(AnnkWriter *writer, const float *centre, uint32 old_list,
+					  uint32 new_list)
+{
+	AnnkStore *store = &writer->store;
+	uint32 lists[NEIGHBOUR_LISTS + 2];
+	int count = annk_nearby_lists(annk_nearby_create(store, &writer->space),
+								  centre, lengthof(lists), lists);
+
+	for (int i = 0; i < count; i++)
+	{
+		AnnkCellHeaders headers;
+
+		if (lists[i] == old_list || lists[i] == new_list)
+			continue;
+		annk_read_cell_headers(store, lists[i], &headers);
+		for (int j = 0; j < Min(headers.count, CELLS_OF_A_NEIGHBOUR); j++)
+			annk_set_cell_summarised(store, headers.cells[j].number, 0);
+		annk_agenda_add(&writer->agenda, lists[i]);
+	}
+}
+
+void
+annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
+{
+	AnnkStore *store = &writer->store;
+	const float *old_centre =
+		annk_read_centre(writer, ANNK_LIST_CENTRES, headers->list);
+	bool *leaves = palloc0(headers->count * sizeof(bool));
+	int sampled;
+	const float **sample = annk_sample_list(writer, headers, &sampled);
+	Parts parts;
+	RankedCell *ranked;
+	uint32 rows;
+	uint32 target;
+	int chosen;
+
+	if (sampled < 2)
+		return;
+	parts = cut_in_two(writer, sample, sampled,
+					   writer->space.metric == ANNK_METRIC_IP);
+	rows = (uint64) headers->rows * parts.leaving / sampled;
+	ranked = rank_cells(writer, headers, &parts);
+	chosen = choose_cells(headers, ranked, rows, leaves);
+
+	target = annk_spare_list(store);
+	annk_write_list_summary(writer, target, parts.points, parts.leaving,
+							chosen < MOST_CELLS_MOVED ? rows : 0);
+	move_cells(store, headers, leaves, target);
+	annk_agenda_add(&writer->agenda, target);
+
+	/* What was shed fell short of the cut, so the rest is much as it was. */
+	if (chosen == MOST_CELLS_MOVED)
+		return;
+
+	annk_write_list_summary(writer, headers->list, parts.points + parts.leaving,
+							parts.staying, headers->rows - rows);
+	for (int i = chosen; i < headers->count; i++)
+		annk_set_cell_summarised(store,
+								 headers->cells[ranked[i].position].number, 0);
+	mark_neighbours_stale(writer, old_centre, headers->list, target);
+}

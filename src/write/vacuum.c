@@ -1,0 +1,307 @@
+/*
+ * vacuum.c
+ *	  Removing dead rows from an index.
+ *
+ * A bulk deletion does only what must be done before the heap may reuse a TID:
+ * it marks nodes DEAD and drops aside entries.  The cleanup then frees every
+ * DEAD node that it finds, whichever VACUUM marked it.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "write/link.h"
+#include "write/locks.h"
+#include "write/maintain.h"
+#include "write/reorganise.h"
+#include "write/vacuum.h"
+#include "write/vacuum_repair.h"
+#include "store/unlisted.h"
+#include "store/compat.h"
+#include "store/nodes.h"
+
+#define MOST_LINKS_ON_PAGE (ANNK_PAGE_BYTES / sizeof(AnnkLink))
+
+/* For a bitmap of 268 million nodes, and as much again for the repair. */
+#define MOST_BITMAP_BYTES ((Size) 32 * 1024 * 1024)
+
+typedef struct Deletion
+{
+	AnnkStore store;
+	IndexBulkDeleteResult *stats;
+	IndexBulkDeleteCallback is_dead;
+	void *is_dead_arg;
+} Deletion;
+
+/* Asks about a row, and counts it as removed or as kept. */
+static bool
+judge_row(Deletion *deletion, ItemPointerData tid)
+{
+	bool is_dead = deletion->is_dead(&tid, deletion->is_dead_arg);
+
+	if (is_dead)
+		deletion->stats->tuples_removed++;
+	else
+		deletion->stats->num_index_tuples++;
+	return is_dead;
+}
+
+static void
+mark_dead_nodes(Deletion *deletion)
+{
+	AnnkStore *store = &deletion->store;
+	uint32 nodes = store->meta.nodes;
+	AnnkLinkPage page;
+
+	for (uint32 first = 0; first < nodes; first += page.count)
+	{
+		uint32 dead[MOST_LINKS_ON_PAGE];
+		int count = 0;
+
+		annk_vacuum_delay_point();
+		annk_read_link_page(store, first, nodes, &page);
+		for (uint32 i = 0; i < page.count; i++)
+		{
+			const AnnkLink *link = annk_link_on_page(&page, i);
+
+			if (link->state != ANNK_NODE_FREE &&
+				link->state != ANNK_NODE_DEAD && judge_row(deletion, link->tid))
+				dead[count++] = first + i;
+		}
+		if (count > 0)
+			annk_mark_nodes_dead(store, dead, count);
+	}
+}
+
+/* Returns how many entries the cell has left. */
+static uint32
+drop_dead_entries(Deletion *deletion, AnnkUnlistedKind kind, uint32 number)
+{
+	AnnkCell cell;
+	AnnkCell dead;
+
+	/* Outliers have nodes, and were judged with the others. */
+	if (kind == ANNK_UNLISTED_OUTLIERS)
+	{
+		annk_purge_cell(&deletion->store, number, &cell);
+		return cell.count;
+	}
+
+	annk_read_cell(&deletion->store, number, &cell);
+	dead.count = 0;
+	for (uint32 i = 0; i < cell.count; i++)
+		if (judge_row(deletion, cell.tids[i]))
+			annk_cell_append(&dead, ANNK_NONE, &cell.tids[i]);
+	annk_remove_entries(&deletion->store, number, &dead);
+	return cell.count - dead.count;
+}
+
+static void
+vacuum_unlisted(Deletion *deletion, AnnkUnlistedKind kind)
+{
+	AnnkStore *store = &deletion->store;
+	uint32 open_cell = ANNK_NONE;
+	AnnkCellHeaders headers;
+
+	annk_read_cell_headers(store, ANNK_UNLISTED_CHAIN(kind), &headers);
+	for (int i = 0; i < headers.count; i++)
+	{
+		uint32 number = headers.cells[i].number;
+
+		annk_vacuum_delay_point();
+		if (drop_dead_entries(deletion, kind, number) < ANNK_CELL_CAPACITY &&
+			open_cell == ANNK_NONE)
+			open_cell = number;
+	}
+	if (open_cell != ANNK_NONE)
+		annk_reopen_unlisted_chain(store, kind, open_cell);
+	pfree(headers.cells);
+}
+
+IndexBulkDeleteResult *
+annk_bulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
+				IndexBulkDeleteCallback is_dead, void *is_dead_arg)
+{
+	Deletion deletion = {.is_dead = is_dead, .is_dead_arg = is_dead_arg};
+
+	deletion.stats = stats ? stats : palloc0(sizeof(IndexBulkDeleteResult));
+	deletion.stats->num_index_tuples = 0;
+	annk_store_open(&deletion.store, info->index);
+	deletion.store.strategy = info->strategy;
+
+	mark_dead_nodes(&deletion);
+	annk_store_refresh(&deletion.store);
+	for (int kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
+		vacuum_unlisted(&deletion, kind);
+
+	deletion.stats->num_pages = RelationGetNumberOfBlocks(info->index);
+	return deletion.stats;
+}
+
+/* Fills in a set whose range is given, and returns the live rows in it. */
+static uint32
+collect_dead_nodes(AnnkStore *store, AnnkDeadSet *dead)
+{
+	uint32 rows = 0;
+	AnnkLinkPage page;
+
+	dead->bits = palloc0((dead->end - dead->first) / BITS_PER_BYTE + 1);
+	for (uint32 first = dead->first; first < dead->end; first += page.count)
+	{
+		annk_vacuum_delay_point();
+		annk_read_link_page(store, first, dead->end, &page);
+		for (uint32 i = 0; i < page.count; i++)
+		{
+			const AnnkLink *link = annk_link_on_page(&page, i);
+			uint32 bit = first + i - dead->first;
+
+			rows += annk_link_is_row(link);
+			if (link->state == ANNK_NODE_DEAD)
+			{
+				dead->bits[bit / BITS_PER_BYTE] |= 1 << bit % BITS_PER_BYTE;
+				dead->count++;
+			}
+		}
+	}
+	return rows;
+}
+
+/*
+ * A step that began before the nodes died may be carrying them to a cell that
+ * this has passed.  Later steps never move a dead node.
+ */
+static void
+remove_from_cells(AnnkStore *store, const AnnkDeadSet *dead)
+{
+	annk_outwait(store, ANNK_LOCK_REORGANISING);
+	for (uint32 number = 0; number < store->meta.cells; number++)
+	{
+		AnnkCell cell;
+		AnnkCell doomed;
+
+		annk_vacuum_delay_point();
+		annk_read_cell(store, number, &cell);
+		if (cell.list == ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NANS) ||
+			cell.list == ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NULLS))
+			continue;
+
+		doomed.count = 0;
+		for (uint32 i = 0; i < cell.count; i++)
+			if (annk_dead_set_has(dead, cell.nodes[i]))
+				annk_cell_append(&doomed, cell.nodes[i], &cell.tids[i]);
+		annk_remove_entries(store, number, &doomed);
+	}
+}
+
+/*
+ * Works downwards, so that the nodes are reused in ascending order.  A step
+ * that saw one of them dead in a cell must first have finished with it.
+ */
+static void
+free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
+{
+	uint32 per_page = store->layout[ANNK_LINKS].per_page;
+
+	annk_outwait(store, ANNK_LOCK_REORGANISING);
+	for (uint32 end = dead->end; end > dead->first;)
+	{
+		uint32 first = Max((end - 1) / per_page * per_page, dead->first);
+		uint32 nodes[MOST_LINKS_ON_PAGE];
+		int count = 0;
+
+		annk_vacuum_delay_point();
+		for (uint32 node = first; node < end; node++)
+			if (annk_dead_set_has(dead, node))
+				nodes[count++] = node;
+		if (count > 0)
+			annk_free_nodes(store, nodes, count);
+		end = first;
+	}
+}
+
+/*
+ * Frees all the DEAD nodes, in as many rounds as memory dictates, and returns
+ * the number of live ones.
+ */
+static double
+reclaim_nodes(AnnkWriter *writer, bool is_trained)
+{
+	AnnkStore *store = &writer->store;
+	Size memory =
+		Min((Size) maintenance_work_mem * 1024 / 8, MOST_BITMAP_BYTES);
+	double rows = 0;
+
+	for (uint32 end = store->meta.nodes; end > 0;)
+	{
+		AnnkDeadSet dead = {.first = end - Min(end, memory * BITS_PER_BYTE),
+							.end = end};
+
+		rows += collect_dead_nodes(store, &dead);
+		if (dead.count > 0)
+			remove_from_cells(store, &dead);
+
+		/* Lists come first, as the searches of the repair go by them. */
+		if (is_trained && (dead.count > 0 || dead.first == 0))
+			annk_reorganise_all(writer);
+		if (is_trained && dead.count > 0)
+			annk_repair_graph(writer, &dead, memory);
+		if (dead.count > 0)
+			free_dead_nodes(store, &dead);
+
+		pfree(dead.bits);
+		end = dead.first;
+	}
+	return rows;
+}
+
+static double
+count_unlisted(AnnkStore *store, AnnkUnlistedKind kind)
+{
+	AnnkCellHeaders headers;
+
+	annk_read_cell_headers(store, ANNK_UNLISTED_CHAIN(kind), &headers);
+	return headers.rows;
+}
+
+IndexBulkDeleteResult *
+annk_vacuumcleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
+{
+	MemoryContext outer;
+	AnnkWriter writer;
+	AnnkStore *store = &writer.store;
+	bool is_trained;
+	double rows;
+
+	if (info->analyze_only)
+		return stats;
+	if (stats == NULL)
+		stats = palloc0(sizeof(IndexBulkDeleteResult));
+
+	outer = annk_workspace_begin();
+	annk_writer_open(&writer, info->index);
+	store->strategy = info->strategy;
+
+	/* A trainer may be about to put nodes that have died since in the tail. */
+	if (!annk_meta_is_trained(&store->meta))
+		annk_outwait(store, ANNK_LOCK_TRAINING);
+	is_trained = annk_meta_is_trained(&store->meta);
+	if (is_trained)
+	{
+		annk_writer_prepare(&writer);
+		annk_link_all_pending(&writer);
+	}
+
+	rows = reclaim_nodes(&writer, is_trained) +
+		   count_unlisted(store, ANNK_UNLISTED_NANS) +
+		   count_unlisted(store, ANNK_UNLISTED_NULLS);
+	if (is_trained)
+		annk_calibrate_if_due(&writer, true);
+	annk_workspace_end(outer);
+
+	/* Rows that are not yet committed are here, but not in the heap's count. */
+	stats->num_index_tuples =
+		info->estimated_count ? rows : Min(rows, info->num_heap_tuples);
+	stats->estimated_count = false;
+	stats->num_pages = RelationGetNumberOfBlocks(info->index);
+	return stats;
+}

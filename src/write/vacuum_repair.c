@@ -1,0 +1,179 @@
+/*
+ * vacuum_repair.c
+ *	  Leading the graph's edges around dead nodes.
+ *
+ * An edge to a dead node gives way to the best of that node's own edges, which
+ * leads in much the same direction and costs no search.  Only a node that has
+ * lost most of its neighbours is linked anew, once the rest are mended.
+ */
+#include "postgres.h"
+
+#include "write/link_edges.h"
+#include "write/vacuum_repair.h"
+#include "store/compat.h"
+#include "store/nodes.h"
+#include "store/unpinned.h"
+
+#define RELINK_BATCH 32
+
+typedef struct Repair
+{
+	AnnkWriter *writer;
+	const AnnkDeadSet *dead;
+	AnnkProbe probe;
+
+	/* Nodes that are to be linked anew. */
+	uint32 *bereft;
+	Size bereft_count;
+	Size bereft_room;
+} Repair;
+
+/* The best live neighbour of a dead one that the node lacks, or ANNK_NONE. */
+static uint32
+find_substitute(Repair *repair, const AnnkRewiring *change, uint32 dead_node)
+{
+	AnnkStore *store = &repair->writer->store;
+	AnnkLinkBuffer buffer;
+	uint32 nodes[ANNK_MAX_DEGREE];
+	float scores[ANNK_MAX_DEGREE];
+	float errors[ANNK_MAX_DEGREE];
+	int count = 0;
+	int best = 0;
+
+	annk_read_link(store, dead_node, &buffer.link);
+	for (int i = 0; i < buffer.link.count; i++)
+	{
+		uint32 node = buffer.link.edges[i];
+
+		if (node != change->node && !annk_dead_set_has(repair->dead, node) &&
+			!annk_nodes_contain(change->new_edges, change->new_count, node))
+			nodes[count++] = node;
+	}
+	if (count == 0)
+		return ANNK_NONE;
+
+	annk_estimate_nodes(store, &repair->probe, nodes, count, scores, errors);
+	for (int i = 1; i < count; i++)
+		if (scores[i] < scores[best])
+			best = i;
+	return nodes[best];
+}
+
+static void
+add_substitutes(Repair *repair, AnnkRewiring *change)
+{
+	AnnkWriter *writer = repair->writer;
+	BufferAccessStrategy strategy = writer->store.strategy;
+
+	if (annk_space_project(&writer->space,
+						   annk_read_vector(writer, change->node),
+						   repair->probe.point) != ANNK_PLACED)
+		return;
+	annk_probe_from_point(&repair->probe);
+
+	/* These pages are read at random and again and again: no ring for them. */
+	writer->store.strategy = NULL;
+	for (int i = 0; i < change->old_count; i++)
+	{
+		uint32 substitute;
+
+		if (!annk_dead_set_has(repair->dead, change->old_edges[i]))
+			continue;
+		substitute = find_substitute(repair, change, change->old_edges[i]);
+		if (substitute != ANNK_NONE)
+			change->new_edges[change->new_count++] = substitute;
+	}
+	writer->store.strategy = strategy;
+}
+
+/* Returns false if the node has no edge to a dead one. */
+static bool
+mend_node(Repair *repair, uint32 node, const AnnkLink *link,
+		  AnnkRewiring *change)
+{
+	uint32 live[ANNK_MAX_DEGREE];
+	int count = 0;
+
+	for (int i = 0; i < link->count; i++)
+		if (!annk_dead_set_has(repair->dead, link->edges[i]))
+			live[count++] = link->edges[i];
+	if (count == link->count)
+		return false;
+
+	*change = annk_rewiring_of(&repair->writer->store, node, link);
+	memcpy(change->new_edges, live, count * sizeof(uint32));
+	change->new_count = count;
+	add_substitutes(repair, change);
+
+	if (count * 4 < link->count)
+		repair->bereft[repair->bereft_count++] = node;
+	return true;
+}
+
+static void
+mend_page(Repair *repair, const AnnkLinkPage *page)
+{
+	MemoryContext outer = annk_workspace_begin();
+	AnnkRewiring *changes = palloc(page->count * sizeof(AnnkRewiring));
+	int count = 0;
+
+	for (uint32 i = 0; i < page->count; i++)
+	{
+		const AnnkLink *link = annk_link_on_page(page, i);
+
+		annk_vacuum_delay_point();
+		if (annk_state_is_in_graph(link->state) &&
+			mend_node(repair, page->first + i, link, &changes[count]))
+			count++;
+	}
+	annk_rewire_nodes(&repair->writer->store, changes, count);
+	annk_workspace_end(outer);
+}
+
+static void
+relink_bereft(Repair *repair)
+{
+	AnnkWriter *writer = repair->writer;
+
+	for (Size done = 0; done < repair->bereft_count; done += RELINK_BATCH)
+	{
+		MemoryContext outer = annk_workspace_begin();
+		const uint32 *nodes = repair->bereft + done;
+		int count = Min(RELINK_BATCH, repair->bereft_count - done);
+
+		annk_vacuum_delay_point();
+		annk_store_refresh(&writer->store);
+		annk_connect_nodes(
+			writer, annk_nearby_create(&writer->store, &writer->space), nodes,
+			annk_read_points(writer, nodes, count), count);
+		annk_workspace_end(outer);
+	}
+	repair->bereft_count = 0;
+}
+
+void
+annk_repair_graph(AnnkWriter *writer, const AnnkDeadSet *dead, Size memory)
+{
+	MemoryContext outer = annk_workspace_begin();
+	AnnkStore *store = &writer->store;
+	uint32 nodes = store->meta.nodes;
+	uint32 per_page = store->layout[ANNK_LINKS].per_page;
+	Repair repair = {.writer = writer, .dead = dead};
+	AnnkLinkPage page;
+
+	repair.probe.space = &writer->space;
+	repair.probe.point = annk_alloc_points(writer, 1);
+	repair.probe.levels = palloc(writer->space.width);
+	repair.bereft_room = Min(memory / sizeof(uint32), nodes) + per_page;
+	repair.bereft = palloc(repair.bereft_room * sizeof(uint32));
+
+	for (uint32 first = 0; first < nodes; first += page.count)
+	{
+		annk_read_link_page(store, first, nodes, &page);
+		mend_page(&repair, &page);
+		if (repair.bereft_count + per_page > repair.bereft_room)
+			relink_bereft(&repair);
+	}
+	relink_bereft(&repair);
+	annk_workspace_end(outer);
+}

@@ -1,0 +1,91 @@
+/*
+ * writer.c
+ *	  What every change to an existing index works with.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "common/backend.h"
+#include "write/writer.h"
+#include "store/edit.h"
+#include "store/nodes.h"
+
+void
+annk_writer_open(AnnkWriter *writer, Relation index)
+{
+	annk_column_of(index, &writer->column);
+	annk_store_open(&writer->store, index);
+	writer->team = annk_backend_team(1);
+	writer->agenda.count = 0;
+	writer->lists_merged = 0;
+}
+
+void
+annk_writer_prepare(AnnkWriter *writer)
+{
+	const AnnkMeta *meta = &writer->store.meta;
+
+	if (!annk_meta_is_trained(meta))
+		annk_reserve_records(&writer->store, ANNK_ORIGIN, 1);
+	annk_store_space(&writer->store, &writer->space);
+	writer->elements = palloc((Size) meta->dims * meta->element_bytes);
+	writer->floats = palloc(meta->dims * sizeof(float));
+}
+
+const float *
+annk_read_vector(AnnkWriter *writer, uint32 node)
+{
+	annk_read_records(&writer->store, ANNK_VECTORS, node, 1, writer->elements);
+	return annk_column_floats(&writer->column, writer->elements,
+							  writer->space.dims, writer->floats);
+}
+
+float *
+annk_alloc_points(const AnnkWriter *writer, int count)
+{
+	Size bytes = (Size) count * writer->space.width * sizeof(float);
+
+	return (float *) CACHELINEALIGN(
+		palloc_extended(bytes + PG_CACHE_LINE_SIZE, MCXT_ALLOC_HUGE));
+}
+
+const float **
+annk_read_points(AnnkWriter *writer, const uint32 *nodes, int count)
+{
+	const AnnkSpace *space = &writer->space;
+	const float **points = palloc(count * sizeof(float *));
+	float *point = annk_alloc_points(writer, count);
+
+	for (int i = 0; i < count; i++, point += space->width)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (annk_space_project(space, annk_read_vector(writer, nodes[i]),
+							   point) != ANNK_PLACED)
+			memset(point, 0, space->width * sizeof(float));
+		points[i] = point;
+	}
+	return points;
+}
+
+void
+annk_agenda_add(AnnkAgenda *agenda, uint32 list)
+{
+	if (agenda->count < ANNK_AGENDA_CAPACITY &&
+		!annk_nodes_contain(agenda->lists, agenda->count, list))
+		agenda->lists[agenda->count++] = list;
+}
+
+MemoryContext
+annk_workspace_begin(void)
+{
+	return MemoryContextSwitchTo(AllocSetContextCreate(
+		CurrentMemoryContext, "annk workspace", ALLOCSET_DEFAULT_SIZES));
+}
+
+void
+annk_workspace_end(MemoryContext outer)
+{
+	MemoryContextDelete(MemoryContextSwitchTo(outer));
+}

@@ -1,0 +1,62 @@
+/*
+ * writer.h
+ *	  What every change to an existing index works with.
+ */
+#ifndef ANNK_WRITE_WRITER_H
+#define ANNK_WRITE_WRITER_H
+
+#include "base/team.h"
+#include "common/column.h"
+#include "store/store.h"
+
+#define ANNK_AGENDA_CAPACITY 256
+
+/* Lists that may need attention.  Those that do not fit wait for VACUUM. */
+typedef struct AnnkAgenda
+{
+	int count;
+	uint32 lists[ANNK_AGENDA_CAPACITY];
+} AnnkAgenda;
+
+typedef struct AnnkWriter
+{
+	AnnkStore store;
+	AnnkColumn column;
+	AnnkTeam team;
+	AnnkAgenda agenda;
+	uint32 lists_merged; /* by this writer */
+
+	/* Set by annk_writer_prepare(). */
+	AnnkSpace space;
+	void *elements; /* room for one stored vector */
+	float *floats;  /* and for the same, widened */
+} AnnkWriter;
+
+extern void annk_writer_open(AnnkWriter *writer, Relation index);
+
+/*
+ * Readies the writer for points, in the current memory context.  An untrained
+ * index gets a space whose scale and origin are still to be fitted.
+ */
+extern void annk_writer_prepare(AnnkWriter *writer);
+
+/* A node's vector, which is valid until the next one is read. */
+extern const float *annk_read_vector(AnnkWriter *writer, uint32 node);
+
+/*
+ * Returns the nodes' points, palloc'd.  The point of a node that has been
+ * reused for an outlier, or whose vector is being written, is some finite one.
+ */
+extern const float **annk_read_points(AnnkWriter *writer, const uint32 *nodes,
+									  int count);
+
+/* Room for points, one after another, that starts on a cache line. */
+extern float *annk_alloc_points(const AnnkWriter *writer, int count);
+
+extern void annk_agenda_add(AnnkAgenda *agenda, uint32 list);
+
+/* Bracket work whose allocations all end with it. */
+extern MemoryContext annk_workspace_begin(void);
+extern void annk_workspace_end(MemoryContext outer);
+
+#endif /* ANNK_WRITE_WRITER_H */
