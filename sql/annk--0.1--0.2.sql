@@ -1,0 +1,1 @@
+\echo Use "ALTER EXTENSION annk UPDATE" to load this file. \quit

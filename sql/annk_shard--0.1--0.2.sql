@@ -1,0 +1,1 @@
+\echo Use "ALTER EXTENSION annk_shard UPDATE" to load this file. \quit
