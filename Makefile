@@ -38,7 +38,7 @@ scripts_of = $(patsubst $(srcdir)/%,%,$(wildcard $(1:%=$(srcdir)/sql/%--*.sql)))
 ALGORITHM_DIRS = base kernels quantize cluster graph route
 ALGORITHM_OBJS := $(call objects_in,$(ALGORITHM_DIRS))
 SERVER_OBJS := $(call objects_in,store common search scan calibrate write build check plan api)
-SHARD_OBJS := $(call objects_in,shard)
+SHARD_OBJS := $(call objects_in,shard) build/common/real_array.o
 
 PGXS := $(shell $(PG_CONFIG) --pgxs)
 ifeq ($(wildcard $(PGXS)),)

@@ -12,7 +12,7 @@
 #include "access/detoast.h"
 #include "utils/float.h"
 
-#include "api/types.h"
+#include "common/real_array.h"
 #include "kernels/kernels.h"
 
 typedef struct Operands

@@ -17,10 +17,9 @@
 #include "utils/snapmgr.h"
 
 #include "api/access.h"
-#include "api/types.h"
+#include "common/real_array.h"
 #include "scan/search.h"
 #include "calibrate/ground_truth.h"
-#include "kernels/kernels.h"
 
 PG_FUNCTION_INFO_V1(annk_recall);
 
@@ -105,7 +104,7 @@ try_stored_rows(Trial *trial, int samples)
 	if (samples == 0)
 		return;
 
-	query = trial->column.type->blank(store.meta.dims, &elements);
+	query = trial->column.type->allocate(store.meta.dims, &elements);
 	for (int i = 0; i < samples; i++)
 	{
 		annk_read_records(&store, ANNK_VECTORS, nodes[i], 1, elements);
@@ -133,13 +132,10 @@ try_given_queries(Trial *trial, ArrayType *queries)
 
 	dims = ARR_DIMS(queries)[depth - 1];
 	annk_check_length(dims);
-	query = trial->column.type->blank(dims, &elements);
+	query = trial->column.type->allocate(dims, &elements);
 	for (int i = 0; i < (depth == 2 ? ARR_DIMS(queries)[0] : 1); i++)
 	{
-		if (trial->column.type->element_bytes == sizeof(float))
-			memcpy(elements, floats, dims * sizeof(float));
-		else
-			annk_kernels->narrow_floats(floats, dims, elements);
+		trial->column.type->from_floats(floats, dims, elements);
 		try_query(trial, query, ANNK_NONE);
 		floats += dims;
 	}

@@ -5,92 +5,78 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "catalog/pg_type.h"
 
-#include "api/types.h"
+#include "common/column.h"
+#include "common/real_array.h"
 #include "kernels/kernels.h"
 
-void
-annk_check_length(int dims)
+/* ---- Elements that are floats ---- */
+
+static const float *
+floats_to_floats(const void *elements, int dims, float *room)
 {
-	if (dims < 1)
-		ereport(ERROR,
-				(errcode(ERRCODE_DATA_EXCEPTION), errmsg("vector is empty"),
-				 errdetail("A vector has 1 to %d dimensions.",
-						   ANNK_MAX_DIMENSIONS)));
-	if (dims > ANNK_MAX_DIMENSIONS)
-		ereport(ERROR,
-				(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				 errmsg("vector has %d dimensions, but at most %d are allowed",
-						dims, ANNK_MAX_DIMENSIONS)));
+	return elements;
 }
 
 static void
-report_element(int position, int dims, const char *value, int sqlstate)
+floats_from_floats(const float *floats, int dims, void *elements)
 {
-	ereport(ERROR,
-			(errcode(sqlstate),
-			 errmsg("vector element %d of %d is %s", position + 1, dims, value),
-			 errdetail("Every element of a vector must be a finite number.")));
+	memcpy(elements, floats, dims * sizeof(float));
 }
 
-static void
-check_element(float element, int position, int dims)
+/*
+ * Adding one to an exponent carries into the sign only from that of an infinity
+ * or a NaN.  With no early exit, the loop is vectorised.
+ */
+static bool
+floats_are_finite(const void *elements, int dims)
 {
-	if (isnan(element))
-		report_element(position, dims, "NaN", ERRCODE_DATA_EXCEPTION);
-	if (isinf(element))
-		report_element(position, dims, element > 0 ? "Infinity" : "-Infinity",
-					   ERRCODE_DATA_EXCEPTION);
-}
+	const uint32 *floats = elements;
+	uint32 carries = 0;
 
-void
-annk_check_finite(const float *elements, int dims)
-{
-	/* No finite floats overflow this sum, which is quicker than a loop here. */
-	if (likely(isfinite(annk_kernels->exact_dot(elements, elements, dims))))
-		return;
 	for (int i = 0; i < dims; i++)
-		check_element(elements[i], i, dims);
+		carries |= (floats[i] & 0x7F800000) + 0x00800000;
+	return carries >> 31 == 0;
+}
+
+/* ---- Elements that are IEEE half-precision numbers ---- */
+
+static const float *
+halves_to_floats(const void *elements, int dims, float *room)
+{
+	annk_kernels->widen_halves(elements, dims, room);
+	return room;
+}
+
+static void
+halves_from_floats(const float *floats, int dims, void *elements)
+{
+	annk_kernels->narrow_floats(floats, dims, elements);
+}
+
+/* See floats_are_finite(). */
+static bool
+halves_are_finite(const void *elements, int dims)
+{
+	const uint16 *halves = elements;
+	uint16 carries = 0;
+
+	for (int i = 0; i < dims; i++)
+		carries |= (halves[i] & 0x7C00) + 0x0400;
+	return carries >> 15 == 0;
 }
 
 /* ---- real[] ---- */
 
-int
-annk_array_dims(ArrayType *array)
-{
-	const bits8 *present = ARR_NULLBITMAP(array);
-	int dims;
-
-	if (unlikely(ARR_NDIM(array) > 1))
-		ereport(ERROR, (errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR),
-						errmsg("vector must be a one-dimensional array, not a "
-							   "%d-dimensional one",
-							   ARR_NDIM(array))));
-
-	dims = ARR_NDIM(array) == 1 ? ARR_DIMS(array)[0] : 0;
-	annk_check_length(dims);
-
-	for (int i = 0; present != NULL && i < dims; i++)
-		if ((present[i / 8] & 1 << i % 8) == 0)
-			report_element(i, dims, "null", ERRCODE_NULL_VALUE_NOT_ALLOWED);
-	return dims;
-}
-
 static const void *
 unpack_array(Datum value, int *dims)
 {
-	ArrayType *array = DatumGetArrayTypeP(value);
-
-	*dims = annk_array_dims(array);
-	annk_check_finite((const float *) ARR_DATA_PTR(array), *dims);
-	return ARR_DATA_PTR(array);
+	return annk_array_elements(value, dims);
 }
 
 static Datum
-blank_array(int dims, void **elements)
+allocate_array(int dims, void **elements)
 {
 	Size bytes = ARR_OVERHEAD_NONULLS(1) + dims * sizeof(float);
 	ArrayType *array = palloc0(bytes);
@@ -132,7 +118,7 @@ pgvector_elements(Datum value, Size element_bytes, int *dims)
 }
 
 static Datum
-blank_pgvector(int dims, Size element_bytes, void **elements)
+allocate_pgvector(int dims, Size element_bytes, void **elements)
 {
 	Size bytes = sizeof(PgvectorHeader) + dims * element_bytes;
 	PgvectorHeader *header = palloc0(bytes);
@@ -153,46 +139,58 @@ unpack_vector(Datum value, int *dims)
 }
 
 static Datum
-blank_vector(int dims, void **elements)
+allocate_vector(int dims, void **elements)
 {
-	return blank_pgvector(dims, sizeof(float), elements);
+	return allocate_pgvector(dims, sizeof(float), elements);
 }
 
 static const void *
 unpack_halfvec(Datum value, int *dims)
 {
-	const uint16 exponent = 0x7C00;
 	const uint16 *halves = pgvector_elements(value, sizeof(uint16), dims);
-	int count = *dims;
-	int special = 0;
 
-	for (int i = 0; i < count; i++)
-		special += (halves[i] & exponent) == exponent;
-
-	for (int i = 0; special > 0 && i < count; i++)
-	{
-		float element;
-
-		annk_kernels->widen_halves(&halves[i], 1, &element);
-		check_element(element, i, count);
-	}
+	/* This names the element at fault. */
+	if (!halves_are_finite(halves, *dims))
+		annk_check_finite(
+			halves_to_floats(halves, *dims, palloc(*dims * sizeof(float))),
+			*dims);
 	return halves;
 }
 
 static Datum
-blank_halfvec(int dims, void **elements)
+allocate_halfvec(int dims, void **elements)
 {
-	return blank_pgvector(dims, sizeof(uint16), elements);
+	return allocate_pgvector(dims, sizeof(uint16), elements);
 }
 
 /* ---- The operator classes' ANNK_DESCRIBE_PROC ---- */
 
-static const AnnkColumnType array_type = {sizeof(float), unpack_array,
-										  blank_array};
-static const AnnkColumnType vector_type = {sizeof(float), unpack_vector,
-										   blank_vector};
-static const AnnkColumnType halfvec_type = {sizeof(uint16), unpack_halfvec,
-											blank_halfvec};
+static const AnnkColumnType array_type = {
+	.element_bytes = sizeof(float),
+	.unpack = unpack_array,
+	.allocate = allocate_array,
+	.to_floats = floats_to_floats,
+	.from_floats = floats_from_floats,
+	.is_finite = floats_are_finite,
+};
+
+static const AnnkColumnType vector_type = {
+	.element_bytes = sizeof(float),
+	.unpack = unpack_vector,
+	.allocate = allocate_vector,
+	.to_floats = floats_to_floats,
+	.from_floats = floats_from_floats,
+	.is_finite = floats_are_finite,
+};
+
+static const AnnkColumnType halfvec_type = {
+	.element_bytes = sizeof(uint16),
+	.unpack = unpack_halfvec,
+	.allocate = allocate_halfvec,
+	.to_floats = halves_to_floats,
+	.from_floats = halves_from_floats,
+	.is_finite = halves_are_finite,
+};
 
 #define DESCRIBE(function, type, metric)                                       \
 	PG_FUNCTION_INFO_V1(function);                                             \

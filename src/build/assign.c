@@ -24,7 +24,8 @@ centres_of(const AnnkBuild *build, const float *values, int k)
 	return (AnnkCentres){.values = values,
 						 .k = k,
 						 .width = build->space.width,
-						 .spherical = build->space.metric == ANNK_METRIC_IP};
+						 .spherical =
+							 annk_metrics[build->space.metric].by_product};
 }
 
 static int

@@ -358,7 +358,7 @@ create_tables(AnnkBuild *build)
 
 	create_records(build, ANNK_LISTS, meta->lists);
 	create_records(build, ANNK_LIST_CENTRES, meta->lists);
-	if (build->space.metric == ANNK_METRIC_IP)
+	if (annk_metrics[build->space.metric].by_product)
 		create_records(build, ANNK_SKETCHES, meta->lists);
 	create_records(build, ANNK_CELL_CENTRES, meta->cells);
 	create_records(build, ANNK_CODES, build->placed_count);

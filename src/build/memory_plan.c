@@ -64,7 +64,7 @@ annk_build_buffer_bytes(const AnnkBuild *build)
 	bytes = Max(bytes, LEAST_BUFFER_BYTES);
 	bytes =
 		Max(bytes, sizeof(AnnkBuildRow) + build->space.width * sizeof(float));
-	if (build->space.metric == ANNK_METRIC_IP)
+	if (annk_metrics[build->space.metric].by_product)
 		bytes = Max(bytes, build->store.layout[ANNK_SKETCHES].record_bytes);
 	return MAXALIGN(bytes);
 }

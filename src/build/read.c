@@ -91,18 +91,6 @@ adopt_dimensions(Reading *reading, int dims)
 	reading->rows = start_table(build, row_bytes, build->buffer_bytes);
 }
 
-static bool
-is_zero(const AnnkColumn *column, const void *elements, int dims)
-{
-	const float *floats = annk_column_floats(column, elements, dims,
-											 palloc(dims * sizeof(float)));
-
-	for (int i = 0; i < dims; i++)
-		if (floats[i] != 0)
-			return false;
-	return true;
-}
-
 static void
 add_if_unlisted(Reading *reading, AnnkUnlistedKind kind, ItemPointer tid)
 {
@@ -123,7 +111,7 @@ read_vector(Reading *reading, ItemPointer tid, Datum value)
 		adopt_dimensions(reading, dims);
 	annk_column_check_dims(build->index, build->space.dims, dims);
 
-	if (column->metric == ANNK_METRIC_COSINE && is_zero(column, elements, dims))
+	if (annk_column_has_no_distance(column, elements, dims))
 	{
 		add_if_unlisted(reading, ANNK_UNLISTED_NANS, tid);
 		return;

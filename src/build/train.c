@@ -28,13 +28,13 @@ typedef struct Sample
 static AnnkKmeans
 kmeans_of(const AnnkBuild *build, int count, int k)
 {
-	return (AnnkKmeans){.method = build->k2_means ? ANNK_KMEANS_K2
-												  : ANNK_KMEANS_SHEESH,
-						.count = count,
-						.width = build->space.width,
-						.k = k,
-						.seed = build->space.seed,
-						.spherical = build->space.metric == ANNK_METRIC_IP};
+	return (AnnkKmeans){
+		.method = build->k2_means ? ANNK_KMEANS_K2 : ANNK_KMEANS_SHEESH,
+		.count = count,
+		.width = build->space.width,
+		.k = k,
+		.seed = build->space.seed,
+		.spherical = annk_metrics[build->space.metric].by_product};
 }
 
 /* One row from each of "count" equal stretches of the table. */

@@ -112,7 +112,7 @@ make_byte_point(const Pass *pass, const float *point, AnnkBytePoint *byte_point)
 		point, 1, pass->zero, pass->space->width, byte_point);
 
 	byte_point->squared_norm =
-		pass->space->metric == ANNK_METRIC_IP ? 0 : squared_norm;
+		annk_metrics[pass->space->metric].by_product ? 0 : squared_norm;
 	return sqrtf(squared_norm);
 }
 
@@ -177,7 +177,7 @@ flag_promising(const Pass *pass, const float *restrict worst, float step,
 {
 	const float *restrict steps = pass->byte_panel.steps;
 	const float *restrict lengths = pass->lengths;
-	float weight = pass->space->metric == ANNK_METRIC_IP ? 2 : 1;
+	float weight = annk_metrics[pass->space->metric].by_product ? 2 : 1;
 
 	step *= ROUNDING_MARGIN;
 	length *= ROUNDING_MARGIN;

@@ -66,13 +66,10 @@ expected_of(const AnnkCheck *check, Datum value)
 {
 	int dims;
 	const void *elements = check->column.type->unpack(value, &dims);
-	const float *vector = annk_column_floats(&check->column, elements, dims,
-											 palloc(dims * sizeof(float)));
-	bool has_node = check->column.metric != ANNK_METRIC_COSINE;
 
-	for (int i = 0; i < dims && !has_node; i++)
-		has_node = vector[i] != 0;
-	return has_node ? hash_of(check, elements, dims) : ANNK_UNLISTED_NANS;
+	if (annk_column_has_no_distance(&check->column, elements, dims))
+		return ANNK_UNLISTED_NANS;
+	return hash_of(check, elements, dims);
 }
 
 static void

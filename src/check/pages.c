@@ -101,7 +101,7 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 		case ANNK_CELL_CENTRES:
 			return is_trained ? meta->cells : 0;
 		case ANNK_SKETCHES:
-			return meta->metric == ANNK_METRIC_IP ? meta->lists : 0;
+			return annk_metrics[meta->metric].by_product ? meta->lists : 0;
 		case ANNK_HASHES:
 			return (uint64) meta->hash_tables * meta->hash_entries;
 		case ANNK_ORIGIN:

@@ -8,7 +8,6 @@
 #include "utils/rel.h"
 
 #include "common/column.h"
-#include "kernels/kernels.h"
 
 void
 annk_column_of(Relation index, AnnkColumn *column)
@@ -17,35 +16,23 @@ annk_column_of(Relation index, AnnkColumn *column)
 				  PointerGetDatum(column));
 }
 
-const float *
-annk_column_floats(const AnnkColumn *column, const void *elements, int dims,
-				   float *room)
-{
-	if (column->type->element_bytes == sizeof(float))
-		return elements;
-	annk_kernels->widen_halves(elements, dims, room);
-	return room;
-}
-
-/*
- * Adding one to an exponent carries into the sign only from that of an infinity
- * or a NaN.  With no early exit, the loops are vectorised.
- */
 bool
-annk_column_is_finite(const AnnkColumn *column, const void *elements, int dims)
+annk_column_has_no_distance(const AnnkColumn *column, const void *elements,
+							int dims)
 {
-	const uint32 *floats = elements;
-	const uint16 *halves = elements;
-	uint32 float_carries = 0;
-	uint16 half_carries = 0;
+	float *room;
+	const float *floats;
+	bool is_zero = true;
 
-	if (column->type->element_bytes == sizeof(float))
-		for (int i = 0; i < dims; i++)
-			float_carries |= (floats[i] & 0x7F800000) + 0x00800000;
-	else
-		for (int i = 0; i < dims; i++)
-			half_carries |= (halves[i] & 0x7C00) + 0x0400;
-	return float_carries >> 31 == 0 && half_carries >> 15 == 0;
+	if (!annk_metrics[column->metric].normalises)
+		return false;
+
+	room = palloc(dims * sizeof(float));
+	floats = annk_column_floats(column, elements, dims, room);
+	for (int i = 0; i < dims && is_zero; i++)
+		is_zero = floats[i] == 0;
+	pfree(room);
+	return is_zero;
 }
 
 void

@@ -16,9 +16,14 @@
 #define ANNK_DESCRIBE_PROC 2
 #define ANNK_PROCS 2
 
+/*
+ * All that the index knows of an SQL type; api/types.c has one for each.  The
+ * *elements* of a value are its numbers as the type stores them, which is also
+ * how the index does.
+ */
 typedef struct AnnkColumnType
 {
-	int element_bytes; /* 4: float; 2: IEEE half */
+	int element_bytes;
 
 	/*
 	 * Returns the elements of a value, detoasted in the current memory
@@ -28,7 +33,15 @@ typedef struct AnnkColumnType
 	const void *(*unpack)(Datum value, int *dims);
 
 	/* Allocates a value whose elements the caller may overwrite at will. */
-	Datum (*blank)(int dims, void **elements);
+	Datum (*allocate)(int dims, void **elements);
+
+	/*
+	 * These three are safe on any thread.  to_floats() returns the elements
+	 * themselves if they are floats, and otherwise converts them into "room".
+	 */
+	const float *(*to_floats)(const void *elements, int dims, float *room);
+	void (*from_floats)(const float *floats, int dims, void *elements);
+	bool (*is_finite)(const void *elements, int dims);
 } AnnkColumnType;
 
 typedef struct AnnkColumn
@@ -39,16 +52,16 @@ typedef struct AnnkColumn
 
 extern void annk_column_of(Relation index, AnnkColumn *column);
 
-/*
- * Returns the elements as floats: themselves if they are, and otherwise
- * widened into "room".  Safe on any thread.
- */
-extern const float *annk_column_floats(const AnnkColumn *column,
-									   const void *elements, int dims,
-									   float *room);
+static inline const float *
+annk_column_floats(const AnnkColumn *column, const void *elements, int dims,
+				   float *room)
+{
+	return column->type->to_floats(elements, dims, room);
+}
 
-extern bool annk_column_is_finite(const AnnkColumn *column,
-								  const void *elements, int dims);
+/* Is every distance from this vector NaN, as from zero under cosine? */
+extern bool annk_column_has_no_distance(const AnnkColumn *column,
+										const void *elements, int dims);
 
 /* Raises an error that names both numbers unless they are equal. */
 extern void annk_column_check_dims(Relation index, int expected, int dims);

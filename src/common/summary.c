@@ -18,7 +18,7 @@ annk_mean_point(const float *const *points, size_t count, int width,
 size_t
 annk_summary_memory(const AnnkSpace *space, int sketch_rank, size_t count)
 {
-	if (space->metric != ANNK_METRIC_IP)
+	if (!annk_metrics[space->metric].by_product)
 		return 0;
 	return annk_sketch_memory(count, space->width, sketch_rank);
 }
@@ -36,7 +36,7 @@ annk_summarise(const AnnkSpace *space, int sketch_rank,
 		annk_spread(points, (int) count, space->width, summary->centre);
 	annk_code_encode(space, summary->centre, (AnnkCode *) (list + 1));
 
-	if (space->metric != ANNK_METRIC_IP)
+	if (!annk_metrics[space->metric].by_product)
 		return ANNK_DONE;
 	return annk_sketch_fit(points, count, summary->centre, space->width,
 						   sketch_rank, team, arena, summary->sketch);

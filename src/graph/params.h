@@ -41,7 +41,7 @@ extern AnnkGraphParams annk_graph_params(AnnkMetric metric, int width,
 static inline float
 annk_graph_score(const AnnkGraphParams *params, const float *a, const float *b)
 {
-	if (params->metric == ANNK_METRIC_IP)
+	if (annk_metrics[params->metric].by_product)
 		return -annk_kernels->dot(a, b, params->width);
 	return annk_kernels->squared_l2(a, b, params->width);
 }

@@ -95,7 +95,7 @@ scale(const AnnkGraphParams *params, AnnkCandidate candidate)
 {
 	float squared_length;
 
-	if (params->metric != ANNK_METRIC_IP)
+	if (!annk_metrics[params->metric].by_product)
 		return (Scaled){1, 1, candidate.noise};
 	squared_length =
 		annk_kernels->dot(candidate.point, candidate.point, params->width) -
@@ -157,10 +157,11 @@ annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate)
 	}
 
 	distance = without_noise(distance, scaled.noise + pruner->self.noise);
-	pruner->ranked[pruner->count++] = (Ranked){
-		params->metric == ANNK_METRIC_IP ? (0.5f * distance - 1) * scaled.length
-										 : distance,
-		distance, scaled.noise, offset, column};
+	pruner->ranked[pruner->count++] =
+		(Ranked){annk_metrics[params->metric].by_product
+					 ? (0.5f * distance - 1) * scaled.length
+					 : distance,
+				 distance, scaled.noise, offset, column};
 }
 
 static bool

@@ -65,7 +65,7 @@ load_point(AnnkStage *stage, int32_t position, float *point)
 
 	annk_kernels->widen_halves(stage->list->halves[position], width, point);
 	memcpy(outline->axes, point, sizeof(outline->axes));
-	if (stage->params->metric != ANNK_METRIC_IP)
+	if (!annk_metrics[stage->params->metric].by_product)
 		return 1;
 	outline->length = sqrtf(annk_kernels->dot(point, point, width));
 	return outline->length > 0 ? 1 / outline->length : 0;
@@ -169,7 +169,7 @@ annk_stage_pair_up(AnnkStage *stage, const int32_t *leaf, int count, int k)
 	annk_stage_columns(stage, leaf, count);
 	annk_kernels->distances(stage->gathered, count, &stage->byte_panel, true,
 							stage->matrix);
-	if (stage->params->metric == ANNK_METRIC_IP)
+	if (annk_metrics[stage->params->metric].by_product)
 		turn_into_inner_products(stage, leaf, count);
 	for (int i = 0; i < count; i++)
 		stage->matrix[i * annk_distances_stride(count) + i] = INFINITY;

@@ -110,8 +110,6 @@ annk_probe_from_point(AnnkProbe *probe)
 		probe->step > 0 ? space->width / (12.0f * rounding.squared_norm) : 0;
 
 	probe->score_factor = space->scale * space->scale;
-	if (space->metric == ANNK_METRIC_COSINE)
-		probe->score_factor *= 2;
 }
 
 AnnkPlacement
@@ -121,7 +119,7 @@ annk_probe_from_vector(AnnkProbe *probe, const float *vector)
 	AnnkPlacement placement;
 	double norm = 0;
 
-	if (space->metric == ANNK_METRIC_IP)
+	if (annk_metrics[space->metric].by_product)
 	{
 		norm = sqrt(annk_kernels->exact_dot(vector, vector, space->dims));
 		if (norm == 0)
@@ -135,7 +133,7 @@ annk_probe_from_vector(AnnkProbe *probe, const float *vector)
 		return placement;
 
 	annk_probe_from_point(probe);
-	if (space->metric == ANNK_METRIC_IP)
+	if (annk_metrics[space->metric].by_product)
 		probe->score_factor = space->scale / norm;
 	return ANNK_PLACED;
 }
@@ -156,7 +154,7 @@ finish_estimates(const AnnkProbe *probe, const int32_t *restrict dots,
 	int32_t offset = ((1 << space->code_bits) - 1) * probe->level_sum;
 	float half_step = probe->step / 2;
 	float query_norm = probe->squared_norm;
-	float norm_weight = space->metric == ANNK_METRIC_IP ? 0 : 1;
+	float norm_weight = annk_metrics[space->metric].by_product ? 0 : 1;
 	float dot_weight = 1 + norm_weight;
 
 	for (int i = 0; i < count; i++)
@@ -205,10 +203,9 @@ annk_probe_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
 float
 annk_probe_score(const AnnkProbe *probe, double distance)
 {
-	double score = distance * probe->score_factor;
+	double score = annk_metrics[probe->space->metric].score_of(distance) *
+				   probe->score_factor;
 
-	if (probe->space->metric == ANNK_METRIC_L2)
-		score *= distance;
 	if (!(score < FLT_MAX))
 		return FLT_MAX;
 	return score > -FLT_MAX ? (float) score : -FLT_MAX;
@@ -217,9 +214,6 @@ annk_probe_score(const AnnkProbe *probe, double distance)
 double
 annk_probe_distance(const AnnkProbe *probe, float score)
 {
-	double distance = score / probe->score_factor;
-
-	if (probe->space->metric == ANNK_METRIC_L2)
-		return distance > 0 ? sqrt(distance) : 0;
-	return distance;
+	return annk_metrics[probe->space->metric].distance_of(score /
+														  probe->score_factor);
 }

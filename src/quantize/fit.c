@@ -54,7 +54,7 @@ draw_sample(const AnnkSpace *space, const float *vectors, size_t count,
 		const float *vector = vectors + row * space->dims;
 		double norm = 1;
 
-		if (space->metric == ANNK_METRIC_COSINE)
+		if (annk_metrics[space->metric].normalises)
 			norm = sqrt(annk_kernels->exact_dot(vector, vector, space->dims));
 		if (norm == 0)
 			continue;
@@ -69,7 +69,7 @@ squared_distance(const AnnkSpace *space, const float *vector, double factor)
 	float unused[SLICE];
 	double sum = 0;
 
-	if (space->metric != ANNK_METRIC_COSINE)
+	if (!annk_metrics[space->metric].normalises)
 		return annk_kernels->exact_squared_l2(vector, space->origin,
 											  space->dims);
 
@@ -153,7 +153,7 @@ choose_scale(const AnnkSpace *space, double median, double median_norm)
 	double scale = 1 / sqrt(typical);
 
 	/* Unit vectors are at most 2 apart, so none is then an outlier. */
-	if (space->metric == ANNK_METRIC_COSINE)
+	if (annk_metrics[space->metric].normalises)
 		scale = fmin(scale, ANNK_MAX_POINT_NORM / 4);
 	if (origin_norm * scale > MAX_SCALED_ORIGIN)
 		scale = MAX_SCALED_ORIGIN / origin_norm;
@@ -171,7 +171,8 @@ annk_space_fit(AnnkSpace *space, const float *vectors, size_t count)
 	memset(space->origin, 0, space->dims * sizeof(float));
 	median = median_norm = measure_distances(space, &sample);
 
-	for (int i = 0; i < REFINEMENTS && space->metric != ANNK_METRIC_IP; i++)
+	for (int i = 0; i < REFINEMENTS && !annk_metrics[space->metric].by_product;
+		 i++)
 	{
 		move_origin(space, &sample, median * WILD_DISTANCE * WILD_DISTANCE);
 		median = measure_distances(space, &sample);

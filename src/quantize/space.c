@@ -45,7 +45,7 @@ annk_space_project(const AnnkSpace *space, const float *vector, float *point)
 {
 	double factor = space->scale;
 
-	if (space->metric == ANNK_METRIC_COSINE)
+	if (annk_metrics[space->metric].normalises)
 	{
 		double norm =
 			sqrt(annk_kernels->exact_dot(vector, vector, space->dims));
@@ -60,7 +60,7 @@ annk_space_project(const AnnkSpace *space, const float *vector, float *point)
 float
 annk_space_score(const AnnkSpace *space, const float *a, const float *b)
 {
-	if (space->metric == ANNK_METRIC_IP)
+	if (annk_metrics[space->metric].by_product)
 		return -annk_kernels->dot(a, b, space->width);
 	return annk_kernels->squared_l2(a, b, space->width);
 }

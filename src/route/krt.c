@@ -209,7 +209,7 @@ open_branch(const AnnkKrt *krt, int width, AnnkMetric metric,
 		const float *centre =
 			krt->centres + (size_t) (child - krt->trees) * width;
 		float score =
-			(float) (metric == ANNK_METRIC_IP
+			(float) (annk_metrics[metric].by_product
 						 ? -annk_kernels->exact_dot(query, centre, width)
 						 : annk_kernels->exact_squared_l2(query, centre,
 														  width));

@@ -118,7 +118,7 @@ project_query(const AnnkSpace *space, const float *query, float *point)
 {
 	double norm = sqrt(annk_kernels->exact_dot(query, query, space->dims));
 
-	if (space->metric != ANNK_METRIC_IP || norm == 0 ||
+	if (!annk_metrics[space->metric].by_product || norm == 0 ||
 		annk_space_project_by(space, query, 1 / norm, point) != ANNK_PLACED)
 		annk_map_project(space, query, point);
 }
@@ -135,7 +135,7 @@ score_by_trees(const AnnkMap *map, const float *point, float *scores)
 	float copies[ANNK_MAX_SHARDS];
 
 	annk_krt_search(&map->members, space->width, space->metric, point, scores);
-	if (space->metric != ANNK_METRIC_IP)
+	if (!annk_metrics[space->metric].by_product)
 	{
 		for (int shard = 0; shard < map->shards; shard++)
 			scores[shard] *= map->weights[shard];

@@ -29,8 +29,8 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 
 	measure->store = store;
 	measure->distance = index_getprocinfo(index, 1, ANNK_DISTANCE_PROC);
-	measure->query = type->blank(dims, &measure->query_elements);
-	measure->row = type->blank(dims, &measure->row_elements);
+	measure->query = type->allocate(dims, &measure->query_elements);
+	measure->row = type->allocate(dims, &measure->row_elements);
 	measure->count = 0;
 	memcpy(measure->query_elements, elements,
 		   (Size) dims * type->element_bytes);
@@ -42,8 +42,8 @@ annk_measure_row(AnnkMeasure *measure, uint32 node)
 	AnnkStore *store = measure->store;
 
 	/* The operator would blame the user, or put the row out of order. */
-	if (unlikely(!annk_column_is_finite(&measure->column, measure->row_elements,
-										store->meta.dims)))
+	if (unlikely(!measure->column.type->is_finite(measure->row_elements,
+												  store->meta.dims)))
 		annk_report_damage(store->index,
 						   annk_record_block(store, ANNK_VECTORS, node),
 						   "The vector of node %u is not finite.", node);

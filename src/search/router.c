@@ -51,7 +51,7 @@ bool
 annk_router_exists(const AnnkMeta *meta, AnnkRouterKind kind)
 {
 	if (kind == ANNK_ROUTER_OPTIMIST)
-		return meta->metric == ANNK_METRIC_IP;
+		return annk_metrics[meta->metric].by_product;
 	if (kind == ANNK_ROUTER_HRT)
 		return meta->hash_tables > 0;
 	return kind == ANNK_ROUTER_KRT || kind == ANNK_ROUTER_MEAN;
@@ -64,8 +64,8 @@ annk_router_resolve(const AnnkMeta *meta, AnnkRouterKind wanted)
 		wanted = meta->calibration.router;
 	if (annk_router_exists(meta, wanted))
 		return wanted;
-	return meta->metric == ANNK_METRIC_IP ? ANNK_ROUTER_OPTIMIST
-										  : ANNK_ROUTER_KRT;
+	return annk_metrics[meta->metric].by_product ? ANNK_ROUTER_OPTIMIST
+												 : ANNK_ROUTER_KRT;
 }
 
 void

@@ -57,9 +57,6 @@ typedef struct CachedMap
 	CommandId command;
 } CachedMap;
 
-const char *const annk_metric_names[] = {[ANNK_METRIC_L2] = "l2",
-										 [ANNK_METRIC_COSINE] = "cosine",
-										 [ANNK_METRIC_IP] = "ip"};
 const char *const annk_map_router_names[] = {[ANNK_MAP_KRT] = "krt",
 											 [ANNK_MAP_OPTIMIST] = "optimist",
 											 [ANNK_MAP_HRT] = "hrt",
@@ -363,7 +360,7 @@ annk_catalog_store(Oid schema, const char *name, const AnnkMap *map,
 					  PointerGetDatum(encode(map)),
 					  Int32GetDatum(map->shards),
 					  Int32GetDatum(map->space.dims),
-					  CStringGetTextDatum(annk_metric_names[map->space.metric]),
+					  CStringGetTextDatum(annk_metrics[map->space.metric].name),
 					  CStringGetTextDatum(annk_map_router_names[map->router]),
 					  Float4GetDatum(map->overlap),
 					  Int32GetDatum(map->sample_rows),

@@ -11,7 +11,6 @@
 #include "route/map.h"
 
 /* As SQL spells them, by value; NULL for 0. */
-extern const char *const annk_metric_names[ANNK_METRIC_IP + 1];
 extern const char *const annk_map_router_names[ANNK_MAP_MEAN + 1];
 
 /* Decodes into the current memory context, or raises an error. */

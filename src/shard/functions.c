@@ -12,7 +12,7 @@
 
 #include "kernels/kernels.h"
 #include "shard/catalog.h"
-#include "shard/vector.h"
+#include "common/real_array.h"
 
 PG_MODULE_MAGIC;
 
@@ -44,7 +44,7 @@ static const float *
 vector_for_map(FunctionCallInfo fcinfo, const AnnkMap **map)
 {
 	int dims;
-	const float *vector = annk_shard_unpack(PG_GETARG_DATUM(1), &dims);
+	const float *vector = annk_array_elements(PG_GETARG_DATUM(1), &dims);
 
 	*map = annk_catalog_find(own_schema(fcinfo), map_name(fcinfo));
 	if (dims != (*map)->space.dims)

@@ -20,7 +20,7 @@
 #include "base/random.h"
 #include "quantize/space.h"
 #include "shard/sample.h"
-#include "shard/vector.h"
+#include "common/real_array.h"
 
 #define FETCHED_ROWS 32
 
@@ -105,7 +105,7 @@ offer(Reservoir *reservoir, Datum value)
 
 	if (at >= (uint64) reservoir->capacity)
 		return;
-	vector = annk_shard_unpack(value, &dims);
+	vector = annk_array_elements(value, &dims);
 	if (sample->vectors == NULL)
 		make_room(reservoir, dims);
 	if (dims != sample->dims)

@@ -63,17 +63,29 @@ parse_choice(Argument argument, const char *value, const char *const *names,
 			 errhint("Valid values are %s.", choices)));
 }
 
+static AnnkMetric
+parse_metric(const char *value)
+{
+	const char *names[lengthof(annk_metrics)];
+
+	for (Size i = 0; i < lengthof(names); i++)
+		names[i] = annk_metrics[i].name;
+	return parse_choice(ARG_METRIC, value, names, lengthof(names),
+						"l2, cosine and ip");
+}
+
 static AnnkMapRouter
 parse_router(const char *value, AnnkMetric metric)
 {
 	AnnkMapRouter router;
 
 	if (pg_strcasecmp(value, "auto") == 0)
-		return metric == ANNK_METRIC_IP ? ANNK_MAP_OPTIMIST : ANNK_MAP_KRT;
+		return annk_metrics[metric].by_product ? ANNK_MAP_OPTIMIST
+											   : ANNK_MAP_KRT;
 	router = parse_choice(ARG_ROUTER, value, annk_map_router_names,
 						  lengthof(annk_map_router_names),
 						  "auto, krt, hrt, optimist and mean");
-	if (router == ANNK_MAP_OPTIMIST && metric != ANNK_METRIC_IP)
+	if (router == ANNK_MAP_OPTIMIST && !annk_metrics[metric].by_product)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("router \"optimist\" needs the metric \"ip\"")));
 	return router;
@@ -100,9 +112,8 @@ parse_settings(FunctionCallInfo fcinfo)
 						  : PG_GETARG_INT32(ARG_SAMPLE_ROWS);
 	check_range(ARG_SAMPLE_ROWS, map.sample_rows, map.shards, MOST_SAMPLE_ROWS);
 
-	map.space.metric = parse_choice(
-		ARG_METRIC, text_to_cstring(PG_GETARG_TEXT_PP(ARG_METRIC)),
-		annk_metric_names, lengthof(annk_metric_names), "l2, cosine and ip");
+	map.space.metric =
+		parse_metric(text_to_cstring(PG_GETARG_TEXT_PP(ARG_METRIC)));
 	map.router = parse_router(text_to_cstring(PG_GETARG_TEXT_PP(ARG_ROUTER)),
 							  map.space.metric);
 	return map;

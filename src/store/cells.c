@@ -405,7 +405,7 @@ annk_spare_list(AnnkStore *store)
 
 	annk_reserve_records(store, ANNK_LISTS, list + 1);
 	annk_reserve_records(store, ANNK_LIST_CENTRES, list + 1);
-	if (store->meta.metric == ANNK_METRIC_IP)
+	if (annk_metrics[store->meta.metric].by_product)
 		annk_reserve_records(store, ANNK_SKETCHES, list + 1);
 
 	annk_edit_begin(&edit, store);

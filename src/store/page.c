@@ -76,7 +76,7 @@ annk_page_lock(Relation index, BlockNumber block, int kind, uint32 position,
 static const char *
 impossible_field(const AnnkMeta *meta)
 {
-	if (meta->metric < ANNK_METRIC_L2 || meta->metric > ANNK_METRIC_IP)
+	if (meta->metric < ANNK_FIRST_METRIC || meta->metric > ANNK_LAST_METRIC)
 		return "metric";
 	if (meta->element_bytes != 2 && meta->element_bytes != 4)
 		return "element size";

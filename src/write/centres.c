@@ -39,7 +39,7 @@ annk_assignment_point(const AnnkWriter *writer, const float *point)
 	float *direction;
 	float norm;
 
-	if (writer->space.metric != ANNK_METRIC_IP)
+	if (!annk_metrics[writer->space.metric].by_product)
 		return point;
 	norm = sqrtf(annk_kernels->dot(point, point, width));
 	if (norm == 0)
@@ -98,7 +98,7 @@ annk_write_list_summary(AnnkWriter *writer, uint32 list,
 		&summary));
 
 	annk_write_records(store, ANNK_LIST_CENTRES, list, 1, summary.centre);
-	if (writer->space.metric == ANNK_METRIC_IP)
+	if (annk_metrics[writer->space.metric].by_product)
 		annk_write_records(store, ANNK_SKETCHES, list, 1, summary.sketch);
 
 	annk_edit_begin(&edit, store);

@@ -37,17 +37,6 @@ typedef struct NewRow
  */
 static int own_pending = 0;
 
-static bool
-has_no_direction(const AnnkWriter *writer, const NewRow *row)
-{
-	if (writer->column.metric != ANNK_METRIC_COSINE)
-		return false;
-	for (int i = 0; i < row->dims; i++)
-		if (row->vector[i] != 0)
-			return false;
-	return true;
-}
-
 /* Returns false, having done nothing, if the row needs a node. */
 static bool
 add_if_unlisted(AnnkWriter *writer, const NewRow *row)
@@ -60,7 +49,7 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 
 	annk_column_check_dims(writer->store.index, writer->store.meta.dims,
 						   row->dims);
-	if (!has_no_direction(writer, row))
+	if (!annk_column_has_no_distance(&writer->column, row->elements, row->dims))
 		return false;
 	annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NANS, row->tid);
 	return true;

@@ -79,7 +79,7 @@ static int
 find_nearby(AnnkStore *store, AnnkNearby *nearby, const float *point,
 			uint32 *out)
 {
-	bool by_product = store->meta.metric == ANNK_METRIC_IP;
+	bool by_product = annk_metrics[store->meta.metric].by_product;
 	int count = by_product ? pick_from_lists(nearby, point, out) : 0;
 	uint32 nodes[LEAF_NODES];
 	float scores[LEAF_NODES];
@@ -239,7 +239,7 @@ annk_connect_nodes(AnnkWriter *writer, AnnkNearby *nearby, const uint32 *nodes,
 						   annk_alloc_points(writer, 1)};
 	AnnkRewiring changes[ANNK_PENDING_CAPACITY];
 	int edges_back =
-		params.metric == ANNK_METRIC_IP ? IP_EDGES_BACK : EDGES_BACK;
+		annk_metrics[params.metric].by_product ? IP_EDGES_BACK : EDGES_BACK;
 	Offer offers[ANNK_PENDING_CAPACITY * IP_EDGES_BACK];
 	int offered = 0;
 

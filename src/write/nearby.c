@@ -94,7 +94,7 @@ annk_nearby_lists(AnnkNearby *nearby, const float *point, int count,
 	aim(nearby, point);
 	annk_router_start(&nearby->by_centre);
 
-	if (nearby->probe.space->metric == ANNK_METRIC_IP)
+	if (annk_metrics[nearby->probe.space->metric].by_product)
 	{
 		rank_by_angle(nearby);
 		while (found < count && nearby->ranking.count > 0)

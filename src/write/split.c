@@ -224,7 +224,7 @@ annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	if (sampled < 2)
 		return;
 	parts = cut_in_two(writer, sample, sampled,
-					   writer->space.metric == ANNK_METRIC_IP);
+					   annk_metrics[writer->space.metric].by_product);
 	rows = (uint64) headers->rows * parts.leaving / sampled;
 	ranked = rank_cells(writer, headers, &parts);
 	chosen = choose_cells(headers, ranked, rows, leaves);

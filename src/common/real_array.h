@@ -1,13 +1,11 @@
 /*
- * types.h
- *	  Reading vectors out of SQL values.
+ * real_array.h
+ *	  Checking that a real[] is a vector.
  */
-#ifndef ANNK_API_TYPES_H
-#define ANNK_API_TYPES_H
+#ifndef ANNK_COMMON_REAL_ARRAY_H
+#define ANNK_COMMON_REAL_ARRAY_H
 
 #include "utils/array.h"
-
-#include "common/column.h"
 
 /* Raises an error unless a vector may have this many dimensions. */
 extern void annk_check_length(int dims);
@@ -18,4 +16,7 @@ extern int annk_array_dims(ArrayType *array);
 /* Raises an error that names the first element that is NaN or infinite. */
 extern void annk_check_finite(const float *elements, int dims);
 
-#endif /* ANNK_API_TYPES_H */
+/* Detoasts a real[] in the current memory context, and makes every check. */
+extern const float *annk_array_elements(Datum value, int *dims);
+
+#endif /* ANNK_COMMON_REAL_ARRAY_H */
