@@ -158,6 +158,7 @@ annk_recall(PG_FUNCTION_ARGS)
 	int samples = count_argument(fcinfo, 2, "samples", MAX_SAMPLES);
 	Trial trial = {.demand = {.rows = k,
 							  .radius = INFINITY,
+							  .inner_radius = -INFINITY,
 							  .accept = is_visible,
 							  .selectivity = 1,
 							  .arg = &trial}};

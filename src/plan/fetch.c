@@ -159,6 +159,7 @@ begin_search(AnnkScanState *state)
 	AnnkScanStats previous = annk_scan_stats(state->scan);
 	AnnkDemand demand = {.rows = pass->limit,
 						 .radius = pass->radius,
+						 .inner_radius = -INFINITY,
 						 .least_rows = state->plan.least_rows,
 						 .accept = accept_row,
 						 .matches_microseconds = matches_microseconds(state),

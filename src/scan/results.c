@@ -48,6 +48,9 @@ annk_results_add(AnnkResults *results, const AnnkHit *hit)
 	if (results->demand->radius < INFINITY &&
 		(standing != ANNK_IN_ORDER || hit->distance > results->demand->radius))
 		return NULL;
+	if (standing == ANNK_IN_ORDER &&
+		hit->distance < results->demand->inner_radius)
+		return NULL;
 	if (standing == ANNK_IN_ORDER && hit->distance < results->farthest_returned)
 		standing = ANNK_STRAGGLER;
 

@@ -28,8 +28,10 @@ typedef struct AnnkScan
 	void *payload;
 } AnnkScan;
 
-static const AnnkDemand unknown_demand = {
-	.rows = ANNK_ROWS_UNKNOWN, .radius = INFINITY, .selectivity = 1};
+static const AnnkDemand unknown_demand = {.rows = ANNK_ROWS_UNKNOWN,
+										  .radius = INFINITY,
+										  .inner_radius = -INFINITY,
+										  .selectivity = 1};
 
 IndexScanDesc
 annk_beginscan(Relation index, int nkeys, int norderbys)

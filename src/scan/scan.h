@@ -24,6 +24,29 @@ typedef struct AnnkDemand
 	int64 rows;
 	double radius; /* the scan ends past this distance; infinity for none */
 
+	/*
+	 * Rows at a smaller distance than this are skipped, and are not put to
+	 * accept().  -INFINITY for none; zero is a distance like any other.  Rows
+	 * whose distance is NaN or NULL are not affected.
+	 */
+	double inner_radius;
+
+	/*
+	 * The LIMIT, if "rows" includes an OFFSET, and otherwise 0.  The scan then
+	 * repeats the search of each earlier page, so that pages do not overlap.
+	 */
+	int64 page_rows;
+
+	/*
+	 * Miss no row within the radius, and return rows in true order, whatever
+	 * annk.recall says.  "rows" is then only a hint of how many will be read.
+	 */
+	bool exact;
+
+	/* With "exact": any order will do, and rows are returned as they are met.
+	 */
+	bool unordered;
+
 	/* With ANNK_ROWS_ALL, an answer of fewer rows than this must be exact. */
 	int64 least_rows;
 

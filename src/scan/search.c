@@ -513,7 +513,8 @@ widen(AnnkSearch *search, int64 want)
 		Max(depth_needed(search, want), search->depth * DEPTH_GROWTH);
 	effort = annk_effort_for(meta, &search->settings, search->depth);
 
-	if (!search->has_query || annk_must_be_exact(meta, &search->settings) ||
+	if (!search->has_query || search->demand.exact ||
+		annk_must_be_exact(meta, &search->settings) ||
 		(want == PG_INT64_MAX && search->demand.radius == INFINITY))
 		begin_exact(search, want);
 	else if (matches_look_cheaper(search, want) && prepare_probe(search))

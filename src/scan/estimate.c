@@ -1,0 +1,186 @@
+/*
+ * estimate.c
+ *	  What the planner needs to know about an exact scan before it runs.
+ *
+ * An even sample of the rows cannot see a radius that holds a few of them, and
+ * that is the usual kind.  So the rows of the cells nearest to the query are
+ * counted one by one, and the sample stands only for the rest.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "utils/memutils.h"
+
+#include "common/column.h"
+#include "scan/estimate.h"
+#include "search/walk.h"
+#include "store/unpinned.h"
+
+/* More of either give a better estimate, and slower planning.  Guesses. */
+#define SAMPLE_ROWS 256
+#define MAX_NEAR_CELLS 6
+
+/* Times in microseconds, on the scale of search/effort.c.  Guesses. */
+#define SCAN_START 40.0
+#define PER_CODE 0.008
+#define PER_CODE_BYTE 0.0001
+#define PER_OPEN_ROW 0.06
+#define PER_OPEN_BYTE 0.0001
+#define PER_RETURNED_ROW 0.5
+#define PER_RETURNED_BYTE 0.0003
+
+/* Fills "vector" with the query's elements; false if there are none to use. */
+static bool
+read_query(AnnkStore *store, NullableDatum query, float *vector)
+{
+	int dims = store->meta.dims;
+	AnnkColumn column;
+	const void *elements;
+
+	annk_column_of(store->index, &column);
+	if (query.isnull)
+	{
+		void *record = palloc0(dims * sizeof(float));
+
+		annk_read_records(store, ANNK_VECTORS, store->meta.nodes / 2, 1,
+						  record);
+		elements = record;
+	}
+	else
+		elements = column.type->unpack(query.value, &dims);
+	if (dims != store->meta.dims ||
+		!annk_column_is_finite(&column, elements, dims))
+		return false;
+
+	memmove(vector, annk_column_floats(&column, elements, dims, vector),
+			dims * sizeof(float));
+	return true;
+}
+
+/* How many of the nodes have an estimated score of at most "limit". */
+static int
+count_within(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
+			 int count, float limit)
+{
+	float scores[Max(ANNK_CELL_CAPACITY, SAMPLE_ROWS)];
+	float errors[Max(ANNK_CELL_CAPACITY, SAMPLE_ROWS)];
+	int within = 0;
+
+	annk_estimate_nodes(store, probe, nodes, count, scores, errors);
+	for (int i = 0; i < count; i++)
+		within += scores[i] <= limit;
+	return within;
+}
+
+/*
+ * Counts the rows within "limit" in the nearest cells, up to the first cell
+ * that has none.  Adds those cells' nodes to "counted".
+ */
+static int
+count_in_near_cells(AnnkStore *store, const AnnkProbe *probe, float limit,
+					AnnkNodeSet *counted)
+{
+	AnnkRouter router;
+	AnnkCell cell;
+	int total = 0;
+
+	annk_router_init(&router, store, probe, ANNK_ROUTER_MEAN, 0, false);
+	annk_router_start(&router);
+	for (int i = 0; i < MAX_NEAR_CELLS && annk_router_next_cell(&router, &cell);
+		 i++)
+	{
+		uint32 nodes[ANNK_CELL_CAPACITY];
+		int count =
+			annk_nodeset_add_all(counted, cell.nodes, cell.count, nodes);
+		int within = count_within(store, probe, nodes, count, limit);
+
+		if (within == 0)
+			break;
+		total += within;
+	}
+	return total;
+}
+
+static bool
+estimate_shares(AnnkStore *store, NullableDatum query, double radius,
+				AnnkRadiusShares *shares)
+{
+	uint32 nodes = store->meta.nodes;
+	int sampled = Min(SAMPLE_ROWS, nodes);
+	float *vector = palloc(store->meta.dims * sizeof(float));
+	uint32 sample[SAMPLE_ROWS];
+	int uncounted = 0;
+	AnnkNodeSet counted;
+	AnnkSpace space;
+	AnnkProbe probe;
+	float limit;
+	double within;
+
+	annk_store_space(store, &space);
+	annk_probe_allocate(&probe, &space);
+	if (!read_query(store, query, vector) ||
+		annk_probe_from_vector(&probe, vector) != ANNK_PLACED)
+		return false;
+	limit = radius < 0 && space.metric == ANNK_METRIC_L2
+				? -INFINITY
+				: annk_probe_score(&probe, radius);
+
+	annk_nodeset_init(&counted, 2 * ANNK_CELL_CAPACITY, nodes);
+	within = count_in_near_cells(store, &probe, limit, &counted);
+	for (int i = 0; i < sampled; i++)
+	{
+		sample[uncounted] = (i + 0.5) * nodes / sampled;
+		uncounted += !annk_nodeset_contains(&counted, sample[uncounted]);
+	}
+	within += (double) nodes / sampled *
+			  count_within(store, &probe, sample, uncounted, limit);
+
+	shares->within = Min(within / nodes, 1);
+	shares->open = Max(shares->within, annk_usual_open_share(&store->meta));
+	return true;
+}
+
+bool
+annk_estimate_radius(Relation index, NullableDatum query, double radius,
+					 AnnkRadiusShares *shares)
+{
+	MemoryContext context;
+	MemoryContext caller;
+	AnnkStore store;
+	bool estimated;
+
+	annk_store_open(&store, index);
+	if (!annk_meta_is_trained(&store.meta) || store.meta.nodes == 0)
+		return false;
+
+	context = AllocSetContextCreate(CurrentMemoryContext, "annk estimate",
+									ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(context);
+	estimated = estimate_shares(&store, query, radius, shares);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return estimated;
+}
+
+double
+annk_usual_open_share(const AnnkMeta *meta)
+{
+	if (!annk_meta_is_trained(meta))
+		return 1;
+	return meta->code_bits == 4 ? 0.02 : meta->code_bits == 2 ? 0.4 : 1;
+}
+
+double
+annk_exact_scan_microseconds(const AnnkMeta *meta, double open_share,
+							 double rows)
+{
+	double code_bytes =
+		annk_code_bytes(annk_space_width(meta->dims), meta->code_bits);
+	double vector_bytes = meta->dims * meta->element_bytes;
+
+	return SCAN_START + meta->nodes * (PER_CODE + code_bytes * PER_CODE_BYTE) +
+		   meta->nodes * open_share *
+			   (PER_OPEN_ROW + vector_bytes * PER_OPEN_BYTE) +
+		   rows * (PER_RETURNED_ROW + vector_bytes * PER_RETURNED_BYTE);
+}
