@@ -18,6 +18,7 @@
 #include <time.h>
 
 #include "base/random.h"
+#include "kernels/byte_panel.h"
 #include "kernels/kernels.h"
 #include "quantize/code.h"
 #include "route/optimist.h"
@@ -200,7 +201,8 @@ time_leaf(int count, int width)
 	snprintf(shape, sizeof(shape), "%d x %d x %d", count, count, width);
 	MEASURE("fill, distances", (double) count * count * width / 4,
 			(annk_byte_panel_fill(&byte_panel, rows, count),
-			 annk_kernels->distances(rows, count, &byte_panel, false, matrix)));
+			 annk_kernels->byte_distances(rows, count, &byte_panel, false,
+										  matrix)));
 	free(memory);
 	free(rows);
 	free(levels);

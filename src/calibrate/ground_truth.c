@@ -16,6 +16,7 @@
 #include "common/column.h"
 #include "common/rows.h"
 #include "calibrate/ground_truth.h"
+#include "kernels/byte_panel.h"
 #include "kernels/kernels.h"
 
 #define BLOCK_BYTES ((Size) 2 * 1024 * 1024)
@@ -235,8 +236,8 @@ compare_task(void *arg, size_t item, int thread)
 
 	if (count == 0)
 		return;
-	annk_kernels->distances(byte_points, count, &pass->byte_panel, false,
-							finder->scores);
+	annk_kernels->byte_distances(byte_points, count, &pass->byte_panel, false,
+								 finder->scores);
 	for (int i = 0; i < count; i++)
 	{
 		flag_promising(pass, finder->worst, byte_points[i].step, lengths[i],

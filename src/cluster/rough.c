@@ -9,6 +9,7 @@
 
 #include "cluster/chunk.h"
 #include "cluster/moments.h"
+#include "kernels/byte_panel.h"
 
 /* With fewer centres, shrinking a point takes longer than it saves. */
 #define LEAST_CENTRES 64
@@ -16,7 +17,7 @@
 /* Wider miniatures are too coarse for most points. */
 #define MOST_WIDTH 2048
 
-#define PANEL_CENTRES ANNK_MAX_LEAST_COLUMNS
+#define PANEL_CENTRES ANNK_MAX_SELECT_COLUMNS
 #define BLOCK_POINTS 12
 
 /*
@@ -156,9 +157,9 @@ rank_centres(const AnnkRoughSearch *search, const AnnkBytePoint *points,
 		const AnnkBytePanel *byte_panel = &search->byte_panels[number];
 		int k = m < byte_panel->count ? m : byte_panel->count;
 
-		annk_kernels->distances(points, count, byte_panel, false, matrix);
-		annk_kernels->least(matrix, count, byte_panel->count, k, ids,
-							distances);
+		annk_kernels->byte_distances(points, count, byte_panel, false, matrix);
+		annk_kernels->select_smallest(matrix, count, byte_panel->count, k, ids,
+									  distances);
 		for (int i = 0; i < count; i++)
 			for (int j = i * k; j < (i + 1) * k; j++)
 				offer(&nearest[i], m, number * PANEL_CENTRES + ids[j],

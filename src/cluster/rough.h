@@ -18,7 +18,7 @@ typedef struct AnnkRoughSearch
 	float *middle; /* of the centres, and so of every miniature */
 	AnnkBytePoint *byte_points;
 	uint8_t *levels;
-	AnnkBytePanel *byte_panels; /* of ANNK_MAX_LEAST_COLUMNS centres each */
+	AnnkBytePanel *byte_panels; /* of ANNK_MAX_SELECT_COLUMNS centres each */
 	int byte_panel_count;       /* 0 if miniatures are not used */
 } AnnkRoughSearch;
 

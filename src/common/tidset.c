@@ -15,7 +15,7 @@
 /* Updates leave gaps between the offsets in use. */
 #define OFFSETS_PER_ROW 1.25
 
-/* All that a grid can number. */
+/* All that an AnnkTidBits can number. */
 #define MOST_BYTES (UINT64CONST(1) << 28)
 
 static double
@@ -44,28 +44,28 @@ annk_tidset_create(Relation table)
 
 	set = palloc0(offsetof(AnnkTidSet, words) + INTALIGN(blocks * block_bytes));
 	set->block_rows = block_rows;
-	set->grid = (AnnkGrid){set->words, blocks - 1, offset_bits};
+	set->bitmap = (AnnkTidBits){set->words, blocks - 1, offset_bits};
 	return set;
 }
 
-static AnnkGridPlace
-place_of(BlockNumber block, OffsetNumber offset)
+static AnnkTid
+make_tid(BlockNumber block, OffsetNumber offset)
 {
-	return (AnnkGridPlace){block >> 16, block & 0xFFFF, offset};
+	return (AnnkTid){block >> 16, block & 0xFFFF, offset};
 }
 
 void
 annk_tidset_add(AnnkTidSet *set, BlockNumber block, OffsetNumber offset)
 {
-	annk_grid_set(set->grid, place_of(block, offset));
+	annk_tid_bits_set(set->bitmap, make_tid(block, offset));
 	set->count++;
 }
 
 void
 annk_tidset_add_block(AnnkTidSet *set, BlockNumber block)
 {
-	for (int offset = 0; offset < 1 << set->grid.column_bits; offset++)
-		annk_grid_set(set->grid, place_of(block, offset));
+	for (int offset = 0; offset < 1 << set->bitmap.offset_bits; offset++)
+		annk_tid_bits_set(set->bitmap, make_tid(block, offset));
 	set->count += set->block_rows;
 }
 

@@ -19,19 +19,19 @@ typedef struct AnnkTidSet
 {
 	double count; /* TIDs added; a whole block counts as its usual rows */
 	double block_rows;
-	AnnkGrid grid;
+	AnnkTidBits bitmap;
 	uint32 words[FLEXIBLE_ARRAY_MEMBER];
 } AnnkTidSet;
 
-StaticAssertDecl(sizeof(AnnkGridPlace) == sizeof(ItemPointerData) &&
-					 offsetof(AnnkGridPlace, column) ==
+StaticAssertDecl(sizeof(AnnkTid) == sizeof(ItemPointerData) &&
+					 offsetof(AnnkTid, offset) ==
 						 offsetof(ItemPointerData, ip_posid),
-				 "a TID must be readable as a place in a grid");
+				 "a TID must be readable as an AnnkTid");
 
 static inline bool
 annk_tidset_contains(const AnnkTidSet *set, const ItemPointerData *tid)
 {
-	return annk_grid_test(set->grid, *(const AnnkGridPlace *) tid);
+	return annk_tid_bits_test(set->bitmap, *(const AnnkTid *) tid);
 }
 
 /* Stores the positions in "tids" of the members, and returns how many. */
@@ -39,8 +39,8 @@ static inline int
 annk_tidset_select(const AnnkTidSet *set, const ItemPointerData *tids,
 				   int count, uint32 *positions)
 {
-	return annk_kernels->grid_select(set->grid, (const AnnkGridPlace *) tids,
-									 count, positions);
+	return annk_kernels->select_tids(set->bitmap, (const AnnkTid *) tids, count,
+									 positions);
 }
 
 /* An empty set for rows of the table, within work_mem.  pfree() frees it. */

@@ -15,6 +15,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "kernels/byte_panel.h"
+
 /* One edge in so many is kept for candidates that are far away, if any are. */
 #define EDGES_PER_EXIT 4
 
@@ -263,8 +265,8 @@ annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 	sort_best_first(pruner->ranked, pruner->count);
 	annk_byte_panel_fill(&pruner->byte_panel, pruner->byte_points,
 						 pruner->count);
-	annk_kernels->distances(pruner->byte_points, pruner->count,
-							&pruner->byte_panel, true, pruner->matrix);
+	annk_kernels->byte_distances(pruner->byte_points, pruner->count,
+								 &pruner->byte_panel, true, pruner->matrix);
 
 	/* Of its own copies a node keeps only the next, which keeps their ring. */
 	if (copies > 0)

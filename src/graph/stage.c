@@ -7,6 +7,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "kernels/byte_panel.h"
+
 /* A centre is the median of three means, which a wild point cannot sway. */
 #define MEANS 3
 #define POINTS_PER_MEAN 6
@@ -140,10 +142,10 @@ void
 annk_stage_nearest(AnnkStage *stage, const int32_t *positions, int count, int k)
 {
 	gather(stage, positions, count);
-	annk_kernels->distances(stage->gathered, count, &stage->byte_panel, false,
-							stage->matrix);
-	annk_kernels->least(stage->matrix, count, stage->byte_panel.count, k,
-						stage->ids, stage->scores);
+	annk_kernels->byte_distances(stage->gathered, count, &stage->byte_panel,
+								 false, stage->matrix);
+	annk_kernels->select_smallest(stage->matrix, count, stage->byte_panel.count,
+								  k, stage->ids, stage->scores);
 }
 
 static void
@@ -167,12 +169,12 @@ void
 annk_stage_pair_up(AnnkStage *stage, const int32_t *leaf, int count, int k)
 {
 	annk_stage_columns(stage, leaf, count);
-	annk_kernels->distances(stage->gathered, count, &stage->byte_panel, true,
-							stage->matrix);
+	annk_kernels->byte_distances(stage->gathered, count, &stage->byte_panel,
+								 true, stage->matrix);
 	if (annk_metrics[stage->params->metric].by_product)
 		turn_into_inner_products(stage, leaf, count);
 	for (int i = 0; i < count; i++)
 		stage->matrix[i * annk_distances_stride(count) + i] = INFINITY;
-	annk_kernels->least(stage->matrix, count, count, k, stage->ids,
-						stage->scores);
+	annk_kernels->select_smallest(stage->matrix, count, count, k, stage->ids,
+								  stage->scores);
 }

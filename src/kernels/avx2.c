@@ -13,7 +13,7 @@
 #define TILE_ROWS 6
 #define TILE_STRIPS 1
 
-#include "kernels/lanes.h"
+#include "kernels/simd.h"
 
 INLINE Floats
 multiply_add(Floats a, Floats b, Floats c)
@@ -22,13 +22,13 @@ multiply_add(Floats a, Floats b, Floats c)
 }
 
 INLINE Floats
-lesser(Floats a, Floats b)
+min_floats(Floats a, Floats b)
 {
 	return _mm256_min_ps(a, b);
 }
 
 INLINE Floats
-greater(Floats a, Floats b)
+max_floats(Floats a, Floats b)
 {
 	return _mm256_max_ps(a, b);
 }
@@ -51,9 +51,9 @@ gather(const uint32_t *words, Ints indexes)
  * first two or the last two.  -1 picks a zero.
  */
 INLINE Ints
-pick_from_places(const AnnkGridPlace *places, __m128i early, __m128i late)
+pick_from_tids(const AnnkTid *tids, __m128i early, __m128i late)
 {
-	const char *bytes = (const char *) places;
+	const char *bytes = (const char *) tids;
 	__m256i front =
 		_mm256_loadu2_m128i((const void *) (bytes + 24), (const void *) bytes);
 	__m256i back = _mm256_loadu2_m128i((const void *) (bytes + 32),
@@ -64,23 +64,24 @@ pick_from_places(const AnnkGridPlace *places, __m128i early, __m128i late)
 			   _mm256_shuffle_epi8(back, _mm256_broadcastsi128_si256(late)));
 }
 
-#define OWN_GRID_BITS
+#define HAVE_FIND_BIT_NUMBERS
 
 INLINE void
-find_grid_bits(AnnkGrid grid, const AnnkGridPlace *places, int count,
-			   uint32_t *bits)
+find_bit_numbers(AnnkTidBits bitmap, const AnnkTid *tids, int count,
+				 uint32_t *bits)
 {
 	UNROLLED
 	for (int i = 0; i < count; i += LANES)
 	{
-		Ints rows = pick_from_places(
-			places + i, _mm_setr_epi32(0x01000302, 0x07060908, -1, -1),
+		Ints blocks = pick_from_tids(
+			tids + i, _mm_setr_epi32(0x01000302, 0x07060908, -1, -1),
 			_mm_setr_epi32(-1, -1, 0x05040706, 0x0B0A0D0C));
-		Ints columns = pick_from_places(
-			places + i, _mm_setr_epi16(0x0504, -1, 0x0B0A, -1, -1, -1, -1, -1),
+		Ints offsets = pick_from_tids(
+			tids + i, _mm_setr_epi16(0x0504, -1, 0x0B0A, -1, -1, -1, -1, -1),
 			_mm_setr_epi16(-1, -1, -1, -1, 0x0908, -1, 0x0F0E, -1));
-		Ints bit = (rows & (int32_t) grid.row_mask) << grid.column_bits |
-				   (columns & ((1 << grid.column_bits) - 1));
+		Ints bit = (blocks & (int32_t) bitmap.block_mask)
+					   << bitmap.offset_bits |
+				   (offsets & ((1 << bitmap.offset_bits) - 1));
 
 		memcpy(bits + i, &bit, sizeof(bit));
 	}
@@ -153,6 +154,6 @@ add_partial(Ints sums, Partials partial)
 #include "kernels/template.h"
 
 const AnnkKernels annk_avx2_kernels =
-	KERNEL_TABLE("avx2", code_dots, distances);
+	KERNEL_TABLE("avx2", code_dots, byte_distances);
 
 #endif /* ANNK_HAVE_X86 */

@@ -17,13 +17,13 @@ multiply_add(Floats a, Floats b, Floats c)
 }
 
 INLINE Floats
-lesser(Floats a, Floats b)
+min_floats(Floats a, Floats b)
 {
 	return _mm512_min_ps(a, b);
 }
 
 INLINE Floats
-greater(Floats a, Floats b)
+max_floats(Floats a, Floats b)
 {
 	return _mm512_max_ps(a, b);
 }
@@ -96,8 +96,8 @@ add_partial(Ints sums, Partials partial)
 #include "kernels/template.h"
 
 const AnnkKernels annk_avx512_kernels =
-	KERNEL_TABLE("avx512", code_dots, distances);
+	KERNEL_TABLE("avx512", code_dots, byte_distances);
 const AnnkKernels annk_avx512_vnni_kernels =
-	KERNEL_TABLE("avx512_vnni", annk_vnni_code_dots, annk_vnni_distances);
+	KERNEL_TABLE("avx512_vnni", annk_vnni_code_dots, annk_vnni_byte_distances);
 
 #endif /* ANNK_HAVE_X86 */

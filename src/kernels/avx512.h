@@ -15,7 +15,7 @@
 #define TILE_STRIPS 4
 #define TARGET __attribute__((target(AVX512_FEATURES MORE_FEATURES)))
 
-#include "kernels/lanes.h"
+#include "kernels/simd.h"
 
 INLINE Ints
 load_prefix(const void *from, int bytes)

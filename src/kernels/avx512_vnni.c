@@ -36,10 +36,11 @@ annk_vnni_code_dots(const int8_t *query, const uint8_t *const *codes, int count,
 }
 
 void
-annk_vnni_distances(const AnnkBytePoint *rows, int count,
-					const AnnkBytePanel *byte_panel, bool symmetric, float *out)
+annk_vnni_byte_distances(const AnnkBytePoint *rows, int count,
+						 const AnnkBytePanel *byte_panel, bool symmetric,
+						 float *out)
 {
-	distances(rows, count, byte_panel, symmetric, out);
+	byte_distances(rows, count, byte_panel, symmetric, out);
 }
 
 #endif /* ANNK_HAVE_X86 */

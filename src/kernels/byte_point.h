@@ -12,9 +12,8 @@
 #ifndef ANNK_KERNELS_BYTE_POINT_H
 #define ANNK_KERNELS_BYTE_POINT_H
 
+#include <stddef.h>
 #include <stdint.h>
-
-#include "base/arena.h"
 
 /* The offset is about step * (level - ANNK_MIDDLE_LEVEL) in each dimension. */
 #define ANNK_MIDDLE_LEVEL 64
@@ -24,7 +23,8 @@ typedef struct AnnkBytePoint
 	uint8_t *levels; /* "width" of them, from the caller */
 	float step;
 	float squared_norm; /* of the offset that the levels stand for */
-	int32_t surplus;    /* its share of what the middle level adds to a dot */
+	int32_t
+		dot_correction; /* its share of what the middle level adds to a dot */
 } AnnkBytePoint;
 
 /* Miniatures laid out as the columns of a matrix of distances. */
@@ -36,7 +36,7 @@ typedef struct AnnkBytePanel
 	const float **sources;
 	float *steps;
 	float *squared_norms;
-	int32_t *surpluses;
+	int32_t *dot_corrections;
 } AnnkBytePanel;
 
 /* The floats from one row of such a matrix to the next. */
@@ -54,15 +54,5 @@ annk_distances_bytes(int count)
 
 	return (stride * stride + 64) * sizeof(float);
 }
-
-extern size_t annk_byte_panel_memory(int capacity, int width);
-
-/* The caller checks the arena afterwards. */
-extern AnnkBytePanel annk_byte_panel_create(int capacity, int width,
-											AnnkArena *arena);
-
-/* Replaces what the gallery holds. */
-extern void annk_byte_panel_fill(AnnkBytePanel *byte_panel,
-								 const AnnkBytePoint *byte_points, int count);
 
 #endif /* ANNK_KERNELS_BYTE_POINT_H */

@@ -2,7 +2,7 @@
  * byte_point_template.h
  *	  Matrices of distances between miniatures.
  *
- * This needs lanes.h, TILE_ROWS and TILE_STRIPS as in template.h, and
+ * This needs simd.h, TILE_ROWS and TILE_STRIPS as in template.h, and
  * Partials with their two functions as in code_dots_template.h.
  */
 #ifndef ANNK_KERNELS_BYTE_POINT_TEMPLATE_H
@@ -24,10 +24,10 @@ INLINE Floats
 finish_distances(Partials partial, const AnnkBytePoint *row,
 				 const AnnkBytePanel *byte_panel, int column)
 {
-	typedef uint32_t Unsigneds __attribute__((vector_size(REGISTER_BYTES)));
-	Ints wrapped = add_partial((Ints){0}, partial) - row->surplus -
-				   load_ints(byte_panel->surpluses + column);
-	Ints dots = (Ints) ((Unsigneds) wrapped << 16) >> 16;
+	typedef uint32_t UnsignedInts __attribute__((vector_size(REGISTER_BYTES)));
+	Ints wrapped = add_partial((Ints){0}, partial) - row->dot_correction -
+				   load_ints(byte_panel->dot_corrections + column);
+	Ints dots = (Ints) ((UnsignedInts) wrapped << 16) >> 16;
 	Floats steps = -2 * row->step * load(byte_panel->steps + column);
 
 	ROUND_NOW(steps);
@@ -37,12 +37,12 @@ finish_distances(Partials partial, const AnnkBytePoint *row,
 
 /* Rows past the last are computed as copies of it, and not stored. */
 INLINE void
-measure_tile(int strips, const AnnkBytePoint *rows, int count,
-			 const AnnkBytePanel *byte_panel, int column, float *out)
+distance_tile(int strips, const AnnkBytePoint *rows, int count,
+			  const AnnkBytePanel *byte_panel, int column, float *out)
 {
 	size_t quads = byte_panel->width / 4;
-	const float *strip =
-		panel_strip(&(AnnkPanel){byte_panel->panel, 0, (int) quads}, column);
+	const float *strip = annk_panel_strip(
+		&(AnnkPanel){byte_panel->panel, 0, (int) quads}, column);
 	int registers = strips * STRIP_REGISTERS;
 	int stride = annk_distances_stride(byte_panel->count);
 	const uint8_t *levels[TILE_ROWS];
@@ -63,9 +63,10 @@ measure_tile(int strips, const AnnkBytePoint *rows, int count,
 
 		UNROLLED
 		for (int i = 0; i < registers; i++)
-			columns[i] = load_ints(
-				strip + (i / STRIP_REGISTERS * quads + quad) * STRIP_POINTS +
-				i % STRIP_REGISTERS * LANES);
+			columns[i] = load_ints(strip +
+								   (i / STRIP_REGISTERS * quads + quad) *
+									   ANNK_STRIP_POINTS +
+								   i % STRIP_REGISTERS * LANES);
 		UNROLLED
 		for (int row = 0; row < TILE_ROWS; row++)
 		{
@@ -95,8 +96,8 @@ measure_tile(int strips, const AnnkBytePoint *rows, int count,
 INLINE void
 mirror(float *matrix, int stride)
 {
-	for (int row = 0; row < stride - STRIP_POINTS; row += LANES)
-		for (int column = row - row % STRIP_POINTS + STRIP_POINTS;
+	for (int row = 0; row < stride - ANNK_STRIP_POINTS; row += LANES)
+		for (int column = row - row % ANNK_STRIP_POINTS + ANNK_STRIP_POINTS;
 			 column < stride; column += LANES)
 		{
 			Floats square[LANES];
@@ -112,22 +113,23 @@ mirror(float *matrix, int stride)
 }
 
 KERNEL void
-distances(const AnnkBytePoint *rows, int count, const AnnkBytePanel *byte_panel,
-		  bool symmetric, float *out)
+byte_distances(const AnnkBytePoint *rows, int count,
+			   const AnnkBytePanel *byte_panel, bool symmetric, float *out)
 {
 	int stride = annk_distances_stride(byte_panel->count);
 
 	for (int row = 0; row < count; row += TILE_ROWS)
-		for (int column = symmetric ? row - row % STRIP_POINTS : 0;
-			 column < stride; column += TILE_STRIPS * STRIP_POINTS)
+		for (int column = symmetric ? row - row % ANNK_STRIP_POINTS : 0;
+			 column < stride; column += TILE_STRIPS * ANNK_STRIP_POINTS)
 		{
-			int strips = min_int((stride - column) / STRIP_POINTS, TILE_STRIPS);
+			int strips =
+				min_int((stride - column) / ANNK_STRIP_POINTS, TILE_STRIPS);
 
 			UNROLLED
 			for (int constant = 1; constant <= TILE_STRIPS; constant++)
 				if (strips == constant)
-					measure_tile(constant, rows + row, count - row, byte_panel,
-								 column, out + row * stride);
+					distance_tile(constant, rows + row, count - row, byte_panel,
+								  column, out + row * stride);
 		}
 	if (symmetric)
 		mirror(out, stride);

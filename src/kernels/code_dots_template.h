@@ -2,7 +2,7 @@
  * code_dots_template.h
  *	  Inner products of a query's bytes with the levels of many codes.
  *
- * Beside lanes.h, this needs:
+ * Beside simd.h, this needs:
  *
  * - load_prefix(from, bytes): a multiple of 8 bytes, then zeros
  * - Partials: a register of sums of 16 bits or more, which may wrap around

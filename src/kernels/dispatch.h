@@ -18,9 +18,9 @@ extern const AnnkKernels annk_avx512_vnni_kernels;
 extern void annk_vnni_code_dots(const int8_t *query,
 								const uint8_t *const *codes, int count,
 								int width, int bits, int32_t *out);
-extern void annk_vnni_distances(const AnnkBytePoint *rows, int count,
-								const AnnkBytePanel *byte_panel, bool symmetric,
-								float *out);
+extern void annk_vnni_byte_distances(const AnnkBytePoint *rows, int count,
+									 const AnnkBytePanel *byte_panel,
+									 bool symmetric, float *out);
 #elif defined(__aarch64__) && defined(__ARM_NEON) && !defined(__AARCH64EB__)
 #define ANNK_HAVE_NEON
 extern const AnnkKernels annk_neon_kernels;

@@ -14,7 +14,7 @@
 #define EXACT_REGISTERS (EXACT_STRIDE / DOUBLE_LANES)
 
 /* Keeps products of components clear of the slow, subnormal floats. */
-#define LEAST_COMPONENT 0x1p-40
+#define MIN_COMPONENT 0x1p-40
 
 typedef struct ExactSum
 {
@@ -124,8 +124,8 @@ exact_cosine_terms(const float *a, const float *b, int dims, double terms[3])
 }
 
 INLINE void
-place_step(const float *vector, double factor, const float *origin, float *out,
-		   ExactSum *squares)
+scale_and_shift_step(const float *vector, double factor, const float *origin,
+					 float *out, ExactSum *squares)
 {
 	UNROLLED
 	for (int i = 0; i < EXACT_REGISTERS; i++)
@@ -140,21 +140,21 @@ place_step(const float *vector, double factor, const float *origin, float *out,
 		ROUND_NOW(square);
 		squares->parts[i] += square;
 
-		negligible = (Longs) (square < LEAST_COMPONENT * LEAST_COMPONENT);
+		negligible = (Longs) (square < MIN_COMPONENT * MIN_COMPONENT);
 		store_doubles(out + i * DOUBLE_LANES,
 					  (Doubles) ((Longs) value & ~negligible));
 	}
 }
 
 KERNEL double
-place(const float *vector, int dims, double factor, const float *origin,
-	  float *out)
+scale_and_shift(const float *vector, int dims, double factor,
+				const float *origin, float *out)
 {
 	ExactSum squares = {0};
 	int whole = dims - dims % EXACT_STRIDE;
 
 	for (int i = 0; i < whole; i += EXACT_STRIDE)
-		place_step(vector + i, factor, origin + i, out + i, &squares);
+		scale_and_shift_step(vector + i, factor, origin + i, out + i, &squares);
 	if (whole < dims)
 	{
 		size_t bytes = (dims - whole) * sizeof(float);
@@ -163,7 +163,7 @@ place(const float *vector, int dims, double factor, const float *origin,
 
 		memcpy(last, vector + whole, bytes);
 		memcpy(last_origin, origin + whole, bytes);
-		place_step(last, factor, last_origin, last, &squares);
+		scale_and_shift_step(last, factor, last_origin, last, &squares);
 		memcpy(out + whole, last, bytes);
 	}
 	return exact_total(squares);

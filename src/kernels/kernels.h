@@ -13,8 +13,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "kernels/grid.h"
 #include "kernels/byte_point.h"
+#include "kernels/panel.h"
+#include "kernels/tid_bits.h"
 
 typedef enum AnnkSimd
 {
@@ -26,16 +27,8 @@ typedef enum AnnkSimd
 	ANNK_SIMD_AVX512_VNNI
 } AnnkSimd;
 
-/* The right-hand side of a matrix product, laid out by pack(). */
-typedef struct AnnkPanel
-{
-	float *values; /* annk_panel_bytes(count, width), from the caller */
-	int count;
-	int width;
-} AnnkPanel;
-
 #define ANNK_MAX_NEAREST 16
-#define ANNK_MAX_LEAST_COLUMNS 512
+#define ANNK_MAX_SELECT_COLUMNS 512
 #define ANNK_MEAN_BLOCK 4
 
 /* Sums over the bytes that a point was rounded to. */
@@ -102,16 +95,16 @@ typedef struct AnnkKernels
 	 * annk_distances_stride().  "symmetric" says that the gallery was filled
 	 * from these same rows, which halves the work.
 	 */
-	void (*distances)(const AnnkBytePoint *rows, int count,
-					  const AnnkBytePanel *byte_panel, bool symmetric,
-					  float *out);
+	void (*byte_distances)(const AnnkBytePoint *rows, int count,
+						   const AnnkBytePanel *byte_panel, bool symmetric,
+						   float *out);
 
 	/*
 	 * The k least of each row of such a matrix, as nearest() gives them.  It
-	 * has at most ANNK_MAX_LEAST_COLUMNS.
+	 * has at most ANNK_MAX_SELECT_COLUMNS.
 	 */
-	void (*least)(const float *matrix, int rows, int columns, int k,
-				  int32_t *ids, float *scores);
+	void (*select_smallest)(const float *matrix, int rows, int columns, int k,
+							int32_t *ids, float *scores);
 
 	/*
 	 * out[i] = the sum over dimensions of query level times code level, for
@@ -129,8 +122,8 @@ typedef struct AnnkKernels
 	 * components under 2^-40 made zero.  Returns the squared norm of that.
 	 * Both this and rotate() give the same bits on every instruction set.
 	 */
-	double (*place)(const float *vector, int dims, double factor,
-					const float *origin, float *out);
+	double (*scale_and_shift)(const float *vector, int dims, double factor,
+							  const float *origin, float *out);
 
 	/* A random orthogonal transform, in place.  It is part of the format. */
 	void (*rotate)(float *point, int width, uint64_t seed);
@@ -154,7 +147,7 @@ typedef struct AnnkKernels
 	float (*byte_squares)(const int8_t *bytes, const float *point, int width);
 
 	/* Stores the positions of the places that are set; returns how many. */
-	int (*grid_select)(AnnkGrid grid, const AnnkGridPlace *places, int count,
+	int (*select_tids)(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 					   uint32_t *positions);
 } AnnkKernels;
 
@@ -166,13 +159,5 @@ extern const AnnkKernels *annk_kernels_for(AnnkSimd level);
 
 /* Returns false, and changes nothing, where this CPU lacks the level. */
 extern bool annk_kernels_choose(AnnkSimd level);
-
-extern size_t annk_panel_bytes(int count, int width);
-
-/*
- * pack() for a transposed matrix: panel point j is column j of panel->width
- * rows.  panel->count is a multiple of 64.
- */
-extern void annk_panel_pack_columns(const float *const *rows, AnnkPanel *panel);
 
 #endif /* ANNK_KERNELS_KERNELS_H */

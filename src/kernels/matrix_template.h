@@ -16,7 +16,7 @@
 #include "kernels/panel.h"
 
 #define BLOCK_FLOATS 6144
-#define MAX_BLOCK_COLUMNS ANNK_MAX_LEAST_COLUMNS
+#define MAX_BLOCK_COLUMNS ANNK_MAX_SELECT_COLUMNS
 #define MAX_BLOCK_DEPTH 1024
 #define CACHED_PANEL_FLOATS (96 * 1024)
 
@@ -46,21 +46,21 @@ pack_square(const float *const *points, int dim, float *out)
 	transpose(square);
 	UNROLLED
 	for (int i = 0; i < LANES; i++)
-		store(out + (dim + i) * STRIP_POINTS, square[i]);
+		store(out + (dim + i) * ANNK_STRIP_POINTS, square[i]);
 }
 
 KERNEL void
 pack(const float *const *points, AnnkPanel *panel)
 {
-	for (int first = 0; first < panel->count; first += STRIP_POINTS)
+	for (int first = 0; first < panel->count; first += ANNK_STRIP_POINTS)
 	{
-		float *strip = panel_strip(panel, first);
-		const float *members[STRIP_POINTS];
+		float *strip = annk_panel_strip(panel, first);
+		const float *members[ANNK_STRIP_POINTS];
 
-		for (int i = 0; i < STRIP_POINTS; i++)
+		for (int i = 0; i < ANNK_STRIP_POINTS; i++)
 			members[i] = points[min_int(first + i, panel->count - 1)];
 		for (int dim = 0; dim < panel->width; dim += LANES)
-			for (int i = 0; i < STRIP_POINTS; i += LANES)
+			for (int i = 0; i < ANNK_STRIP_POINTS; i += LANES)
 				pack_square(members + i, dim, strip + i);
 	}
 }
@@ -74,9 +74,9 @@ add_dimension(int rows, int registers, const float *const *points,
 
 	UNROLLED
 	for (int i = 0; i < registers; i++)
-		columns[i] =
-			load(strip + (i / STRIP_REGISTERS * width + dim) * STRIP_POINTS +
-				 i % STRIP_REGISTERS * LANES);
+		columns[i] = load(
+			strip + (i / STRIP_REGISTERS * width + dim) * ANNK_STRIP_POINTS +
+			i % STRIP_REGISTERS * LANES);
 	UNROLLED
 	for (int row = 0; row < rows; row++)
 	{
@@ -129,8 +129,9 @@ multiply_band(int rows, const float *const *points, const AnnkPanel *panel,
 {
 	for (int column = 0; column < block->columns;)
 	{
-		const float *strip = panel_strip(panel, block->first_column + column);
-		int strips = (block->columns - column - 1) / STRIP_POINTS + 1;
+		const float *strip =
+			annk_panel_strip(panel, block->first_column + column);
+		int strips = (block->columns - column - 1) / ANNK_STRIP_POINTS + 1;
 
 		strips = min_int(strips, TILE_STRIPS);
 		UNROLLED
@@ -138,7 +139,7 @@ multiply_band(int rows, const float *const *points, const AnnkPanel *panel,
 			if (strips == constant)
 				multiply_tile(rows, constant, points, strip, panel->width,
 							  begin, end, out + column, block->stride);
-		column += strips * STRIP_POINTS;
+		column += strips * ANNK_STRIP_POINTS;
 	}
 }
 
@@ -268,8 +269,9 @@ first_threshold(const float *dots, const float *bias, int columns, int k)
 	for (int i = 0; i < STRIP_REGISTERS; i++)
 	{
 		minima[i] = splat(INFINITY);
-		for (int at = i * LANES; at < columns; at += STRIP_POINTS)
-			minima[i] = lesser(minima[i], load(bias + at) - load(dots + at));
+		for (int at = i * LANES; at < columns; at += ANNK_STRIP_POINTS)
+			minima[i] =
+				min_floats(minima[i], load(bias + at) - load(dots + at));
 	}
 
 	UNROLLED
@@ -278,11 +280,12 @@ first_threshold(const float *dots, const float *bias, int columns, int k)
 		Ints rank = {0};
 
 		UNROLLED
-		for (int other = 0; other < STRIP_POINTS; other++)
+		for (int other = 0; other < ANNK_STRIP_POINTS; other++)
 			rank -= splat(minima[other / LANES][other % LANES]) < minima[i];
-		threshold = greater(threshold, choose(rank < k, minima[i], threshold));
+		threshold =
+			max_floats(threshold, choose(rank < k, minima[i], threshold));
 	}
-	return greatest_lane(threshold);
+	return max_lane(threshold);
 }
 
 /* Merges some columns of a row into the k best of the columns before them. */
@@ -370,8 +373,8 @@ nearest(const float *const *points, int count, const AnnkPanel *panel,
 }
 
 KERNEL void
-least(const float *matrix, int rows, int columns, int k, int32_t *ids,
-	  float *scores)
+select_smallest(const float *matrix, int rows, int columns, int k, int32_t *ids,
+				float *scores)
 {
 	static const float no_dots[MAX_BLOCK_COLUMNS];
 

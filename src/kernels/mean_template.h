@@ -5,6 +5,8 @@
 #ifndef ANNK_KERNELS_MEAN_TEMPLATE_H
 #define ANNK_KERNELS_MEAN_TEMPLATE_H
 
+#include "kernels/rounding_template.h"
+
 /* "count" is a constant. */
 INLINE void
 add_offsets(const float *const *points, const float *factors, int count,

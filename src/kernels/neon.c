@@ -13,7 +13,7 @@
 #define TILE_ROWS 5
 #define TILE_STRIPS 1
 
-#include "kernels/lanes.h"
+#include "kernels/simd.h"
 
 INLINE Floats
 multiply_add(Floats a, Floats b, Floats c)
@@ -22,13 +22,13 @@ multiply_add(Floats a, Floats b, Floats c)
 }
 
 INLINE Floats
-lesser(Floats a, Floats b)
+min_floats(Floats a, Floats b)
 {
 	return vminnmq_f32(a, b);
 }
 
 INLINE Floats
-greater(Floats a, Floats b)
+max_floats(Floats a, Floats b)
 {
 	return vmaxnmq_f32(a, b);
 }
@@ -117,6 +117,6 @@ add_partial(Ints sums, Partials partial)
 #include "kernels/template.h"
 
 const AnnkKernels annk_neon_kernels =
-	KERNEL_TABLE("neon", code_dots, distances);
+	KERNEL_TABLE("neon", code_dots, byte_distances);
 
 #endif /* ANNK_HAVE_NEON */

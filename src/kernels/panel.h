@@ -9,22 +9,33 @@
 #define ANNK_KERNELS_PANEL_H
 
 #include "base/arena.h"
-#include "kernels/kernels.h"
 
-#define STRIP_POINTS 16
+#define ANNK_STRIP_POINTS 16
 
-/* For the templates, which have LANES and TILE_STRIPS. */
-#define STRIP_REGISTERS (STRIP_POINTS / LANES)
-#define TILE_REGISTERS (TILE_STRIPS * STRIP_REGISTERS)
+/* The right-hand side of a matrix product, laid out by pack(). */
+typedef struct AnnkPanel
+{
+	float *values; /* annk_panel_bytes(count, width), from the caller */
+	int count;
+	int width;
+} AnnkPanel;
 
 /* The strip that starts with point "first". */
 static inline float *
-panel_strip(const AnnkPanel *panel, int first)
+annk_panel_strip(const AnnkPanel *panel, int first)
 {
 	size_t padding = -(uintptr_t) panel->values % ANNK_CACHE_LINE;
 
 	return panel->values + padding / sizeof(float) +
 		   (size_t) first * panel->width;
 }
+
+extern size_t annk_panel_bytes(int count, int width);
+
+/*
+ * pack() for a transposed matrix: panel point j is column j of panel->width
+ * rows.  panel->count is a multiple of 64.
+ */
+extern void annk_panel_pack_columns(const float *const *rows, AnnkPanel *panel);
 
 #endif /* ANNK_KERNELS_PANEL_H */

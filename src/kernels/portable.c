@@ -11,14 +11,14 @@
 #define TILE_ROWS 2
 #define TILE_STRIPS 1
 
-#include "kernels/lanes.h"
+#include "kernels/simd.h"
 
 typedef int16_t SignedWords __attribute__((vector_size(REGISTER_BYTES)));
 
 #define HALF_SIGN 0x8000
 #define HALF_INFINITY 0x7C00
 #define HALF_NAN 0x7E00
-#define HALF_LEAST_NORMAL 0x0400
+#define HALF_MIN_NORMAL 0x0400
 
 /* A float has 13 more bits of fraction, and 112 more of exponent bias. */
 #define EXTRA_BITS 13
@@ -33,7 +33,7 @@ widen_half(uint16_t half)
 
 	if (magnitude >= HALF_INFINITY)
 		value = magnitude == HALF_INFINITY ? INFINITY : NAN;
-	else if (magnitude < HALF_LEAST_NORMAL)
+	else if (magnitude < HALF_MIN_NORMAL)
 		value = (float) magnitude * 0x1p-24f;
 	else
 		memcpy(&value, &bits, sizeof(value));
@@ -70,13 +70,13 @@ multiply_add(Floats a, Floats b, Floats c)
 }
 
 INLINE Floats
-lesser(Floats a, Floats b)
+min_floats(Floats a, Floats b)
 {
 	return choose(a < b, a, b);
 }
 
 INLINE Floats
-greater(Floats a, Floats b)
+max_floats(Floats a, Floats b)
 {
 	return choose(a > b, a, b);
 }
@@ -167,4 +167,4 @@ add_partial(Ints sums, Partials partial)
 #include "kernels/template.h"
 
 const AnnkKernels annk_portable_kernels =
-	KERNEL_TABLE("portable", code_dots, distances);
+	KERNEL_TABLE("portable", code_dots, byte_distances);

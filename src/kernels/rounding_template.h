@@ -12,10 +12,10 @@
 #include "kernels/kernels.h"
 
 /* A point with no larger component than this rounds to zero bytes. */
-#define LEAST_ROUNDED 0x1p-60f
+#define MIN_ROUNDED 0x1p-60f
 
 /* Of a miniature.  Rounding adds about a twelfth for each dimension. */
-#define AIMED_LEVEL_NORM 30000
+#define TARGET_SQUARED_LEVELS 30000
 
 KERNEL void
 widen_halves(const uint16_t *halves, int dims, float *out)
@@ -57,7 +57,7 @@ narrow_floats(const float *floats, int dims, uint16_t *out)
 INLINE Ints
 clamped_level(Floats value, int top)
 {
-	return to_ints(lesser(greater(value, splat(0)), splat((float) top)));
+	return to_ints(min_floats(max_floats(value, splat(0)), splat((float) top)));
 }
 
 /* In both directions, the last register may overlap the one before it. */
@@ -121,10 +121,10 @@ round_to_bytes(const float *point, int width, int8_t *bytes)
 	Floats gain;
 
 	for (int i = 0; i < width; i += LANES)
-		magnitudes =
-			greater(magnitudes, (Floats) ((Ints) load(point + i) & INT32_MAX));
-	largest = greatest_lane(magnitudes);
-	gain = splat(largest > LEAST_ROUNDED ? 127 / largest : 0);
+		magnitudes = max_floats(magnitudes,
+								(Floats) ((Ints) load(point + i) & INT32_MAX));
+	largest = max_lane(magnitudes);
+	gain = splat(largest > MIN_ROUNDED ? 127 / largest : 0);
 
 	for (int i = 0; i < width; i += LANES)
 	{
@@ -178,7 +178,7 @@ round_offset(const float *point, float factor, const float *centre, int width,
 		}
 	}
 	byte_point->step = gain > 0 ? 1 / gain : 0;
-	byte_point->surplus =
+	byte_point->dot_correction =
 		ANNK_MIDDLE_LEVEL * ((int32_t) sum_floats(sums[0] + sums[1]) +
 							 ANNK_MIDDLE_LEVEL / 2 * width);
 	return sum_floats(squares[0] + squares[1]);
@@ -203,19 +203,19 @@ make_byte_point(const float *point, float factor, const float *centre,
 
 			squares[j] = multiply_add(offset, offset, squares[j]);
 			magnitudes[j] =
-				greater(magnitudes[j], (Floats) ((Ints) offset & INT32_MAX));
+				max_floats(magnitudes[j], (Floats) ((Ints) offset & INT32_MAX));
 		}
 	}
 	squared_norm = sum_floats(squares[0] + squares[1]);
 	if (!isfinite(squared_norm))
 		return squared_norm;
 
-	if (squared_norm > LEAST_ROUNDED)
+	if (squared_norm > MIN_ROUNDED)
 	{
-		float by_norm = sqrtf(AIMED_LEVEL_NORM / squared_norm);
+		float by_norm = sqrtf(TARGET_SQUARED_LEVELS / squared_norm);
 
 		gain = (ANNK_MIDDLE_LEVEL - 1) /
-			   greatest_lane(greater(magnitudes[0], magnitudes[1]));
+			   max_lane(max_floats(magnitudes[0], magnitudes[1]));
 		gain = by_norm < gain ? by_norm : gain;
 	}
 	while ((rounded = round_offset(point, factor, centre, width, gain,

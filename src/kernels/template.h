@@ -2,7 +2,7 @@
  * template.h
  *	  Every kernel, written once for registers of any size.
  *
- * The file of an instruction set includes lanes.h, defines the names below,
+ * The file of an instruction set includes simd.h, defines the names below,
  * includes this file, and fills its table from KERNEL_TABLE().
  *
  * - TILE_ROWS, TILE_STRIPS: the part of a product that fits in registers
@@ -20,37 +20,37 @@
 #define ANNK_KERNELS_TEMPLATE_H
 
 INLINE float
-greatest_lane(Floats value)
+max_lane(Floats value)
 {
 	UNROLLED
 	for (int stage = 0; stage < LANE_STAGES; stage++)
-		value = greater(value, swap_lanes(value, 1 << stage));
+		value = max_floats(value, swap_lanes(value, 1 << stage));
 	return value[0];
 }
 
+#include "kernels/byte_point_template.h"
 #include "kernels/code_dots_template.h"
 #include "kernels/distance_template.h"
-#include "kernels/grid_template.h"
 #include "kernels/matrix_template.h"
-#include "kernels/byte_point_template.h"
+#include "kernels/mean_template.h"
 #include "kernels/rotation_template.h"
 #include "kernels/rounding_template.h"
+#include "kernels/tid_bits_template.h"
 
-#include "kernels/mean_template.h"
-
-#define KERNEL_TABLE(level_name, level_code_dots, level_distances)             \
+#define KERNEL_TABLE(level_name, level_code_dots, level_byte_distances)        \
 	{                                                                          \
 		.name = level_name, .exact_dot = exact_dot,                            \
 		.exact_squared_l2 = exact_squared_l2,                                  \
 		.exact_cosine_terms = exact_cosine_terms, .dot = dot,                  \
 		.squared_l2 = squared_l2, .pack = pack, .products = products,          \
 		.nearest = nearest, .make_byte_point = make_byte_point,                \
-		.distances = level_distances, .least = least,                          \
-		.code_dots = level_code_dots, .widen_halves = widen_halves,            \
-		.narrow_floats = narrow_floats, .place = place, .rotate = rotate,      \
+		.byte_distances = level_byte_distances,                                \
+		.select_smallest = select_smallest, .code_dots = level_code_dots,      \
+		.widen_halves = widen_halves, .narrow_floats = narrow_floats,          \
+		.scale_and_shift = scale_and_shift, .rotate = rotate,                  \
 		.encode_levels = encode_levels, .decode_levels = decode_levels,        \
 		.round_to_bytes = round_to_bytes, .byte_dot = byte_dot,                \
-		.byte_squares = byte_squares, .grid_select = grid_select,              \
+		.byte_squares = byte_squares, .select_tids = select_tids,              \
 		.move_mean = move_mean,                                                \
 	}
 

@@ -77,8 +77,9 @@ squared_distance(const AnnkSpace *space, const float *vector, double factor)
 	{
 		int left = space->dims - first;
 
-		sum += annk_kernels->place(vector + first, left < SLICE ? left : SLICE,
-								   factor, space->origin + first, unused);
+		sum += annk_kernels->scale_and_shift(
+			vector + first, left < SLICE ? left : SLICE, factor,
+			space->origin + first, unused);
 	}
 	return sum;
 }

@@ -27,8 +27,8 @@ AnnkPlacement
 annk_space_project_by(const AnnkSpace *space, const float *vector,
 					  double factor, float *point)
 {
-	double squared_norm =
-		annk_kernels->place(vector, space->dims, factor, space->origin, point);
+	double squared_norm = annk_kernels->scale_and_shift(
+		vector, space->dims, factor, space->origin, point);
 
 	/* Written so that NaN is an outlier too. */
 	if (!(squared_norm <= ANNK_MAX_POINT_NORM * ANNK_MAX_POINT_NORM))

@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "base/random.h"
+#include "kernels/byte_panel.h"
 #include "kernels/kernels.h"
 #include "tap.h"
 
@@ -160,45 +161,45 @@ test_float_sums(void)
 }
 
 static void
-test_grid(uint32_t rows, int column_bits)
+test_select_tids(uint32_t rows, int offset_bits)
 {
 	enum
 	{
-		PLACES = 333
+		TIDS = 333
 	};
-	AnnkGrid grid = {calloc(((size_t) rows << column_bits) / 32, 4), rows - 1,
-					 column_bits};
-	AnnkGridPlace *places = malloc(PLACES * sizeof(AnnkGridPlace));
-	uint32_t positions[PLACES];
+	AnnkTidBits bitmap = {calloc(((size_t) rows << offset_bits) / 32, 4),
+						  rows - 1, offset_bits};
+	AnnkTid *tids = malloc(TIDS * sizeof(AnnkTid));
+	uint32_t positions[TIDS];
 	int selected;
 	int expected = 0;
 	bool good = true;
 
-	for (int i = 0; i < PLACES; i++)
+	for (int i = 0; i < TIDS; i++)
 	{
 		uint64_t bits = annk_random_next(&generator);
 
-		places[i] = (AnnkGridPlace){bits, bits >> 16, bits >> 32};
+		tids[i] = (AnnkTid){bits, bits >> 16, bits >> 32};
 		if (i % 5 == 0)
-			annk_grid_set(grid, places[i]);
+			annk_tid_bits_set(bitmap, tids[i]);
 	}
-	selected = tested->grid_select(grid, places, PLACES, positions);
+	selected = tested->select_tids(bitmap, tids, TIDS, positions);
 
-	for (int i = 0; i < PLACES; i++)
+	for (int i = 0; i < TIDS; i++)
 	{
 		bool is_set = false;
 
-		for (int j = 0; j < PLACES; j += 5)
-			is_set |= annk_grid_bit(grid, places[j]) ==
-					  annk_grid_bit(grid, places[i]);
+		for (int j = 0; j < TIDS; j += 5)
+			is_set |= annk_tid_bit_number(bitmap, tids[j]) ==
+					  annk_tid_bit_number(bitmap, tids[i]);
 		if (is_set)
 			good &= expected < selected && (int) positions[expected++] == i;
 	}
 	ok(good && selected == expected,
-	   "%s: %d places are set in a grid of %u rows", tested->name, selected,
+	   "%s: %d TIDs are set in a bitmap of %u blocks", tested->name, selected,
 	   rows);
-	free(places);
-	free(grid.words);
+	free(tids);
+	free(bitmap.words);
 }
 
 /* Whether ids and scores are the first k of a stable sort of a row. */
@@ -442,11 +443,12 @@ test_place(void)
 
 		vector[0] = 1e-20f;
 		origin[0] = 0;
-		squared_norm = portable->place(vector, dims, M_PI, origin, out);
-		good &=
-			tested->place(vector, dims, M_PI, origin, out) == squared_norm &&
-			near(squared_norm, true_dot(out, out, dims), 1e-6 * dims) &&
-			out[0] == 0;
+		squared_norm =
+			portable->scale_and_shift(vector, dims, M_PI, origin, out);
+		good &= tested->scale_and_shift(vector, dims, M_PI, origin, out) ==
+					squared_norm &&
+				near(squared_norm, true_dot(out, out, dims), 1e-6 * dims) &&
+				out[0] == 0;
 		for (int dim = 1; dim < dims; dim++)
 		{
 			volatile double scaled = vector[dim] * M_PI;
@@ -578,8 +580,8 @@ test_byte_points(int count, int columns, int width)
 	   tested->name, width);
 
 	annk_byte_panel_fill(&byte_panel, small, columns);
-	tested->distances(small, count, &byte_panel, count == columns, matrix);
-	tested->least(matrix, count, columns, k, ids, scores);
+	tested->byte_distances(small, count, &byte_panel, count == columns, matrix);
+	tested->select_smallest(matrix, count, columns, k, ids, scores);
 	for (int i = 0; i < count; i++)
 	{
 		const float *row = matrix + i * annk_distances_stride(columns);
@@ -644,8 +646,8 @@ main(void)
 		test_byte_points(5, 5, 16000);
 		for (int bits = 1; bits <= 4; bits *= 2)
 			test_codes(bits);
-		test_grid(16, 3);
-		test_grid(1 << 18, 9);
+		test_select_tids(16, 3);
+		test_select_tids(1 << 18, 9);
 		test_halves();
 		test_place();
 		test_rotation();

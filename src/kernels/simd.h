@@ -1,19 +1,25 @@
 /*
- * lanes.h
+ * simd.h
  *	  One SIMD register as a type, and what can be done with it in the vector
  *	  extensions of GCC and Clang.
  *
  * The includer defines LANES, the floats in a register (4, 8 or 16), and
  * TARGET, the attribute that lets a function use such registers.
  */
-#ifndef ANNK_KERNELS_LANES_H
-#define ANNK_KERNELS_LANES_H
+#ifndef ANNK_KERNELS_SIMD_H
+#define ANNK_KERNELS_SIMD_H
 
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
 
+#include "kernels/panel.h"
+
 #define REGISTER_BYTES (4 * LANES)
+
+/* The registers across one strip of a panel, and across one tile. */
+#define STRIP_REGISTERS (ANNK_STRIP_POINTS / LANES)
+#define TILE_REGISTERS (TILE_STRIPS * STRIP_REGISTERS)
 
 typedef float Floats __attribute__((vector_size(REGISTER_BYTES)));
 typedef double Doubles __attribute__((vector_size(REGISTER_BYTES)));
@@ -182,4 +188,4 @@ fold_ints(Ints value, int first_stage)
 	return value;
 }
 
-#endif /* ANNK_KERNELS_LANES_H */
+#endif /* ANNK_KERNELS_SIMD_H */

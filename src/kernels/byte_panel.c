@@ -2,7 +2,7 @@
  * byte_point.c
  *	  Lays miniatures out for the kernels.
  */
-#include "kernels/byte_point.h"
+#include "kernels/byte_panel.h"
 
 #include <math.h>
 
@@ -29,7 +29,8 @@ annk_byte_panel_create(int capacity, int width, AnnkArena *arena)
 	byte_panel.sources = annk_arena_take(arena, capacity * sizeof(float *));
 	byte_panel.steps = annk_arena_take(arena, stride * sizeof(float));
 	byte_panel.squared_norms = annk_arena_take(arena, stride * sizeof(float));
-	byte_panel.surpluses = annk_arena_take(arena, stride * sizeof(int32_t));
+	byte_panel.dot_corrections =
+		annk_arena_take(arena, stride * sizeof(int32_t));
 	return byte_panel;
 }
 
@@ -45,13 +46,13 @@ annk_byte_panel_fill(AnnkBytePanel *byte_panel,
 		byte_panel->sources[i] = (const float *) byte_points[i].levels;
 		byte_panel->steps[i] = byte_points[i].step;
 		byte_panel->squared_norms[i] = byte_points[i].squared_norm;
-		byte_panel->surpluses[i] = byte_points[i].surplus;
+		byte_panel->dot_corrections[i] = byte_points[i].dot_correction;
 	}
 	for (int i = count; i < annk_distances_stride(count); i++)
 	{
 		byte_panel->steps[i] = 0;
 		byte_panel->squared_norms[i] = INFINITY;
-		byte_panel->surpluses[i] = 0;
+		byte_panel->dot_corrections[i] = 0;
 	}
 
 	/* Packing only moves bits about. */
