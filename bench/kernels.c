@@ -7,7 +7,7 @@
  * The peak is the rate of fused multiply-adds of floats that never leave the
  * widest registers, and a kernel's work is its multiply-adds (additions, for
  * the rotation).  A register holds four times as many bytes as floats, so the
- * kernels on codes and miniatures are set against four times the peak.  Each
+ * kernels on codes and byte points are set against four times the peak.  Each
  * time is the best of many short runs, with the data as cached as its size
  * allows.
  */

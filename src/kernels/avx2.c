@@ -10,6 +10,8 @@
 
 #define LANES 8
 #define TARGET __attribute__((target("avx2,fma,f16c")))
+
+/* A tile of 6 rows by 2 registers keeps its sums in 12 of the 16 registers. */
 #define TILE_ROWS 6
 #define TILE_STRIPS 1
 
@@ -47,8 +49,12 @@ gather(const uint32_t *words, Ints indexes)
 }
 
 /*
- * Shuffles each run of four places, of which a half register holds just the
- * first two or the last two.  -1 picks a zero.
+ * Extracts one 32-bit value from each of eight 6-byte TIDs.
+ *
+ * Each 128-bit half of the result covers four TIDs, or 24 bytes, which take two
+ * loads.  "early" is the byte shuffle for the load that holds the first two
+ * TIDs, and "late" for the one that holds the last two.  An index of -1 gives a
+ * zero byte.
  */
 INLINE Ints
 pick_from_tids(const AnnkTid *tids, __m128i early, __m128i late)
@@ -64,6 +70,7 @@ pick_from_tids(const AnnkTid *tids, __m128i early, __m128i late)
 			   _mm256_shuffle_epi8(back, _mm256_broadcastsi128_si256(late)));
 }
 
+/* Replaces the plain loop in tid_bits_template.h. */
 #define HAVE_FIND_BIT_NUMBERS
 
 INLINE void

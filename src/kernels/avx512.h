@@ -9,10 +9,13 @@
 
 #define AVX512_FEATURES "avx512f,avx512bw,avx512dq,avx512vl,fma,f16c"
 
-/* The includer defines MORE_FEATURES. */
 #define LANES 16
+
+/* A tile of 6 rows by 4 registers keeps its sums in 24 of the 32 registers. */
 #define TILE_ROWS 6
 #define TILE_STRIPS 4
+
+/* The includer defines MORE_FEATURES. */
 #define TARGET __attribute__((target(AVX512_FEATURES MORE_FEATURES)))
 
 #include "kernels/simd.h"

@@ -1,11 +1,12 @@
 /*
- * byte_point.c
- *	  Lays miniatures out for the kernels.
+ * byte_panel.c
+ *	  Copies byte points into the layout that byte_distances() reads.
  */
 #include "kernels/byte_panel.h"
 
 #include <math.h>
 
+#include "base/assert.h"
 #include "kernels/kernels.h"
 
 size_t
@@ -23,6 +24,8 @@ annk_byte_panel_create(int capacity, int width, AnnkArena *arena)
 {
 	size_t stride = annk_distances_stride(capacity);
 	AnnkBytePanel byte_panel = {.width = width};
+
+	ANNK_ASSERT(width % 64 == 0);
 
 	byte_panel.panel =
 		annk_arena_take(arena, annk_panel_bytes(capacity, width / 4));
@@ -48,6 +51,8 @@ annk_byte_panel_fill(AnnkBytePanel *byte_panel,
 		byte_panel->squared_norms[i] = byte_points[i].squared_norm;
 		byte_panel->dot_corrections[i] = byte_points[i].dot_correction;
 	}
+
+	/* The padding columns come out infinitely far from every row. */
 	for (int i = count; i < annk_distances_stride(count); i++)
 	{
 		byte_panel->steps[i] = 0;
@@ -55,6 +60,6 @@ annk_byte_panel_fill(AnnkBytePanel *byte_panel,
 		byte_panel->dot_corrections[i] = 0;
 	}
 
-	/* Packing only moves bits about. */
+	/* pack() does no arithmetic, so it can treat four levels as a float. */
 	annk_kernels->pack(byte_panel->sources, &panel);
 }

@@ -10,11 +10,17 @@
 
 extern size_t annk_byte_panel_memory(int capacity, int width);
 
-/* The caller checks the arena afterwards. */
+/*
+ * Returns an empty panel with room for "capacity" byte points.  The caller
+ * checks afterwards that the arena did not run out.
+ */
 extern AnnkBytePanel annk_byte_panel_create(int capacity, int width,
 											AnnkArena *arena);
 
-/* Replaces what the gallery holds. */
+/*
+ * Replaces the panel's contents with copies of the byte points.  "count" is at
+ * most the capacity that the panel was created with.
+ */
 extern void annk_byte_panel_fill(AnnkBytePanel *byte_panel,
 								 const AnnkBytePoint *byte_points, int count);
 

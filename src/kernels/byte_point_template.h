@@ -1,9 +1,9 @@
 /*
  * byte_point_template.h
- *	  Matrices of distances between miniatures.
+ *	  Matrices of squared distances between byte points.
  *
- * This needs simd.h, TILE_ROWS and TILE_STRIPS as in template.h, and
- * Partials with their two functions as in code_dots_template.h.
+ * This needs simd.h, TILE_ROWS and TILE_STRIPS as in template.h, and Partials
+ * with their two functions as in code_dots_template.h.
  */
 #ifndef ANNK_KERNELS_BYTE_POINT_TEMPLATE_H
 #define ANNK_KERNELS_BYTE_POINT_TEMPLATE_H
@@ -35,7 +35,11 @@ finish_distances(Partials partial, const AnnkBytePoint *row,
 		   (row->squared_norm + load(byte_panel->squared_norms + column));
 }
 
-/* Rows past the last are computed as copies of it, and not stored. */
+/*
+ * Computes the distances from up to TILE_ROWS rows to "strips" strips of the
+ * panel, starting at "column".  "count" rows remain; if that is fewer than
+ * TILE_ROWS, the last is computed again in the spare places and not stored.
+ */
 INLINE void
 distance_tile(int strips, const AnnkBytePoint *rows, int count,
 			  const AnnkBytePanel *byte_panel, int column, float *out)
@@ -118,6 +122,8 @@ byte_distances(const AnnkBytePoint *rows, int count,
 {
 	int stride = annk_distances_stride(byte_panel->count);
 
+	ANNK_ASSERT(!symmetric || count == byte_panel->count);
+
 	for (int row = 0; row < count; row += TILE_ROWS)
 		for (int column = symmetric ? row - row % ANNK_STRIP_POINTS : 0;
 			 column < stride; column += TILE_STRIPS * ANNK_STRIP_POINTS)
@@ -125,6 +131,7 @@ byte_distances(const AnnkBytePoint *rows, int count,
 			int strips =
 				min_int((stride - column) / ANNK_STRIP_POINTS, TILE_STRIPS);
 
+			/* Compiles one copy of the tile for each number of strips. */
 			UNROLLED
 			for (int constant = 1; constant <= TILE_STRIPS; constant++)
 				if (strips == constant)

@@ -16,7 +16,10 @@
 #ifndef ANNK_KERNELS_CODE_DOTS_TEMPLATE_H
 #define ANNK_KERNELS_CODE_DOTS_TEMPLATE_H
 
-/* Codes that share each load of the query, and one horizontal sum. */
+/*
+ * Codes that share each load of the query, and one horizontal sum.
+ * batch_dots() is written for exactly four.
+ */
 #define CODE_BATCH 4
 
 INLINE Ints
@@ -67,7 +70,9 @@ merge_sums(Ints a, Ints b, int distance)
 	return (Ints) first + (Ints) second;
 }
 
-/* Lane i of the result is for code i. */
+/*
+ * The inner products of the query with CODE_BATCH codes: lane i is for code i.
+ */
 INLINE Ints
 batch_dots(int bits, const int8_t *query, const uint8_t *const *codes,
 		   int width)
@@ -87,6 +92,9 @@ batch_dots(int bits, const int8_t *query, const uint8_t *const *codes,
 					 2);
 }
 
+/*
+ * code_dots() for a constant "bits".  A short last batch repeats its last code.
+ */
 INLINE void
 code_dots_of(int bits, const int8_t *query, const uint8_t *const *codes,
 			 int count, int width, int32_t *out)
@@ -117,6 +125,9 @@ KERNEL void
 code_dots(const int8_t *query, const uint8_t *const *codes, int count,
 		  int width, int bits, int32_t *out)
 {
+	ANNK_ASSERT(bits == 1 || bits == 2 || bits == 4);
+	ANNK_ASSERT(width % 64 == 0);
+
 	if (bits == 4)
 		code_dots_of(4, query, codes, count, width, out);
 	else if (bits == 2)

@@ -13,7 +13,10 @@
 #define DOUBLE_LANES (LANES / 2)
 #define EXACT_REGISTERS (EXACT_STRIDE / DOUBLE_LANES)
 
-/* Keeps products of components clear of the slow, subnormal floats. */
+/*
+ * Smaller components are made zero, which keeps their products clear of the
+ * slow, subnormal floats below 2^-126.  The margin is a guess.
+ */
 #define MIN_COMPONENT 0x1p-40
 
 typedef struct ExactSum
@@ -28,6 +31,7 @@ typedef enum ExactKind
 	EXACT_COSINE
 } ExactKind;
 
+/* Adds up the 16 partial sums in pairs, in the same order whatever LANES is. */
 INLINE double
 exact_total(ExactSum sum)
 {
@@ -44,7 +48,11 @@ exact_total(ExactSum sum)
 	return sum.parts[0][0];
 }
 
-/* The product of two floats is exact, so fusing it changes nothing. */
+/*
+ * Adds EXACT_STRIDE dimensions to the sums.  The product of two floats is exact
+ * in double precision, so it does not matter whether the compiler fuses it with
+ * the addition.  The square of a difference is not, hence ROUND_NOW().
+ */
 INLINE void
 exact_step(ExactKind kind, const float *a, const float *b, ExactSum *sums)
 {
@@ -123,6 +131,7 @@ exact_cosine_terms(const float *a, const float *b, int dims, double terms[3])
 	exact_sums(EXACT_COSINE, a, b, dims, terms);
 }
 
+/* scale_and_shift() for EXACT_STRIDE dimensions. */
 INLINE void
 scale_and_shift_step(const float *vector, double factor, const float *origin,
 					 float *out, ExactSum *squares)

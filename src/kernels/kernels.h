@@ -3,8 +3,12 @@
  *	  The arithmetic that everything else spends its time in, with one
  *	  implementation for each instruction set.
  *
- * No pointer need be aligned.  "width" is a multiple of 64; "count" and "dims"
- * are any number.
+ * Call a kernel through the table: annk_kernels->dot(a, b, width).  To add one,
+ * declare it here, write it once in a *_template.h, and list it in template.h.
+ *
+ * "dims" is the number of dimensions of a user's vector.  "width" is that of a
+ * point, which is padded with zeros to a multiple of 64.  No pointer need be
+ * aligned.  Kernels allocate nothing, and any thread may call them.
  */
 #ifndef ANNK_KERNELS_KERNELS_H
 #define ANNK_KERNELS_KERNELS_H
@@ -27,8 +31,16 @@ typedef enum AnnkSimd
 	ANNK_SIMD_AVX512_VNNI
 } AnnkSimd;
 
+/* The largest k of nearest() and select_smallest(): see first_threshold(). */
 #define ANNK_MAX_NEAREST 16
+
+/* The most columns of select_smallest(), which sizes arrays on the stack. */
 #define ANNK_MAX_SELECT_COLUMNS 512
+
+/*
+ * Points that move_mean() adds for each load and store of the mean.  More would
+ * save memory traffic, but leave more points to add singly.  A guess.
+ */
 #define ANNK_MEAN_BLOCK 4
 
 /* Sums over the bytes that a point was rounded to. */
@@ -83,25 +95,28 @@ typedef struct AnnkKernels
 					int32_t *ids, float *scores);
 
 	/*
-	 * Makes the miniature of point * factor - centre, and returns that offset's
-	 * squared norm before rounding.  If that is not finite, there is none.
+	 * Makes the byte point of point * factor - centre, and returns that
+	 * offset's squared norm before rounding.  If the norm is not finite, the
+	 * byte point is left unset and must not be used.
 	 */
 	float (*make_byte_point)(const float *point, float factor,
 							 const float *centre, int width,
 							 AnnkBytePoint *byte_point);
 
 	/*
-	 * Squared distances, in rows that are padded with infinities to
-	 * annk_distances_stride().  "symmetric" says that the gallery was filled
-	 * from these same rows, which halves the work.
+	 * The squared distance from each of "count" rows to each point of the
+	 * panel.  Each row of "out" is padded with infinities to
+	 * annk_distances_stride().  "symmetric" says that the panel was filled from
+	 * these same rows, which halves the work.
 	 */
 	void (*byte_distances)(const AnnkBytePoint *rows, int count,
 						   const AnnkBytePanel *byte_panel, bool symmetric,
 						   float *out);
 
 	/*
-	 * The k least of each row of such a matrix, as nearest() gives them.  It
-	 * has at most ANNK_MAX_SELECT_COLUMNS.
+	 * Finds the k smallest entries in each row of a matrix from
+	 * byte_distances(), and stores their columns and values as nearest() does.
+	 * There are at most ANNK_MAX_SELECT_COLUMNS columns.
 	 */
 	void (*select_smallest)(const float *matrix, int rows, int columns, int k,
 							int32_t *ids, float *scores);
@@ -129,9 +144,11 @@ typedef struct AnnkKernels
 	void (*rotate)(float *point, int width, uint64_t seed);
 
 	/*
-	 * Rounds to the nearest (level - (2^bits - 1) / 2) / gain, and returns the
-	 * inner product of the point with those centred levels.  Here and in
-	 * decode_levels(), "width" is at least 128.
+	 * encode_levels() rounds each component to the nearest centred level over
+	 * "gain", packs the levels, and returns the inner product of the point with
+	 * the centred levels.  A centred level is level - (2^bits - 1) / 2.
+	 * decode_levels() unpacks them, and multiplies the centred levels by
+	 * "step".  For both, "width" is at least 128.
 	 */
 	float (*encode_levels)(const float *point, int width, int bits, float gain,
 						   uint8_t *levels);
@@ -146,7 +163,7 @@ typedef struct AnnkKernels
 	float (*byte_dot)(const int8_t *bytes, const float *point, int width);
 	float (*byte_squares)(const int8_t *bytes, const float *point, int width);
 
-	/* Stores the positions of the places that are set; returns how many. */
+	/* Stores the positions of the TIDs that are set; returns how many. */
 	int (*select_tids)(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 					   uint32_t *positions);
 } AnnkKernels;

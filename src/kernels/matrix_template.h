@@ -13,10 +13,21 @@
 
 #include <math.h>
 
-#include "kernels/panel.h"
+#include "kernels/kernels.h"
 
+/*
+ * The size of a block: 24 kB of stack, to fit a first-level cache of 32 kB.  A
+ * larger block would pass over the panel less often.  A guess.
+ */
 #define BLOCK_FLOATS 6144
 #define MAX_BLOCK_COLUMNS ANNK_MAX_SELECT_COLUMNS
+
+/*
+ * A block is summed over at most MAX_BLOCK_DEPTH dimensions at a time, and has
+ * as many columns as keep that part of the panel within CACHED_PANEL_FLOATS
+ * (384 kB).  Larger values reload the rows and the sums less often, but risk
+ * overflowing the second-level cache.  Both are guesses.
+ */
 #define MAX_BLOCK_DEPTH 1024
 #define CACHED_PANEL_FLOATS (96 * 1024)
 
@@ -52,6 +63,8 @@ pack_square(const float *const *points, int dim, float *out)
 KERNEL void
 pack(const float *const *points, AnnkPanel *panel)
 {
+	ANNK_ASSERT(panel->width % LANES == 0);
+
 	for (int first = 0; first < panel->count; first += ANNK_STRIP_POINTS)
 	{
 		float *strip = annk_panel_strip(panel, first);
@@ -65,6 +78,7 @@ pack(const float *const *points, AnnkPanel *panel)
 	}
 }
 
+/* Adds one dimension's products to the sums of a tile. */
 INLINE void
 add_dimension(int rows, int registers, const float *const *points,
 			  const float *strip, size_t width, size_t dim,
@@ -106,7 +120,7 @@ multiply_tile(int rows, int strips, const float *const *points,
 				begin == 0 ? splat(0) : load(out + row * stride + i * LANES);
 	}
 
-	/* Two at a time halve the upkeep of the pointers; four spill registers. */
+	/* Unrolling by two halves the loop overhead; four spills registers. */
 	for (size_t dim = begin; dim < end; dim += 2)
 	{
 		add_dimension(rows, registers, points, strip, width, dim, sums);
@@ -122,7 +136,10 @@ multiply_tile(int rows, int strips, const float *const *points,
 	}
 }
 
-/* The tiles that lie across a block: whole ones, then narrower ones. */
+/*
+ * Multiplies a band, which is one row of tiles across a block.  The last tile
+ * may have fewer strips, and each number of strips is compiled separately.
+ */
 INLINE void
 multiply_band(int rows, const float *const *points, const AnnkPanel *panel,
 			  int begin, int end, const Block *block, float *out)
@@ -143,6 +160,7 @@ multiply_band(int rows, const float *const *points, const AnnkPanel *panel,
 	}
 }
 
+/* Fills block->values with the products of its rows and columns. */
 KERNEL void
 multiply_block(const float *const *points, const AnnkPanel *panel, Block *block)
 {
@@ -172,6 +190,7 @@ multiply_block(const float *const *points, const AnnkPanel *panel, Block *block)
 	}
 }
 
+/* Chooses the shape of the blocks, and prepares for next_block(). */
 INLINE void
 start_blocks(Block *block, int width)
 {
@@ -242,7 +261,10 @@ split_key(int64_t key, float *score, int32_t *id)
 	*id = (int32_t) (key & INT32_MAX);
 }
 
-/* Has no branch to mispredict. */
+/*
+ * Inserts into a sorted array of k keys and drops the largest.  It always
+ * passes over the whole array, so that it has no branch to mispredict.
+ */
 INLINE void
 insert_key(int64_t *best, int k, int64_t key)
 {
@@ -256,8 +278,9 @@ insert_key(int64_t *best, int k, int64_t key)
 }
 
 /*
- * A score that at least k columns reach, and few more do: the k-th least of
- * the minima of 16 interleaved groups of columns.
+ * Returns a cheap upper bound on the k-th smallest score of a row, so that most
+ * columns need not be inserted.  It deals the columns into 16 groups, and takes
+ * the k-th smallest of the groups' minima.  This is why k is at most 16.
  */
 INLINE float
 first_threshold(const float *dots, const float *bias, int columns, int k)
@@ -288,7 +311,11 @@ first_threshold(const float *dots, const float *bias, int columns, int k)
 	return max_lane(threshold);
 }
 
-/* Merges some columns of a row into the k best of the columns before them. */
+/*
+ * Updates the k best "ids" and "scores" of one row with a range of its columns,
+ * whose scores are bias - dots.  Ranges must come in order, from column 0.
+ * Both inputs are read up to a multiple of MASK_COLUMNS.
+ */
 INLINE void
 select_row(int first_column, int columns, const float *dots, const float *bias,
 		   int k, int32_t *ids, float *scores)
@@ -345,6 +372,9 @@ nearest(const float *const *points, int count, const AnnkPanel *panel,
 	float block_bias[MAX_BLOCK_COLUMNS]
 		__attribute__((aligned(ANNK_CACHE_LINE)));
 
+	ANNK_ASSERT(k <= ANNK_MAX_NEAREST);
+	ANNK_ASSERT(count == 0 || k <= panel->count);
+
 	start_blocks(&block, panel->width);
 	while (k > 0 && next_block(&block, points, count, panel))
 	{
@@ -377,6 +407,9 @@ select_smallest(const float *matrix, int rows, int columns, int k, int32_t *ids,
 				float *scores)
 {
 	static const float no_dots[MAX_BLOCK_COLUMNS];
+
+	ANNK_ASSERT(k <= ANNK_MAX_NEAREST);
+	ANNK_ASSERT(columns <= ANNK_MAX_SELECT_COLUMNS);
 
 	for (int row = 0; k > 0 && row < rows; row++)
 		select_row(0, columns, no_dots,

@@ -1,13 +1,13 @@
 /*
  * mean_template.h
- *	  Keeping a running mean.  This needs offset_at() of rounding_template.h.
+ *	  Keeping a running mean.  See template.h.
  */
 #ifndef ANNK_KERNELS_MEAN_TEMPLATE_H
 #define ANNK_KERNELS_MEAN_TEMPLATE_H
 
 #include "kernels/rounding_template.h"
 
-/* "count" is a constant. */
+/* move_mean() for a constant "count", so that the inner loop is unrolled. */
 INLINE void
 add_offsets(const float *const *points, const float *factors, int count,
 			float share, int width, float *restrict mean)
@@ -27,6 +27,8 @@ KERNEL void
 move_mean(const float *const *points, const float *factors, int count,
 		  float share, int width, float *mean)
 {
+	ANNK_ASSERT(count == 1 || count == ANNK_MEAN_BLOCK);
+
 	if (count == 1)
 		add_offsets(points, factors, 1, share, width, mean);
 	else

@@ -10,6 +10,8 @@
 
 #define LANES 4
 #define TARGET
+
+/* A tile of 5 rows by 4 registers keeps its sums in 20 of the 32 registers. */
 #define TILE_ROWS 5
 #define TILE_STRIPS 1
 

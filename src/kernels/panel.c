@@ -6,6 +6,8 @@
 
 #include <string.h>
 
+#include "base/assert.h"
+
 size_t
 annk_panel_bytes(int count, int width)
 {
@@ -18,6 +20,8 @@ annk_panel_bytes(int count, int width)
 void
 annk_panel_pack_columns(const float *const *rows, AnnkPanel *panel)
 {
+	ANNK_ASSERT(panel->count % 64 == 0);
+
 	for (int first = 0; first < panel->count; first += ANNK_STRIP_POINTS)
 	{
 		float *strip = annk_panel_strip(panel, first);

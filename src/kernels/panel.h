@@ -1,9 +1,11 @@
 /*
  * panel.h
- *	  The layout of an AnnkPanel, which all instruction sets share.
+ *	  Points packed as the right-hand side of a matrix product, in a layout that
+ *	  all instruction sets share.  "Panel" is the word that BLAS libraries use.
  *
- * A panel is a run of strips.  A strip holds 16 points, one cache line for each
- * dimension; the last is filled up with copies of the last point.
+ * A panel is a run of strips.  A strip holds 16 points, transposed: one cache
+ * line for each dimension.  The last strip is filled up with copies of the last
+ * point.
  */
 #ifndef ANNK_KERNELS_PANEL_H
 #define ANNK_KERNELS_PANEL_H
@@ -12,7 +14,7 @@
 
 #define ANNK_STRIP_POINTS 16
 
-/* The right-hand side of a matrix product, laid out by pack(). */
+/* Filled by the pack() kernel, and read by products() and nearest(). */
 typedef struct AnnkPanel
 {
 	float *values; /* annk_panel_bytes(count, width), from the caller */

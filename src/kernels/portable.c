@@ -8,6 +8,10 @@
 
 #define LANES 4
 #define TARGET
+
+/*
+ * A tile of 2 rows by 4 registers keeps its sums in 8 of SSE2's 16 registers.
+ */
 #define TILE_ROWS 2
 #define TILE_STRIPS 1
 

@@ -17,6 +17,10 @@
 
 #include "base/random.h"
 
+/*
+ * More rounds come closer to a uniformly random rotation, and take longer.
+ * Three is a guess, and is now part of the format.
+ */
 #define ROTATION_ROUNDS 3
 
 /* The shortest span, whose signs come from one random number. */
@@ -93,6 +97,7 @@ mix_halves(float *values, int half)
 	}
 }
 
+/* Flips random signs in a span, scales it, and takes its Hadamard transform. */
 INLINE void
 transform_span(float *span, int length, float gain, AnnkRandom *random)
 {
@@ -108,6 +113,8 @@ rotate(float *point, int width, uint64_t seed)
 {
 	AnnkRandom random = {seed};
 	bool one_span = (width & (width - 1)) == 0;
+
+	ANNK_ASSERT(width % GROUP_FLOATS == 0);
 
 	for (int round = 0; round < ROTATION_ROUNDS; round++)
 	{

@@ -1,6 +1,6 @@
 /*
  * rounding_template.h
- *	  Floats to and from halves, bytes, miniatures and the levels of a code.
+ *	  Floats to and from halves, bytes, byte points and the levels of a code.
  *
  * See template.h, and quantize/code.h for the layout of a code's levels.
  */
@@ -11,10 +11,19 @@
 
 #include "kernels/kernels.h"
 
-/* A point with no larger component than this rounds to zero bytes. */
+/*
+ * A point this small is rounded to all zeros, because scaling it up could
+ * overflow.  round_to_bytes() tests the largest component, and
+ * make_byte_point() the squared norm.  The margin is a guess.
+ */
 #define MIN_ROUNDED 0x1p-60f
 
-/* Of a miniature.  Rounding adds about a twelfth for each dimension. */
+/*
+ * The squared norm that a byte point's levels are scaled to.  Higher is more
+ * precise, but rounding adds about 1/12 for each dimension, and a point that
+ * ends above INT16_MAX must be scaled down and rounded again.  The margin is a
+ * guess.
+ */
 #define TARGET_SQUARED_LEVELS 30000
 
 KERNEL void
@@ -60,7 +69,10 @@ clamped_level(Floats value, int top)
 	return to_ints(min_floats(max_floats(value, splat(0)), splat((float) top)));
 }
 
-/* In both directions, the last register may overlap the one before it. */
+/*
+ * Here and in decode_levels(), the code need not be a whole number of
+ * registers: the last register then overlaps the one before it.
+ */
 KERNEL float
 encode_levels(const float *point, int width, int bits, float gain,
 			  uint8_t *levels)
@@ -68,6 +80,8 @@ encode_levels(const float *point, int width, int bits, float gain,
 	int bytes = width * bits / 8;
 	int top = (1 << bits) - 1;
 	Floats sum = {0};
+
+	ANNK_ASSERT(width >= 128);
 
 	for (int done = 0; done < bytes; done += LANES)
 	{
@@ -96,6 +110,8 @@ decode_levels(const uint8_t *levels, int width, int bits, float step,
 {
 	int bytes = width * bits / 8;
 	int top = (1 << bits) - 1;
+
+	ANNK_ASSERT(width >= 128);
 
 	for (int done = 0; done < bytes; done += LANES)
 	{
@@ -141,7 +157,10 @@ round_to_bytes(const float *point, int width, int8_t *bytes)
 						  sum_floats(dots)};
 }
 
-/* The product is rounded first, so that a copy of the centre gives zero. */
+/*
+ * LANES components of point * factor - centre.  The product is rounded first,
+ * so that a copy of the centre gives exactly zero.
+ */
 INLINE Floats
 offset_at(const float *point, float factor, const float *centre, int dim)
 {
@@ -151,7 +170,10 @@ offset_at(const float *point, float factor, const float *centre, int dim)
 	return scaled - load(centre + dim);
 }
 
-/* Fills in the miniature, and returns the squared norm of its levels. */
+/*
+ * Scales the offset by "gain" and rounds it into the byte point.  Returns the
+ * squared norm of the centred levels.
+ */
 INLINE float
 round_offset(const float *point, float factor, const float *centre, int width,
 			 float gain, AnnkBytePoint *byte_point)

@@ -13,6 +13,7 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "kernels/panel.h"
 
 #define REGISTER_BYTES (4 * LANES)
@@ -73,6 +74,7 @@ lane_numbers(void)
 #endif
 }
 
+/* The value in every lane. */
 INLINE Floats
 splat(float value)
 {
@@ -107,7 +109,10 @@ to_ints(Floats value)
 	return __builtin_convertvector(value, Ints);
 }
 
-/* "mask" is the result of a comparison. */
+/*
+ * Picks each lane from one of two registers.  "mask" is the result of a
+ * comparison.
+ */
 INLINE Floats
 choose(Ints mask, Floats if_set, Floats if_clear)
 {
@@ -155,7 +160,7 @@ exchange_lanes(Floats *a, Floats *b, int distance)
 /* The steps that it takes to combine all lanes in pairs. */
 #define LANE_STAGES (LANES == 4 ? 2 : LANES == 8 ? 3 : 4)
 
-/* Of LANES registers. */
+/* Transposes, in place, a square matrix that is held in LANES registers. */
 INLINE void
 transpose(Floats *square)
 {

@@ -7,7 +7,7 @@
  *
  * - TILE_ROWS, TILE_STRIPS: the part of a product that fits in registers
  * - multiply_add(a, b, c): a * b + c, always fused or never
- * - lesser(a, b), greater(a, b): of each lane
+ * - min_floats(a, b), max_floats(a, b): of each lane
  * - lanes_above(a, b): bit i is set where a[i] > b[i]
  * - load_doubles(), store_doubles(): from and to LANES / 2 floats
  * - load_halves(), store_halves(): from and to LANES halves

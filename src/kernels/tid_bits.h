@@ -1,6 +1,11 @@
 /*
  * tid_bits.h
- *	  A grid of bits, whose rows and columns wrap around.
+ *	  A lossy bitmap of TIDs, in a form that needs no PostgreSQL header.
+ *
+ * Each heap block has a run of 2^offset_bits bits.  Block and offset numbers
+ * that are too large wrap around and share a bit with other TIDs, so a test can
+ * give a false positive but never a false negative.  common/tidset.h wraps
+ * this.
  */
 #ifndef ANNK_KERNELS_TID_BITS_H
 #define ANNK_KERNELS_TID_BITS_H
@@ -8,14 +13,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* Both sides are powers of two, and there are at most 2^31 bits. */
+/* The number of blocks is a power of two, and there are at most 2^31 bits. */
 typedef struct AnnkTidBits
 {
 	uint32_t *words;
-	uint32_t block_mask;
-	int offset_bits; /* at most 16 */
+	uint32_t block_mask; /* the number of blocks, less one */
+	int offset_bits;     /* at most 16 */
 } AnnkTidBits;
 
+/* Has the layout of ItemPointerData. */
 typedef struct AnnkTid
 {
 	uint16_t block_high;

@@ -1,14 +1,17 @@
 /*
  * tid_bits_template.h
- *	  Testing many places of a grid at a time.
+ *	  Testing many TIDs against a bitmap at a time.
  */
 #ifndef ANNK_KERNELS_TID_BITS_TEMPLATE_H
 #define ANNK_KERNELS_TID_BITS_TEMPLATE_H
 
-/* Places whose results fill one word. */
+/* TIDs whose results fill one 32-bit word. */
 #define TID_BATCH 32
 
-/* An includer may have a faster way, and then defines OWN_GRID_BITS. */
+/*
+ * Stores the bit number of each TID.  An instruction set that has a faster way
+ * defines its own, and HAVE_FIND_BIT_NUMBERS.
+ */
 #ifndef HAVE_FIND_BIT_NUMBERS
 INLINE void
 find_bit_numbers(AnnkTidBits bitmap, const AnnkTid *tids, int count,
@@ -21,6 +24,7 @@ find_bit_numbers(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 }
 #endif
 
+/* Tests TID_BATCH TIDs.  Bit i of the result is set if tids[i] is. */
 INLINE uint32_t
 test_tid_batch(AnnkTidBits bitmap, const AnnkTid *tids)
 {
@@ -47,6 +51,8 @@ select_tids(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 {
 	int selected = 0;
 
+	ANNK_ASSERT(bitmap.offset_bits <= 16);
+
 	if (count < TID_BATCH)
 	{
 		for (int i = 0; i < count; i++)
@@ -57,7 +63,7 @@ select_tids(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 
 	for (int first = 0; first < count; first += TID_BATCH)
 	{
-		/* The last batch goes back over some places, so as to be whole. */
+		/* A short last batch overlaps the one before, to be full. */
 		int start = min_int(first, count - TID_BATCH);
 		uint32_t found =
 			test_tid_batch(bitmap, tids + start) >> (first - start);

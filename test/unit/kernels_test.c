@@ -576,7 +576,7 @@ test_byte_points(int count, int columns, int width)
 				near(small[i].step * (small[i].levels[dim] - ANNK_MIDDLE_LEVEL),
 					 point[dim] - centre[dim], 0.501 * small[i].step);
 	}
-	ok(faithful, "%s: miniatures of width %d are fine and rounded to nearest",
+	ok(faithful, "%s: byte points of width %d are fine and rounded to nearest",
 	   tested->name, width);
 
 	annk_byte_panel_fill(&byte_panel, small, columns);
@@ -592,7 +592,7 @@ test_byte_points(int count, int columns, int width)
 					 1e-5 * (small[i].squared_norm + small[j].squared_norm));
 		exact &= are_least(row, columns, k, ids + i * k, scores + i * k);
 	}
-	ok(exact, "%s: distances of %d by %d miniatures, and the least of each row",
+	ok(exact, "%s: distances of %d by %d byte points, and the smallest",
 	   tested->name, count, columns);
 
 	free(scores);
