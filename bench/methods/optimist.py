@@ -71,13 +71,13 @@ def figures(data: Dataset) -> Iterator[list[str]]:
     lists = [points[labels == number] for number in range(labels.max() + 1)]
     means = np.array([members.mean(axis=0) for members in lists])
 
-    reach = native.function("annk_optimist_reach", ctypes.c_float)(ctypes.c_double(OPTIMISM))
+    multiplier = native.function("annk_optimist_multiplier", ctypes.c_float)(ctypes.c_double(OPTIMISM))
     scores = {"mean": queries @ means.T, "normalised mean": queries @ normalised(means).T}
     for rank in RANKS:
         spreads = [deviations(*each, queries, rank) for each in zip(lists, means, strict=True)]
-        scores[f"OPTIMIST, rank {rank}"] = scores["mean"] + reach * np.transpose(spreads)
+        scores[f"OPTIMIST, rank {rank}"] = scores["mean"] + multiplier * np.transpose(spreads)
     spreads = [(queries @ members.T).std(axis=1) for members in lists]
-    scores["OPTIMIST, whole covariance"] = scores["mean"] + reach * np.transpose(spreads)
+    scores["OPTIMIST, whole covariance"] = scores["mean"] + multiplier * np.transpose(spreads)
 
     probed = {
         name: np.array([rows_probed(found, labels, data.truth[:, :k]) for k in DEPTHS])

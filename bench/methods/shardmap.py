@@ -19,7 +19,7 @@ from methods.space import Space
 
 KRT, OPTIMIST, HRT, MEAN = range(1, 5)
 NEIGHBOURS = 10
-MAX_HOMES = 8
+MAX_ROW_SHARDS = 8
 
 
 class Krt(ctypes.Structure):
@@ -56,10 +56,10 @@ class Neighbours(ctypes.Structure):
     _fields_ = (("count", c_int), ("starts", c_void_p), ("edges", c_void_p))
 
 
-class Homes(ctypes.Structure):
-    """AnnkHomes."""
+class RowShards(ctypes.Structure):
+    """AnnkRowShards."""
 
-    _fields_ = (("count", c_int16), ("shards", c_int16 * MAX_HOMES))
+    _fields_ = (("count", c_int16), ("shards", c_int16 * MAX_ROW_SHARDS))
 
 
 @functools.cache
@@ -111,7 +111,7 @@ class ShardMap:
         self.space = sample.space
         self.shards = int(labels.max()) + 1
         self.map = Map(self.space, router, self.shards, len(labels), overlap)
-        native.function("annk_map_make_room", None)(byref(self.map))
+        native.function("annk_map_set_max_counts", None)(byref(self.map))
         self.memory = native.arena("annk_map_memory", byref(self.map))
         native.function("annk_map_lay_out", None)(byref(self.map), self.memory)
         self.map.space.origin = self.space.origin
@@ -127,11 +127,11 @@ class ShardMap:
 
     def place(self, points: Vectors) -> NDArray[np.bool_]:
         """Return, by row and shard, whether the shard holds the row."""
-        place = native.function("annk_map_place", Homes)
+        place = native.function("annk_map_place", RowShards)
         held = np.zeros((len(points), self.shards), np.bool_)
         for row, point in enumerate(points):
-            homes = place(byref(self.map), native.address(point))
-            held[row, homes.shards[: homes.count]] = True
+            placed = place(byref(self.map), native.address(point))
+            held[row, placed.shards[: placed.count]] = True
         return held
 
     def route(self, queries: Vectors, router: int) -> Ids:

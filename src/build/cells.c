@@ -10,7 +10,7 @@
 
 #include "miscadmin.h"
 
-#include "cluster/cut.h"
+#include "cluster/bisect.h"
 #include "common/backend.h"
 #include "build/job.h"
 #include "build/pieces.h"
@@ -39,11 +39,11 @@ typedef struct Part
 	uint32 next_cell;
 } Part;
 
-static AnnkCut
+static AnnkBisection
 cut_of(const AnnkBuild *build, int count, uint64 seed)
 {
-	return (AnnkCut){count, build->space.width, CELL_ROWS, ANNK_CELL_CAPACITY,
-					 seed};
+	return (AnnkBisection){count, build->space.width, CELL_ROWS,
+						   ANNK_CELL_CAPACITY, seed};
 }
 
 static Size
@@ -189,7 +189,7 @@ cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 	const AnnkBuild *build = part->cutting->build;
 	int count = piece->count;
 	Size entry_bytes = build->entries->record_bytes;
-	AnnkCut cut = cut_of(build, count, build->space.seed + piece->start);
+	AnnkBisection cut = cut_of(build, count, build->space.seed + piece->start);
 	int32 *order = annk_arena_take(&arena, count * sizeof(int32));
 	int32 *starts = annk_arena_take(&arena, (count + 1) * sizeof(int32));
 	ItemPointer tids = annk_arena_take(&arena, count * sizeof(ItemPointerData));
@@ -201,8 +201,8 @@ cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 	AnnkStatus status = annk_build_project(build, &projection, arena);
 
 	if (status == ANNK_DONE)
-		status = annk_cut(&cut, (const float *const *) points, part->solo,
-						  arena, order, starts);
+		status = annk_bisect(&cut, (const float *const *) points, part->solo,
+							 arena, order, starts);
 	if (status != ANNK_DONE)
 		return status;
 
@@ -216,7 +216,7 @@ cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 	write_encoded(build, build->points, encode_halves, piece, points, buffer);
 	write_encoded(build, build->records[ANNK_CODES], encode_code, piece, points,
 				  buffer);
-	for (int cell = 0; cell < annk_cut_cells(&cut); cell++)
+	for (int cell = 0; cell < annk_bisect_cell_count(&cut); cell++)
 		write_cell(part, piece->start + starts[cell], points + starts[cell],
 				   starts[cell + 1] - starts[cell], buffer);
 
@@ -297,12 +297,12 @@ number_cells(const AnnkBuild *build, const AnnkGroups *members)
 		first_cells[part] = cells;
 		for (uint32 i = 0; i < pieces; i++)
 		{
-			AnnkCut cut = cut_of(build,
-								 annk_share_start(size, pieces, i + 1) -
-									 annk_share_start(size, pieces, i),
-								 0);
+			AnnkBisection cut = cut_of(build,
+									   annk_share_start(size, pieces, i + 1) -
+										   annk_share_start(size, pieces, i),
+									   0);
 
-			cells += annk_cut_cells(&cut);
+			cells += annk_bisect_cell_count(&cut);
 		}
 	}
 	first_cells[build->parts] = cells;
@@ -369,13 +369,14 @@ annk_build_cut_memory(const AnnkBuild *build, int threads)
 {
 	Size count = build->plan.cut_rows;
 	Size entry_bytes = annk_build_entry_bytes(build->graph.lists_per_row);
-	AnnkCut cut = cut_of(build, count, 0);
+	AnnkBisection cut = cut_of(build, count, 0);
 	Size summarising = annk_arena_cost(record_bytes(build, ANNK_LISTS)) +
 					   annk_arena_cost(record_bytes(build, ANNK_LIST_CENTRES)) +
 					   annk_arena_cost(record_bytes(build, ANNK_SKETCHES)) +
 					   annk_summary_memory(
 						   &build->space, build->store.meta.sketch_rank, count);
-	Size working = Max(annk_build_project_memory(build), annk_cut_memory(&cut));
+	Size working =
+		Max(annk_build_project_memory(build), annk_bisect_memory(&cut));
 	Size piece = 2 * annk_arena_cost((count + 1) * sizeof(int32)) +
 				 annk_arena_cost(count * sizeof(ItemPointerData)) +
 				 annk_arena_cost(count * entry_bytes) +

@@ -4,36 +4,37 @@
  */
 #include "cluster/assign.h"
 
-#include "cluster/chunk.h"
-#include "cluster/rough.h"
-#include "cluster/survey.h"
+#include "cluster/batch.h"
+#include "cluster/byte_search.h"
+#include "cluster/centre_graph_build.h"
 
 /* Walk and product cost about the same here, on SIFT with AVX-512. */
-#define CROSSOVER 4096
+#define MIN_GRAPH_CENTRES 4096
 
-#define ENTRIES 4
+#define ENTRY_POINTS 4
 #define BEAM 24
 
 struct AnnkAssigner
 {
 	bool by_graph;
-	AnnkRoughSearch product;
-	AnnkAtlas atlas;
+	AnnkByteSearch byte_search;
+	AnnkCentreGraph graph;
 };
 
 size_t
 annk_assigner_memory(const AnnkCentres *centres, int threads)
 {
-	size_t product = annk_rough_memory(centres->k, centres->width);
-	size_t graph =
-		annk_atlas_memory(centres) + annk_survey_memory(centres->k, threads);
+	size_t byte_search = annk_byte_search_memory(centres->k, centres->width);
+	size_t graph = annk_centre_graph_memory(centres) +
+				   annk_centre_graph_build_memory(centres->k, threads);
 
-	if (!annk_atlas_wanted(centres, CROSSOVER))
+	if (!annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES))
 		graph = 0;
-	else if (centres->k > CROSSOVER)
-		product = annk_rough_memory(CROSSOVER, centres->width);
+	else if (centres->k > MIN_GRAPH_CENTRES)
+		byte_search =
+			annk_byte_search_memory(MIN_GRAPH_CENTRES, centres->width);
 	return annk_arena_cost(sizeof(AnnkAssigner)) +
-		   (product > graph ? product : graph);
+		   (byte_search > graph ? byte_search : graph);
 }
 
 AnnkStatus
@@ -47,31 +48,33 @@ annk_assigner_prepare(const AnnkCentres *centres, uint64_t seed,
 	if (made == NULL)
 		return ANNK_NO_MEMORY;
 	*assigner = made;
-	made->by_graph = annk_atlas_wanted(centres, CROSSOVER);
+	made->by_graph = annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES);
 	if (made->by_graph)
-		return annk_atlas_init(&made->atlas, centres, seed, &arena)
-				   ? annk_survey_afresh(&made->atlas, team, arena, &operations)
+		return annk_centre_graph_init(&made->graph, centres, seed, &arena)
+				   ? annk_centre_graph_build(&made->graph, team, arena,
+											 &operations)
 				   : ANNK_NO_MEMORY;
 
-	if (!annk_rough_init(&made->product, centres->k, centres->width, &arena))
+	if (!annk_byte_search_init(&made->byte_search, centres->k, centres->width,
+							   &arena))
 		return ANNK_NO_MEMORY;
-	annk_rough_load(&made->product, centres);
+	annk_byte_search_load(&made->byte_search, centres);
 	return ANNK_DONE;
 }
 
 size_t
 annk_assign_memory(const AnnkCentres *centres)
 {
-	return annk_atlas_wanted(centres, CROSSOVER)
-			   ? annk_atlas_walks_memory(centres->k, 1)
+	return annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES)
+			   ? annk_centre_walks_memory(centres->k, 1)
 			   : 0;
 }
 
 /* Turns a walk's keys into the scores that the matrix product gives. */
 static void
-write_scores(const AnnkAtlasWalk *walk, int m, float *scores)
+write_scores(const AnnkCentreWalk *walk, int m, float *scores)
 {
-	const AnnkCentres *centres = &walk->atlas->centres;
+	const AnnkCentres *centres = &walk->graph->centres;
 	float norm = annk_kernels->dot(walk->point, walk->point, centres->width);
 
 	for (int j = 0; j < m; j++)
@@ -80,17 +83,18 @@ write_scores(const AnnkAtlasWalk *walk, int m, float *scores)
 }
 
 static void
-walk_chunk(AnnkAtlasWalk *walk, const float *const *points, int count, int m,
+walk_batch(AnnkCentreWalk *walk, const float *const *points, int count, int m,
 		   int32_t *ids, float *scores)
 {
-	int32_t entries[ANNK_MAX_CHUNK * ENTRIES];
+	int32_t entries[ANNK_MAX_BATCH * ENTRY_POINTS];
 
-	annk_atlas_enter(walk->atlas, points, count, ENTRIES, entries);
+	annk_centre_graph_nearest_entries(walk->graph, points, count, ENTRY_POINTS,
+									  entries);
 	for (int i = 0; i < count; i++)
 	{
-		annk_atlas_begin(walk, points[i], BEAM);
-		annk_atlas_seed(walk, entries + i * ENTRIES, ENTRIES);
-		annk_atlas_finish(walk);
+		annk_centre_walk_begin(walk, points[i], BEAM);
+		annk_centre_walk_seed(walk, entries + i * ENTRY_POINTS, ENTRY_POINTS);
+		annk_centre_walk_finish(walk);
 		for (int j = 0; j < m; j++)
 			ids[i * m + j] = walk->best[j].id;
 		if (scores != NULL)
@@ -103,35 +107,37 @@ annk_assign(const AnnkAssigner *assigner, const float *const *points, int count,
 			int m, const AnnkTeam *team, AnnkArena arena, int32_t *ids,
 			float *scores)
 {
-	AnnkAtlasWalk *walk = NULL;
+	AnnkCentreWalk *walk = NULL;
 	int size;
 
 	if (assigner->by_graph)
 	{
-		walk = annk_atlas_walks(&assigner->atlas, 1, &arena);
+		walk = annk_centre_walks_create(&assigner->graph, 1, &arena);
 		if (walk == NULL)
 			return ANNK_NO_MEMORY;
-		size = annk_atlas_chunk_size(&assigner->atlas, BEAM);
+		size = annk_centre_walk_batch_size(&assigner->graph, BEAM);
 	}
 	else
-		size = assigner->product.exact.chunk_size;
+		size = assigner->byte_search.float_search.batch_size;
 
-	for (size_t number = 0; number < annk_chunks(count, size); number++)
+	for (size_t number = 0; number < annk_batch_count(count, size); number++)
 	{
-		AnnkChunk chunk = annk_chunk(count, size, number);
-		size_t at = (size_t) chunk.first * m;
+		AnnkBatch batch = annk_batch(count, size, number);
+		size_t at = (size_t) batch.first * m;
 
 		if (annk_team_stopping(team))
 			return ANNK_STOPPED;
 		if (assigner->by_graph)
-			walk_chunk(walk, points + chunk.first, chunk.count, m, ids + at,
+			walk_batch(walk, points + batch.first, batch.count, m, ids + at,
 					   scores ? scores + at : NULL);
 		else if (scores != NULL)
-			annk_exact_nearest(&assigner->product.exact, points + chunk.first,
-							   chunk.count, m, ids + at, scores + at);
+			annk_float_search_nearest(&assigner->byte_search.float_search,
+									  points + batch.first, batch.count, m,
+									  ids + at, scores + at);
 		else
-			annk_rough_nearest(&assigner->product, points + chunk.first,
-							   chunk.count, m, ids + at);
+			annk_byte_search_nearest(&assigner->byte_search,
+									 points + batch.first, batch.count, m,
+									 ids + at);
 	}
 	return ANNK_DONE;
 }

@@ -13,8 +13,8 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "cluster/chunk.h"
-#include "cluster/exact.h"
+#include "cluster/batch.h"
+#include "cluster/float_search.h"
 #include "cluster/moments.h"
 
 #define NONE (-1)
@@ -31,10 +31,10 @@ struct AnnkK2means
 {
 	AnnkLloyd *lloyd;
 	int kn; /* centres in a neighbourhood */
-	AnnkExactSearch exact;
+	AnnkFloatSearch float_search;
 	int32_t *neighbours; /* kn a centre */
 	int32_t *last_neighbours;
-	float *gaps; /* the distances to "neighbours" */
+	float *centre_distances; /* the distances to "neighbours" */
 	float *last_centres;
 	float *drifts;
 	char *bounds;
@@ -78,7 +78,7 @@ annk_k2means_memory(const AnnkKmeans *kmeans)
 	int kn = neighbourhood_size(kmeans, k);
 
 	return annk_arena_cost(sizeof(AnnkK2means)) +
-		   annk_exact_memory(k, kmeans->width) +
+		   annk_float_search_memory(k, kmeans->width) +
 		   2 * annk_arena_cost(k * kn * sizeof(int32_t)) +
 		   annk_arena_cost(k * kn * sizeof(float)) +
 		   annk_arena_cost(k * kmeans->width * sizeof(float)) +
@@ -98,10 +98,10 @@ annk_k2means_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 		return NULL;
 	k2->lloyd = lloyd;
 	k2->kn = kn;
-	annk_exact_init(&k2->exact, k, lloyd->width, &arena);
+	annk_float_search_init(&k2->float_search, k, lloyd->width, &arena);
 	k2->neighbours = annk_arena_take(&arena, k * kn * sizeof(int32_t));
 	k2->last_neighbours = annk_arena_take(&arena, k * kn * sizeof(int32_t));
-	k2->gaps = annk_arena_take(&arena, k * kn * sizeof(float));
+	k2->centre_distances = annk_arena_take(&arena, k * kn * sizeof(float));
 	k2->last_centres = annk_arena_take(&arena, centre_bytes);
 	k2->drifts = annk_arena_take(&arena, k * sizeof(float));
 	k2->bounds = annk_arena_take(&arena, lloyd->count * bounds_bytes(kn));
@@ -120,25 +120,26 @@ neighbourhood_task(void *arg, size_t item, int thread)
 {
 	AnnkK2means *k2 = arg;
 	const AnnkLloyd *lloyd = k2->lloyd;
-	AnnkChunk chunk = annk_chunk(lloyd->k, k2->exact.chunk_size, item);
+	AnnkBatch batch = annk_batch(lloyd->k, k2->float_search.batch_size, item);
 	size_t kn = k2->kn;
 	size_t width = lloyd->width;
 
 	(void) thread;
-	annk_exact_nearest(&k2->exact, k2->exact.rows + chunk.first, chunk.count,
-					   kn, k2->neighbours + chunk.first * kn, NULL);
-	for (int id = chunk.first; id < chunk.first + chunk.count; id++)
+	annk_float_search_nearest(&k2->float_search,
+							  k2->float_search.rows + batch.first, batch.count,
+							  kn, k2->neighbours + batch.first * kn, NULL);
+	for (int id = batch.first; id < batch.first + batch.count; id++)
 	{
-		const float *centre = k2->exact.rows[id];
+		const float *centre = k2->float_search.rows[id];
 		float *last = k2->last_centres + id * width;
 
 		for (size_t at = id * kn; at < (id + 1) * kn; at++)
-			k2->gaps[at] = sqrtf(annk_kernels->squared_l2(
-				centre, k2->exact.rows[k2->neighbours[at]], width));
+			k2->centre_distances[at] = sqrtf(annk_kernels->squared_l2(
+				centre, k2->float_search.rows[k2->neighbours[at]], width));
 		k2->drifts[id] = sqrtf(annk_kernels->squared_l2(centre, last, width));
 		memcpy(last, centre, width * sizeof(float));
 	}
-	k2->operations += chunk.count * (lloyd->k + kn + 1);
+	k2->operations += batch.count * (lloyd->k + kn + 1);
 }
 
 static void
@@ -160,22 +161,23 @@ renumber(const AnnkK2means *k2, int32_t from, int32_t to, Renumbering *map)
 
 /* Makes the bounds hold for the centres as they now are around "home". */
 static void
-loosen(const AnnkK2means *k2, int32_t home, Renumbering *map, Bounds *bounds)
+update_bounds(const AnnkK2means *k2, int32_t own, Renumbering *map,
+			  Bounds *bounds)
 {
-	const int32_t *neighbours = k2->neighbours + (size_t) home * k2->kn;
+	const int32_t *neighbours = k2->neighbours + (size_t) own * k2->kn;
 	float old[ANNK_MAX_NEAREST];
 
-	if (map->from != bounds->lower_for || map->to != home)
-		renumber(k2, bounds->lower_for, home, map);
+	if (map->from != bounds->lower_for || map->to != own)
+		renumber(k2, bounds->lower_for, own, map);
 	memcpy(old, bounds->lower, k2->kn * sizeof(float));
 	for (int slot = 0; slot < k2->kn; slot++)
 		bounds->lower[slot] =
 			map->slots[slot] == NONE
 				? 0
 				: old[map->slots[slot]] - k2->drifts[neighbours[slot]];
-	bounds->lower_for = home;
+	bounds->lower_for = own;
 	bounds->upper =
-		bounds->upper_for == home ? bounds->upper + k2->drifts[home] : INFINITY;
+		bounds->upper_for == own ? bounds->upper + k2->drifts[own] : INFINITY;
 }
 
 /* If spherical, the distance is from the point times "scale", its unit. */
@@ -196,28 +198,32 @@ reassign(const AnnkK2means *k2, int32_t id, Bounds *bounds)
 {
 	const AnnkLloyd *lloyd = k2->lloyd;
 	const float *point = lloyd->points[id];
-	int32_t home = lloyd->labels[id];
-	const int32_t *neighbours = k2->neighbours + (size_t) home * k2->kn;
-	const float *gaps = k2->gaps + (size_t) home * k2->kn;
-	float from_home = bounds->upper;
+	int32_t own = lloyd->labels[id];
+	const int32_t *neighbours = k2->neighbours + (size_t) own * k2->kn;
+	const float *centre_distances =
+		k2->centre_distances + (size_t) own * k2->kn;
+	float own_distance = bounds->upper;
 	float scale = 1;
 	int distances = 0;
 
-	bounds->upper_for = home;
+	bounds->upper_for = own;
 	for (int slot = 0; slot < k2->kn; slot++)
 	{
 		float *lower = &bounds->lower[slot];
 
-		if (neighbours[slot] == home)
+		if (neighbours[slot] == own)
 			continue;
-		if (distances == 0 && *lower < from_home && gaps[slot] < 2 * from_home)
+		if (distances == 0 && *lower < own_distance &&
+			centre_distances[slot] < 2 * own_distance)
 		{
 			if (lloyd->spherical)
 				scale = annk_inverse_norm(point, lloyd->width);
-			bounds->upper = from_home = distance_to(lloyd, point, scale, home);
+			bounds->upper = own_distance =
+				distance_to(lloyd, point, scale, own);
 			distances++;
 		}
-		if (*lower >= bounds->upper || gaps[slot] >= from_home + bounds->upper)
+		if (*lower >= bounds->upper ||
+			centre_distances[slot] >= own_distance + bounds->upper)
 			continue;
 
 		*lower = distance_to(lloyd, point, scale, neighbours[slot]);
@@ -238,31 +244,34 @@ reassign_task(void *arg, size_t item, int thread)
 {
 	AnnkK2means *k2 = arg;
 	const AnnkLloyd *lloyd = k2->lloyd;
-	AnnkChunk chunk = annk_chunk(lloyd->count, k2->exact.chunk_size, item);
-	const int32_t *members = lloyd->members + chunk.first;
+	AnnkBatch batch =
+		annk_batch(lloyd->count, k2->float_search.batch_size, item);
+	const int32_t *members = lloyd->members + batch.first;
 	Renumbering map = {.from = NONE, .to = NONE};
-	const float *orphans[ANNK_MAX_CHUNK];
-	int32_t homes[ANNK_MAX_CHUNK];
+	const float *unassigned[ANNK_MAX_BATCH];
+	int32_t nearest[ANNK_MAX_BATCH];
 	uint64_t operations = 0;
-	int housed = 0;
+	int assigned = 0;
 
 	(void) thread;
-	for (; housed < chunk.count && lloyd->labels[members[housed]] < lloyd->k;
-		 housed++)
+	for (;
+		 assigned < batch.count && lloyd->labels[members[assigned]] < lloyd->k;
+		 assigned++)
 	{
-		Bounds *bounds = bounds_of(k2, members[housed]);
+		Bounds *bounds = bounds_of(k2, members[assigned]);
 
-		loosen(k2, lloyd->labels[members[housed]], &map, bounds);
-		operations += reassign(k2, members[housed], bounds);
+		update_bounds(k2, lloyd->labels[members[assigned]], &map, bounds);
+		operations += reassign(k2, members[assigned], bounds);
 	}
 
-	for (int i = housed; i < chunk.count; i++)
-		orphans[i] = lloyd->points[members[i]];
-	annk_exact_nearest(&k2->exact, orphans + housed, chunk.count - housed, 1,
-					   homes + housed, NULL);
-	for (int i = housed; i < chunk.count; i++)
+	for (int i = assigned; i < batch.count; i++)
+		unassigned[i] = lloyd->points[members[i]];
+	annk_float_search_nearest(&k2->float_search, unassigned + assigned,
+							  batch.count - assigned, 1, nearest + assigned,
+							  NULL);
+	for (int i = assigned; i < batch.count; i++)
 	{
-		lloyd->labels[members[i]] = homes[i];
+		lloyd->labels[members[i]] = nearest[i];
 		*bounds_of(k2, members[i]) =
 			(Bounds){.upper_for = NONE, .lower_for = NONE};
 		operations += lloyd->k;
@@ -281,15 +290,16 @@ annk_k2means_assign(AnnkK2means *k2)
 	k2->last_neighbours = k2->neighbours;
 	k2->neighbours = reused;
 	k2->operations = 0;
-	annk_exact_load(&k2->exact, &centres, NULL, lloyd->k);
+	annk_float_search_load(&k2->float_search, &centres, NULL, lloyd->k);
 
-	status =
-		annk_team_run(lloyd->team, annk_chunks(lloyd->k, k2->exact.chunk_size),
-					  neighbourhood_task, k2);
+	status = annk_team_run(
+		lloyd->team, annk_batch_count(lloyd->k, k2->float_search.batch_size),
+		neighbourhood_task, k2);
 	if (status == ANNK_DONE)
-		status = annk_team_run(lloyd->team,
-							   annk_chunks(lloyd->count, k2->exact.chunk_size),
-							   reassign_task, k2);
+		status = annk_team_run(
+			lloyd->team,
+			annk_batch_count(lloyd->count, k2->float_search.batch_size),
+			reassign_task, k2);
 	lloyd->operations += k2->operations;
 	return status;
 }

@@ -5,7 +5,7 @@
 #ifndef ANNK_CLUSTER_K2MEANS_H
 #define ANNK_CLUSTER_K2MEANS_H
 
-#include "cluster/kmeans.h"
+#include "cluster/kmeans_params.h"
 #include "cluster/lloyd.h"
 
 typedef struct AnnkK2means AnnkK2means;

@@ -10,17 +10,17 @@
 
 #include <string.h>
 
-#include "cluster/chunk.h"
-#include "cluster/divide.h"
-#include "cluster/draw.h"
+#include "cluster/batch.h"
+#include "cluster/divisive.h"
 #include "cluster/k2means.h"
 #include "cluster/moments.h"
+#include "cluster/random_init.h"
 #include "cluster/sheesh.h"
 
 #define DEFAULT_ITERATIONS 5
 
 /* The last iterations dissolve only empty clusters, so that the rest settle. */
-#define SETTLING_ITERATIONS 1
+#define FINAL_ITERATIONS 1
 
 /* How many may be added to be rid of empty clusters. */
 #define EXTRA_ITERATIONS 8
@@ -36,7 +36,7 @@ typedef struct Training
 } Training;
 
 static AnnkKmeans
-settle_plan(const AnnkKmeans *kmeans)
+with_defaults(const AnnkKmeans *kmeans)
 {
 	AnnkKmeans plan = *kmeans;
 
@@ -50,16 +50,16 @@ settle_plan(const AnnkKmeans *kmeans)
 static size_t
 scratch_memory(const AnnkKmeans *plan)
 {
-	size_t dividing = annk_divide_memory(plan->count, plan->width, plan->k);
-	size_t drawing = annk_draw_centres_memory(plan->k, plan->width);
+	size_t splitting = annk_divisive_memory(plan->count, plan->width, plan->k);
+	size_t sampling = annk_init_random_memory(plan->k, plan->width);
 
-	return dividing > drawing ? dividing : drawing;
+	return splitting > sampling ? splitting : sampling;
 }
 
 size_t
 annk_kmeans_memory(const AnnkKmeans *kmeans, int threads)
 {
-	AnnkKmeans plan = settle_plan(kmeans);
+	AnnkKmeans plan = with_defaults(kmeans);
 
 	return 3 * annk_arena_cost(plan.count * sizeof(int32_t)) +
 		   annk_arena_cost((plan.k + 2) * sizeof(int32_t)) +
@@ -84,7 +84,7 @@ leave_out_zeros(AnnkLloyd *lloyd, AnnkArena *arena)
 		return ANNK_NO_MEMORY;
 	for (int i = 0; i < lloyd->count; i++)
 	{
-		if (i % ANNK_MAX_CHUNK == 0 && annk_team_stopping(lloyd->team))
+		if (i % ANNK_MAX_BATCH == 0 && annk_team_stopping(lloyd->team))
 			return ANNK_STOPPED;
 		kept[count] = lloyd->points[i];
 		count += annk_inverse_norm(lloyd->points[i], lloyd->width) > 0;
@@ -105,14 +105,14 @@ start(Training *training, AnnkArena arena)
 
 	if (training->plan.method == ANNK_KMEANS_K2)
 	{
-		status = annk_divide_greedily(lloyd, training->scratch);
+		status = annk_divisive_init(lloyd, training->scratch);
 		if (status != ANNK_DONE)
 			return status;
 		training->k2 = annk_k2means_create(lloyd, &training->plan, arena);
 		return training->k2 != NULL ? ANNK_DONE : ANNK_NO_MEMORY;
 	}
 
-	status = annk_draw_centres(lloyd, training->scratch);
+	status = annk_init_random(lloyd, training->scratch);
 	if (status != ANNK_DONE)
 		return status;
 	training->sheesh = annk_sheesh_create(lloyd, &training->plan, arena);
@@ -152,8 +152,8 @@ iterate(Training *training, int *done)
 	{
 		int left = plan->iterations - *done;
 		int moved;
-		AnnkStatus status = annk_divide_largest(
-			&training->lloyd, plan->unbalanced || left <= SETTLING_ITERATIONS,
+		AnnkStatus status = annk_divisive_rebalance(
+			&training->lloyd, plan->unbalanced || left <= FINAL_ITERATIONS,
 			training->scratch, &moved);
 
 		if (status != ANNK_DONE || (moved == 0 && (left <= 0 || !changed)))
@@ -167,8 +167,8 @@ iterate(Training *training, int *done)
 
 /* Drops empty clusters, and gives label 0 to the points that were left out. */
 static void
-publish(AnnkLloyd *lloyd, const float *const *points, int count,
-		AnnkClustering *result)
+write_result(AnnkLloyd *lloyd, const float *const *points, int count,
+			 AnnkClustering *result)
 {
 	int next = 0;
 
@@ -196,7 +196,7 @@ AnnkStatus
 annk_kmeans_train(const AnnkKmeans *kmeans, const float *const *points,
 				  const AnnkTeam *team, AnnkArena arena, AnnkClustering *result)
 {
-	Training training = {.plan = settle_plan(kmeans)};
+	Training training = {.plan = with_defaults(kmeans)};
 	AnnkLloyd *lloyd = &training.lloyd;
 	size_t column = kmeans->count * sizeof(int32_t);
 	AnnkStatus status = ANNK_DONE;
@@ -224,6 +224,6 @@ annk_kmeans_train(const AnnkKmeans *kmeans, const float *const *points,
 	if (status == ANNK_DONE)
 		status = iterate(&training, &result->iterations);
 	if (status == ANNK_DONE)
-		publish(lloyd, points, kmeans->count, result);
+		write_result(lloyd, points, kmeans->count, result);
 	return status;
 }

@@ -10,33 +10,7 @@
 
 #include "base/arena.h"
 #include "base/team.h"
-#include "cluster/assign.h"
-
-typedef enum AnnkKmeansMethod
-{
-	ANNK_KMEANS_SHEESH,
-	ANNK_KMEANS_K2
-} AnnkKmeansMethod;
-
-/* From "seed" on, zero is a good default. */
-typedef struct AnnkKmeans
-{
-	AnnkKmeansMethod method;
-	int count; /* of points; at least 1 */
-	int width;
-	int k; /* at least 1; may exceed "count" */
-	uint64_t seed;
-
-	/* Cluster by angle.  Each centre then has norm 1, or is zero. */
-	bool spherical;
-
-	int iterations;  /* more run only to fill empty clusters */
-	bool unbalanced; /* move a centre only if its cluster is empty */
-
-	AnnkCentreSearch search; /* SHEESH */
-	bool unseeded;           /* SHEESH: start each graph search from scratch */
-	int neighbours;          /* k²-means: kn, up to ANNK_MAX_NEAREST */
-} AnnkKmeans;
+#include "cluster/kmeans_params.h"
 
 typedef struct AnnkClustering
 {

@@ -4,7 +4,7 @@
  */
 #include "cluster/lloyd.h"
 
-#include "cluster/chunk.h"
+#include "cluster/batch.h"
 #include "cluster/moments.h"
 #include "cluster/sort.h"
 
@@ -25,15 +25,15 @@ update_task(void *arg, size_t cluster, int thread)
 	float *centre = annk_lloyd_centre(lloyd, cluster);
 
 	(void) thread;
-	for (size_t number = 0; number < annk_chunks(size, ANNK_MAX_CHUNK);
+	for (size_t number = 0; number < annk_batch_count(size, ANNK_MAX_BATCH);
 		 number++)
 	{
-		AnnkChunk chunk = annk_chunk(size, ANNK_MAX_CHUNK, number);
+		AnnkBatch batch = annk_batch(size, ANNK_MAX_BATCH, number);
 
 		if (annk_team_stopping(lloyd->team))
 			return;
-		annk_mean_extend(lloyd->points, members + chunk.first, chunk.count,
-						 lloyd->width, lloyd->spherical, chunk.first, centre);
+		annk_mean_extend(lloyd->points, members + batch.first, batch.count,
+						 lloyd->width, lloyd->spherical, batch.first, centre);
 	}
 	if (lloyd->spherical)
 		annk_unit_point(centre, lloyd->width, centre);

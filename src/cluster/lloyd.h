@@ -7,8 +7,10 @@
 #ifndef ANNK_CLUSTER_LLOYD_H
 #define ANNK_CLUSTER_LLOYD_H
 
+#include "base/arena.h"
 #include "base/random.h"
-#include "cluster/assign.h"
+#include "base/team.h"
+#include "cluster/centres.h"
 
 typedef struct AnnkLloyd
 {

@@ -12,12 +12,12 @@
  */
 #include "cluster/sheesh.h"
 
-#include "cluster/chunk.h"
-#include "cluster/rough.h"
-#include "cluster/survey.h"
+#include "cluster/batch.h"
+#include "cluster/byte_search.h"
+#include "cluster/centre_graph_build.h"
 
 /* Walk and product cost about the same here, on SIFT with AVX-512. */
-#define CROSSOVER 2048
+#define MIN_GRAPH_CENTRES 2048
 
 /* The beam of a search, all of which is kept to seed the next. */
 #define SEEDS 8
@@ -26,14 +26,14 @@ struct AnnkSheesh
 {
 	AnnkLloyd *lloyd;
 	bool by_graph;
-	int chunk_size;
+	int batch_size;
 	AnnkCentreSearch search;
-	AnnkRoughSearch product;
+	AnnkByteSearch byte_search;
 
 	bool unseeded;
 	bool started;
-	AnnkAtlas atlas;
-	AnnkAtlasWalk *walks;
+	AnnkCentreGraph graph;
+	AnnkCentreWalk *walks;
 	int32_t *seeds; /* SEEDS a point */
 	int32_t *by_projection;
 	AnnkArena scratch;
@@ -59,16 +59,17 @@ annk_sheesh_memory(const AnnkKmeans *kmeans, int threads)
 	AnnkCentres centres = planned_centres(kmeans);
 	size_t column = kmeans->count * sizeof(int32_t);
 	size_t projecting = projection_memory(kmeans->count, kmeans->width);
-	size_t surveying = annk_survey_memory(kmeans->k, threads);
+	size_t building = annk_centre_graph_build_memory(kmeans->k, threads);
 
-	if (!annk_atlas_wanted(&centres, CROSSOVER))
+	if (!annk_centre_graph_wanted(&centres, MIN_GRAPH_CENTRES))
 		return annk_arena_cost(sizeof(AnnkSheesh)) +
-			   annk_rough_memory(kmeans->k, kmeans->width);
+			   annk_byte_search_memory(kmeans->k, kmeans->width);
 
-	return annk_arena_cost(sizeof(AnnkSheesh)) + annk_atlas_memory(&centres) +
-		   annk_atlas_walks_memory(kmeans->k, threads) +
+	return annk_arena_cost(sizeof(AnnkSheesh)) +
+		   annk_centre_graph_memory(&centres) +
+		   annk_centre_walks_memory(kmeans->k, threads) +
 		   annk_arena_cost(SEEDS * column) + annk_arena_cost(column) +
-		   (projecting > surveying ? projecting : surveying);
+		   (projecting > building ? projecting : building);
 }
 
 AnnkSheesh *
@@ -83,20 +84,22 @@ annk_sheesh_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 		return NULL;
 
 	/* The memory was reckoned before it was known how far k would fall. */
-	*sheesh = (AnnkSheesh){.lloyd = lloyd,
-						   .by_graph = annk_atlas_wanted(&planned, CROSSOVER),
-						   .search = kmeans->search,
-						   .unseeded = kmeans->unseeded};
+	*sheesh = (AnnkSheesh){
+		.lloyd = lloyd,
+		.by_graph = annk_centre_graph_wanted(&planned, MIN_GRAPH_CENTRES),
+		.search = kmeans->search,
+		.unseeded = kmeans->unseeded};
 	if (!sheesh->by_graph)
-		return annk_rough_init(&sheesh->product, lloyd->k, lloyd->width, &arena)
+		return annk_byte_search_init(&sheesh->byte_search, lloyd->k,
+									 lloyd->width, &arena)
 				   ? sheesh
 				   : NULL;
 
-	annk_atlas_init(&sheesh->atlas, &centres, annk_random_next(&lloyd->random),
-					&arena);
-	sheesh->chunk_size = annk_atlas_chunk_size(&sheesh->atlas, SEEDS);
+	annk_centre_graph_init(&sheesh->graph, &centres,
+						   annk_random_next(&lloyd->random), &arena);
+	sheesh->batch_size = annk_centre_walk_batch_size(&sheesh->graph, SEEDS);
 	sheesh->walks =
-		annk_atlas_walks(&sheesh->atlas, lloyd->team->threads, &arena);
+		annk_centre_walks_create(&sheesh->graph, lloyd->team->threads, &arena);
 	sheesh->seeds = annk_arena_take(&arena, SEEDS * column);
 	sheesh->by_projection = annk_arena_take(&arena, column);
 	sheesh->scratch = arena;
@@ -108,12 +111,12 @@ product_task(void *arg, size_t item, int thread)
 {
 	const AnnkSheesh *sheesh = arg;
 	const AnnkLloyd *lloyd = sheesh->lloyd;
-	AnnkChunk chunk =
-		annk_chunk(lloyd->count, sheesh->product.exact.chunk_size, item);
+	AnnkBatch batch = annk_batch(
+		lloyd->count, sheesh->byte_search.float_search.batch_size, item);
 
 	(void) thread;
-	annk_rough_nearest(&sheesh->product, lloyd->points + chunk.first,
-					   chunk.count, 1, lloyd->labels + chunk.first);
+	annk_byte_search_nearest(&sheesh->byte_search, lloyd->points + batch.first,
+							 batch.count, 1, lloyd->labels + batch.first);
 }
 
 static AnnkStatus
@@ -122,11 +125,12 @@ assign_by_product(AnnkSheesh *sheesh)
 	AnnkLloyd *lloyd = sheesh->lloyd;
 	AnnkCentres centres = annk_lloyd_centres(lloyd, sheesh->search);
 
-	annk_rough_load(&sheesh->product, &centres);
+	annk_byte_search_load(&sheesh->byte_search, &centres);
 	lloyd->operations += (uint64_t) lloyd->count * lloyd->k;
 	return annk_team_run(
 		lloyd->team,
-		annk_chunks(lloyd->count, sheesh->product.exact.chunk_size),
+		annk_batch_count(lloyd->count,
+						 sheesh->byte_search.float_search.batch_size),
 		product_task, sheesh);
 }
 
@@ -148,7 +152,7 @@ sort_by_projection(AnnkSheesh *sheesh)
 
 	for (int i = 0; i < lloyd->count; i++)
 	{
-		if (i % ANNK_MAX_CHUNK == 0 && annk_team_stopping(lloyd->team))
+		if (i % ANNK_MAX_BATCH == 0 && annk_team_stopping(lloyd->team))
 			return ANNK_STOPPED;
 		projections[i] = (AnnkKeyed){
 			annk_kernels->dot(lloyd->points[i], axis, lloyd->width), i};
@@ -162,19 +166,19 @@ sort_by_projection(AnnkSheesh *sheesh)
 
 /* Gives points their nearest landmarks in place of earlier results. */
 static void
-enter_task(void *arg, size_t item, int thread)
+find_entries_task(void *arg, size_t item, int thread)
 {
 	const AnnkSheesh *sheesh = arg;
 	const AnnkLloyd *lloyd = sheesh->lloyd;
-	AnnkChunk chunk = annk_chunk(lloyd->count, sheesh->chunk_size, item);
-	int32_t *seeds = sheesh->seeds + (size_t) chunk.first * SEEDS;
+	AnnkBatch batch = annk_batch(lloyd->count, sheesh->batch_size, item);
+	int32_t *seeds = sheesh->seeds + (size_t) batch.first * SEEDS;
 
-	annk_atlas_enter(&sheesh->atlas, lloyd->points + chunk.first, chunk.count,
-					 SEEDS, seeds);
-	for (int i = 0; i < chunk.count; i++)
-		lloyd->labels[chunk.first + i] = seeds[i * SEEDS];
+	annk_centre_graph_nearest_entries(
+		&sheesh->graph, lloyd->points + batch.first, batch.count, SEEDS, seeds);
+	for (int i = 0; i < batch.count; i++)
+		lloyd->labels[batch.first + i] = seeds[i * SEEDS];
 	sheesh->walks[thread].operations +=
-		(uint64_t) chunk.count * sheesh->atlas.landmarks.panel.count;
+		(uint64_t) batch.count * sheesh->graph.entry_points.panel.count;
 }
 
 static void
@@ -194,23 +198,23 @@ search_task(void *arg, size_t item, int thread)
 {
 	const AnnkSheesh *sheesh = arg;
 	const AnnkLloyd *lloyd = sheesh->lloyd;
-	AnnkAtlasWalk *walk = &sheesh->walks[thread];
-	AnnkChunk chunk = annk_chunk(lloyd->count, sheesh->chunk_size, item);
-	const int32_t *bulk = lloyd->members + chunk.first;
+	AnnkCentreWalk *walk = &sheesh->walks[thread];
+	AnnkBatch batch = annk_batch(lloyd->count, sheesh->batch_size, item);
+	const int32_t *bulk = lloyd->members + batch.first;
 
-	for (int i = 0; i < chunk.count; i++)
+	for (int i = 0; i < batch.count; i++)
 	{
 		int32_t *seeds = sheesh->seeds + (size_t) bulk[i] * SEEDS;
 
-		if (i + 1 < chunk.count)
+		if (i + 1 < batch.count)
 			prefetch_point(sheesh, bulk[i + 1]);
-		annk_atlas_begin(walk, lloyd->points[bulk[i]], SEEDS);
-		annk_atlas_seed(walk, &lloyd->labels[bulk[i]], 1);
-		annk_atlas_seed(walk, seeds, SEEDS);
+		annk_centre_walk_begin(walk, lloyd->points[bulk[i]], SEEDS);
+		annk_centre_walk_seed(walk, &lloyd->labels[bulk[i]], 1);
+		annk_centre_walk_seed(walk, seeds, SEEDS);
 		if (i > 0 && !sheesh->unseeded)
-			annk_atlas_seed(walk, sheesh->seeds + (size_t) bulk[i - 1] * SEEDS,
-							SEEDS);
-		annk_atlas_finish(walk);
+			annk_centre_walk_seed(
+				walk, sheesh->seeds + (size_t) bulk[i - 1] * SEEDS, SEEDS);
+		annk_centre_walk_finish(walk);
 
 		for (int j = 0; j < walk->count; j++)
 			seeds[j] = walk->best[j].id;
@@ -225,24 +229,24 @@ refresh_graph(AnnkSheesh *sheesh)
 	AnnkStatus status;
 
 	if (sheesh->started)
-		return annk_survey_again(&sheesh->atlas, lloyd->team, sheesh->scratch,
-								 &lloyd->operations);
+		return annk_centre_graph_rebuild(&sheesh->graph, lloyd->team,
+										 sheesh->scratch, &lloyd->operations);
 	status = sort_by_projection(sheesh);
 	if (status != ANNK_DONE)
 		return status;
-	return annk_survey_afresh(&sheesh->atlas, lloyd->team, sheesh->scratch,
-							  &lloyd->operations);
+	return annk_centre_graph_build(&sheesh->graph, lloyd->team, sheesh->scratch,
+								   &lloyd->operations);
 }
 
 static AnnkStatus
 assign_by_graph(AnnkSheesh *sheesh)
 {
 	AnnkLloyd *lloyd = sheesh->lloyd;
-	size_t chunks = annk_chunks(lloyd->count, sheesh->chunk_size);
+	size_t batches = annk_batch_count(lloyd->count, sheesh->batch_size);
 	AnnkStatus status = refresh_graph(sheesh);
 
 	if (status == ANNK_DONE && (!sheesh->started || sheesh->unseeded))
-		status = annk_team_run(lloyd->team, chunks, enter_task, sheesh);
+		status = annk_team_run(lloyd->team, batches, find_entries_task, sheesh);
 	if (status != ANNK_DONE)
 		return status;
 	sheesh->started = true;
@@ -253,7 +257,7 @@ assign_by_graph(AnnkSheesh *sheesh)
 			lloyd->labels[i] = sheesh->seeds[(size_t) i * SEEDS + 1];
 	annk_group_by_label(lloyd->labels, sheesh->by_projection, lloyd->count,
 						lloyd->k, lloyd->members, lloyd->starts);
-	status = annk_team_run(lloyd->team, chunks, search_task, sheesh);
+	status = annk_team_run(lloyd->team, batches, search_task, sheesh);
 
 	for (int thread = 0; thread < lloyd->team->threads; thread++)
 	{

@@ -11,12 +11,12 @@
 
 #include <string.h>
 
-#include "cluster/chunk.h"
-#include "cluster/draw.h"
+#include "cluster/batch.h"
 #include "cluster/moments.h"
+#include "cluster/sample.h"
 #include "kernels/kernels.h"
 
-#define SAMPLE 128
+#define SAMPLE_SIZE 128
 #define ROUNDS 2
 
 /* Unit points that are this close, squared, differ only by rounding. */
@@ -66,17 +66,17 @@ fetch_point(AnnkSplitter *splitter, int32_t id)
 static bool
 stopping_at(const AnnkSplitter *splitter, int step)
 {
-	return step % ANNK_MAX_CHUNK == 0 && annk_team_stopping(splitter->team);
+	return step % ANNK_MAX_BATCH == 0 && annk_team_stopping(splitter->team);
 }
 
 /* Picks up to SAMPLE members, and sets their mean. */
 static int
-draw_sample(AnnkSplitter *splitter, const int32_t *members, int count,
+take_sample(AnnkSplitter *splitter, const int32_t *members, int count,
 			int32_t *sample)
 {
-	int size = count < SAMPLE ? count : SAMPLE;
+	int size = count < SAMPLE_SIZE ? count : SAMPLE_SIZE;
 
-	annk_draw_evenly(count, size, &splitter->random, sample);
+	annk_sample_stratified(count, size, &splitter->random, sample);
 	for (int i = 0; i < size; i++)
 		sample[i] = members[sample[i]];
 	annk_mean_extend(splitter->points, sample, size, splitter->width,
@@ -87,8 +87,8 @@ draw_sample(AnnkSplitter *splitter, const int32_t *members, int count,
 
 /* Points the normal from one member at another, unless all are the same. */
 static bool
-aim_at_random(AnnkSplitter *splitter, const int32_t *members, int count,
-			  float *threshold)
+choose_random_normal(AnnkSplitter *splitter, const int32_t *members, int count,
+					 float *threshold)
 {
 	int width = splitter->width;
 	int from = annk_random_below(&splitter->random, count);
@@ -99,14 +99,14 @@ aim_at_random(AnnkSplitter *splitter, const int32_t *members, int count,
 	for (int tried = 0; tried < count && !stopping_at(splitter, tried); tried++)
 	{
 		const float *point = fetch_point(splitter, members[to]);
-		float apart = annk_kernels->squared_l2(point, origin, width);
+		float squared_distance = annk_kernels->squared_l2(point, origin, width);
 
-		if (apart > (splitter->spherical ? SAME_DIRECTION : 0))
+		if (squared_distance > (splitter->spherical ? SAME_DIRECTION : 0))
 		{
 			for (int d = 0; d < width; d++)
 				splitter->normal[d] = point[d] - origin[d];
-			*threshold =
-				annk_kernels->dot(origin, splitter->normal, width) + apart / 2;
+			*threshold = annk_kernels->dot(origin, splitter->normal, width) +
+						 squared_distance / 2;
 			return true;
 		}
 		to = (to + 1) % count;
@@ -138,20 +138,21 @@ project(AnnkSplitter *splitter, const int32_t *members, int count)
  * alone, if no allowed place saves any.
  */
 static bool
-scan(AnnkSplitter *splitter, int size, int least, float *threshold)
+find_best_threshold(AnnkSplitter *splitter, int size, int min_size,
+					float *threshold)
 {
 	const AnnkKeyed *sorted = splitter->projections;
 	int width = splitter->width;
 	float *prefix_mean = splitter->prefix_mean;
 	float best = 0;
 
-	for (int j = 1; j <= size - least; j++)
+	for (int j = 1; j <= size - min_size; j++)
 	{
 		const float *point = fetch_point(splitter, sorted[j - 1].id);
 		float saving;
 
 		annk_mean_extend(&point, NULL, 1, width, false, j - 1, prefix_mean);
-		if (j < least || sorted[j - 1].key == sorted[j].key)
+		if (j < min_size || sorted[j - 1].key == sorted[j].key)
 			continue;
 
 		saving = annk_kernels->squared_l2(prefix_mean, splitter->mean, width) *
@@ -170,7 +171,7 @@ scan(AnnkSplitter *splitter, int size, int least, float *threshold)
 
 /* Turns the normal to join the means of the two sides that scan() found. */
 static void
-aim_between_sides(AnnkSplitter *splitter, float *threshold)
+update_normal(AnnkSplitter *splitter, float *threshold)
 {
 	for (int d = 0; d < splitter->width; d++)
 		splitter->normal[d] = splitter->mean[d] - splitter->best_prefix_mean[d];
@@ -180,29 +181,30 @@ aim_between_sides(AnnkSplitter *splitter, float *threshold)
 }
 
 int
-annk_splitter_divide(AnnkSplitter *splitter, int32_t *members, int count,
-					 int least)
+annk_splitter_split(AnnkSplitter *splitter, int32_t *members, int count,
+					int min_size)
 {
-	int32_t sample[SAMPLE];
+	int32_t sample[SAMPLE_SIZE];
 	int size;
-	int least_sampled;
-	int cut = 0;
+	int min_sampled;
+	int left_size = 0;
 	float threshold;
 
-	if (!aim_at_random(splitter, members, count, &threshold))
+	if (!choose_random_normal(splitter, members, count, &threshold))
 		return 0;
-	size = draw_sample(splitter, members, count, sample);
-	least_sampled = least > 1 ? ((int64_t) least * size - 1) / count + 1 : 1;
+	size = take_sample(splitter, members, count, sample);
+	min_sampled =
+		min_size > 1 ? ((int64_t) min_size * size - 1) / count + 1 : 1;
 
 	for (int round = 1; round <= ROUNDS; round++)
 	{
 		if (!project(splitter, sample, size))
 			return 0;
-		if (!scan(splitter, size, least_sampled, &threshold) &&
-			!scan(splitter, size, 1, &threshold))
+		if (!find_best_threshold(splitter, size, min_sampled, &threshold) &&
+			!find_best_threshold(splitter, size, 1, &threshold))
 			break;
 		if (round < ROUNDS)
-			aim_between_sides(splitter, &threshold);
+			update_normal(splitter, &threshold);
 	}
 	if (size < count && !project(splitter, members, count))
 		return 0;
@@ -210,16 +212,16 @@ annk_splitter_divide(AnnkSplitter *splitter, int32_t *members, int count,
 	for (int i = 0; i < count; i++)
 	{
 		members[i] = splitter->projections[i].id;
-		cut += splitter->projections[i].key <= threshold;
+		left_size += splitter->projections[i].key <= threshold;
 	}
-	return cut < count ? cut : 0;
+	return left_size < count ? left_size : 0;
 }
 
 float
 annk_splitter_energy(AnnkSplitter *splitter, const int32_t *members, int count)
 {
-	int32_t sample[SAMPLE];
-	int size = draw_sample(splitter, members, count, sample);
+	int32_t sample[SAMPLE_SIZE];
+	int size = take_sample(splitter, members, count, sample);
 	double energy = 0;
 
 	for (int i = 0; i < size; i++)
@@ -230,7 +232,8 @@ annk_splitter_energy(AnnkSplitter *splitter, const int32_t *members, int count)
 
 AnnkStatus
 annk_split(const AnnkSplit *split, const float *const *points,
-		   const AnnkTeam *team, AnnkArena arena, int32_t *order, int *cut)
+		   const AnnkTeam *team, AnnkArena arena, int32_t *order,
+		   int *left_size)
 {
 	AnnkSplitter splitter;
 
@@ -239,12 +242,13 @@ annk_split(const AnnkSplit *split, const float *const *points,
 	for (int i = 0; i < split->count; i++)
 		order[i] = i;
 
-	*cut = annk_splitter_divide(&splitter, order, split->count, split->least);
-	if (*cut == 0)
-		*cut = split->count / 2;
-	else if (*cut < split->least)
-		*cut = split->least;
-	else if (*cut > split->count - split->least)
-		*cut = split->count - split->least;
+	*left_size =
+		annk_splitter_split(&splitter, order, split->count, split->min_size);
+	if (*left_size == 0)
+		*left_size = split->count / 2;
+	else if (*left_size < split->min_size)
+		*left_size = split->min_size;
+	else if (*left_size > split->count - split->min_size)
+		*left_size = split->count - split->min_size;
 	return annk_team_stopping(team) ? ANNK_STOPPED : ANNK_DONE;
 }

@@ -14,7 +14,7 @@ typedef struct AnnkSplit
 {
 	int count; /* of points; at least 2 */
 	int width;
-	int least;      /* points in each part, from 1 to count / 2 */
+	int min_size;   /* points in each part, from 1 to count / 2 */
 	bool spherical; /* split by angle */
 	uint64_t seed;
 } AnnkSplit;
@@ -28,7 +28,7 @@ extern size_t annk_split_memory(int count, int width);
  */
 extern AnnkStatus annk_split(const AnnkSplit *split, const float *const *points,
 							 const AnnkTeam *team, AnnkArena arena,
-							 int32_t *order, int *cut);
+							 int32_t *order, int *left_size);
 
 /* For splitting many subsets, or "parts", of one set of points. */
 typedef struct AnnkSplitter
@@ -59,8 +59,8 @@ extern bool annk_splitter_init(AnnkSplitter *splitter, const AnnkSplit *split,
  * before it.  It aims to leave "least" on each side, but never comes between
  * identical points.  Returns 0 if it finds none, or is told to stop.
  */
-extern int annk_splitter_divide(AnnkSplitter *splitter, int32_t *members,
-								int count, int least);
+extern int annk_splitter_split(AnnkSplitter *splitter, int32_t *members,
+							   int count, int min_size);
 
 /* Estimates the sum of the members' squared distances from their mean. */
 extern float annk_splitter_energy(AnnkSplitter *splitter,

@@ -52,7 +52,7 @@ annk_slot_towards(const float *from, const float *to, uint32_t node,
 }
 
 AnnkSlot
-annk_slot_next_copy(uint32_t node, bool wraps)
+annk_slot_next_duplicate(uint32_t node, bool wraps)
 {
 	return make_slot(wraps, node, PINNED | ANNK_MAX_EXITS);
 }
@@ -73,21 +73,21 @@ annk_reservoir_clear(AnnkSlot *reservoir, size_t capacity)
 void
 annk_reservoir_offer(AnnkSlot *reservoir, int capacity, AnnkSlot slot)
 {
-	int leaver = 0;
+	int victim = 0;
 
 	if (slot >= reservoir[capacity - 1])
 		return;
 
 	/* Its rival, or else the first empty slot, or else the worst. */
-	while (leaver < capacity - 1 && reservoir[leaver] != ANNK_EMPTY_SLOT &&
-		   ((reservoir[leaver] ^ slot) & HASH_MASK) != 0)
-		leaver++;
-	if (reservoir[leaver] <= slot)
+	while (victim < capacity - 1 && reservoir[victim] != ANNK_EMPTY_SLOT &&
+		   ((reservoir[victim] ^ slot) & HASH_MASK) != 0)
+		victim++;
+	if (reservoir[victim] <= slot)
 		return;
 
-	for (; leaver > 0 && reservoir[leaver - 1] > slot; leaver--)
-		reservoir[leaver] = reservoir[leaver - 1];
-	reservoir[leaver] = slot;
+	for (; victim > 0 && reservoir[victim - 1] > slot; victim--)
+		reservoir[victim] = reservoir[victim - 1];
+	reservoir[victim] = slot;
 }
 
 void

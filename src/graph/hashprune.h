@@ -41,7 +41,7 @@ extern AnnkSlot annk_slot_towards(const float *from, const float *to,
  * to a lower node.  It holds at most ANNK_MAX_EXITS that lead out of a clump.
  */
 #define ANNK_MAX_EXITS 16
-extern AnnkSlot annk_slot_next_copy(uint32_t node, bool wraps);
+extern AnnkSlot annk_slot_next_duplicate(uint32_t node, bool wraps);
 extern AnnkSlot annk_slot_exit(uint32_t node);
 
 extern void annk_reservoir_clear(AnnkSlot *reservoir, size_t capacity);

@@ -10,16 +10,16 @@
 
 #include <string.h>
 
-#include "graph/carve.h"
-#include "graph/clumps.h"
-#include "graph/copies.h"
+#include "graph/ball_carving.h"
+#include "graph/duplicates.h"
+#include "graph/near_duplicates.h"
 
 /* Clumps within clumps are looked for down to this depth. */
 #define MAX_NESTING 4
 
 typedef struct Linker
 {
-	AnnkStage stage;
+	AnnkWorkspace workspace;
 	const AnnkTeam *team;
 	AnnkRandom random;
 	AnnkSlot *reservoirs;
@@ -28,13 +28,14 @@ typedef struct Linker
 static void
 offer_edge(Linker *linker, int32_t from, int32_t to, float score)
 {
-	const AnnkStage *stage = &linker->stage;
-	int capacity = stage->params->list_slots;
+	const AnnkWorkspace *workspace = &linker->workspace;
+	int capacity = workspace->params->list_slots;
 
-	annk_reservoir_offer(
-		linker->reservoirs + (size_t) from * capacity, capacity,
-		annk_slot_towards(stage->outlines[from].axes, stage->outlines[to].axes,
-						  stage->list->nodes[to], score));
+	annk_reservoir_offer(linker->reservoirs + (size_t) from * capacity,
+						 capacity,
+						 annk_slot_towards(workspace->infos[from].axes,
+										   workspace->infos[to].axes,
+										   workspace->list->nodes[to], score));
 }
 
 static bool
@@ -51,88 +52,92 @@ static void
 link_leaf(void *arg, const int32_t *leaf, int count)
 {
 	Linker *linker = arg;
-	AnnkStage *stage = &linker->stage;
-	int wanted = stage->params->leaf_neighbours;
+	AnnkWorkspace *workspace = &linker->workspace;
+	int wanted = workspace->params->leaf_neighbours;
 	int k = wanted < count ? wanted : count - 1;
 
-	annk_stage_pair_up(stage, leaf, count, k);
+	annk_workspace_leaf_neighbours(workspace, leaf, count, k);
 	for (int i = 0; i < count; i++)
 		for (int pick = i * k; pick < (i + 1) * k; pick++)
 		{
-			int32_t other = stage->ids[pick];
+			int32_t other = workspace->ids[pick];
 
-			offer_edge(linker, leaf[i], leaf[other], stage->scores[pick]);
-			if (!has_picked(stage->ids + other * k, k, i))
-				offer_edge(linker, leaf[other], leaf[i], stage->scores[pick]);
+			offer_edge(linker, leaf[i], leaf[other], workspace->scores[pick]);
+			if (!has_picked(workspace->ids + other * k, k, i))
+				offer_edge(linker, leaf[other], leaf[i],
+						   workspace->scores[pick]);
 		}
 }
 
 static AnnkStatus
 link_by_leaves(Linker *linker, int32_t *set, int count, AnnkArena arena)
 {
-	if (annk_stage_enter(&linker->stage, set, count, linker->team) != ANNK_DONE)
+	if (annk_workspace_load(&linker->workspace, set, count, linker->team) !=
+		ANNK_DONE)
 		return ANNK_STOPPED;
-	return annk_carve(&linker->stage, set, count, &linker->random, linker->team,
-					  arena, link_leaf, linker);
+	return annk_ball_carving(&linker->workspace, set, count, &linker->random,
+							 linker->team, arena, link_leaf, linker);
 }
 
 /* Links the loose points and the delegates, as if there were no others. */
 static AnnkStatus
-link_around(Linker *linker, const AnnkClumps *found, const int32_t *loose,
-			AnnkArena arena)
+link_representatives(Linker *linker, const AnnkNearDuplicates *found,
+					 const int32_t *ungrouped, AnnkArena arena)
 {
-	int count = found->loose + found->count;
+	int count = found->ungrouped + found->count;
 	int32_t *set = annk_arena_take(&arena, count * sizeof(int32_t));
 
 	if (set == NULL)
 		return ANNK_NO_MEMORY;
-	memcpy(set, loose, found->loose * sizeof(int32_t));
+	memcpy(set, ungrouped, found->ungrouped * sizeof(int32_t));
 	for (int i = 0; i < found->count; i++)
-		set[found->loose + i] = found->clumps[i].positions[0];
+		set[found->ungrouped + i] = found->groups[i].positions[0];
 	return link_by_leaves(linker, set, count, arena);
 }
 
 /* Pins the delegate's best candidates so far in all the clump's reservoirs. */
 static void
-share_exits(Linker *linker, const AnnkClump *clump)
+share_exits(Linker *linker, const AnnkNearGroup *group)
 {
-	int capacity = linker->stage.params->list_slots;
-	const AnnkSlot *delegate =
-		linker->reservoirs + (size_t) clump->positions[0] * capacity;
-	int count = annk_reservoir_count(delegate, capacity / 2);
+	int capacity = linker->workspace.params->list_slots;
+	const AnnkSlot *representative =
+		linker->reservoirs + (size_t) group->positions[0] * capacity;
+	int count = annk_reservoir_count(representative, capacity / 2);
 	AnnkSlot exits[ANNK_MAX_EXITS];
 
 	if (count > ANNK_MAX_EXITS)
 		count = ANNK_MAX_EXITS;
 	for (int i = 0; i < count; i++)
-		exits[i] = annk_slot_exit(annk_slot_node(delegate[i]));
-	for (int i = 0; i < clump->count; i++)
+		exits[i] = annk_slot_exit(annk_slot_node(representative[i]));
+	for (int i = 0; i < group->count; i++)
 		annk_reservoir_merge(linker->reservoirs +
-								 (size_t) clump->positions[i] * capacity,
+								 (size_t) group->positions[i] * capacity,
 							 capacity, exits, count);
 }
 
 static AnnkStatus
 link_set(Linker *linker, int32_t *set, int count, int nesting, AnnkArena arena)
 {
-	const AnnkStage *stage = &linker->stage;
-	AnnkClumps found;
+	const AnnkWorkspace *workspace = &linker->workspace;
+	AnnkNearDuplicates found;
 	AnnkStatus status;
 
 	if (nesting == MAX_NESTING)
 		return link_by_leaves(linker, set, count, arena);
 
-	status = annk_clumps_find(stage->list, stage->params->width, set, count,
-							  &linker->random, linker->team, arena, &found);
+	status = annk_near_duplicates_find(
+		workspace->list, workspace->params->width, set, count, &linker->random,
+		linker->team, arena, &found);
 	if (status == ANNK_DONE)
-		status = link_around(linker, &found, set + count - found.loose, arena);
+		status = link_representatives(linker, &found,
+									  set + count - found.ungrouped, arena);
 
 	for (int i = 0; i < found.count && status == ANNK_DONE; i++)
 	{
-		const AnnkClump *clump = &found.clumps[i];
+		const AnnkNearGroup *group = &found.groups[i];
 
-		share_exits(linker, clump);
-		status = link_set(linker, clump->positions, clump->count, nesting + 1,
+		share_exits(linker, group);
+		status = link_set(linker, group->positions, group->count, nesting + 1,
 						  arena);
 	}
 	return status;
@@ -141,10 +146,10 @@ link_set(Linker *linker, int32_t *set, int count, int nesting, AnnkArena arena)
 size_t
 annk_pipnn_memory(const AnnkGraphParams *params, int count)
 {
-	return annk_stage_memory(params, count) + annk_copies_memory(count) +
-		   annk_clumps_memory(count) +
+	return annk_workspace_memory(params, count) +
+		   annk_duplicates_memory(count) + annk_near_duplicates_memory(count) +
 		   annk_arena_cost(count * sizeof(int32_t)) +
-		   annk_carve_memory(params, count);
+		   annk_ball_carving_memory(params, count);
 }
 
 AnnkStatus
@@ -153,18 +158,19 @@ annk_pipnn_link(const AnnkGraphParams *params, const AnnkGraphList *list,
 				AnnkSlot *reservoirs)
 {
 	Linker linker = {
-		annk_stage_create(params, list, &arena), team, {seed}, reservoirs};
-	AnnkCopies copies;
+		annk_workspace_create(params, list, &arena), team, {seed}, reservoirs};
+	AnnkDuplicates duplicates;
 	AnnkStatus status;
 
-	status = annk_copies_find(list, params->width, team, &arena, &copies);
+	status =
+		annk_duplicates_find(list, params->width, team, &arena, &duplicates);
 	if (status != ANNK_DONE)
 		return status;
 
 	annk_reservoir_clear(reservoirs, (size_t) list->count * params->list_slots);
-	status =
-		link_set(&linker, copies.distinct, copies.distinct_count, 0, arena);
+	status = link_set(&linker, duplicates.distinct, duplicates.distinct_count,
+					  0, arena);
 	if (status == ANNK_DONE)
-		annk_copies_link(&copies, list, params->list_slots, reservoirs);
+		annk_duplicates_link(&duplicates, list, params->list_slots, reservoirs);
 	return status;
 }

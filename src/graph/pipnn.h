@@ -8,15 +8,8 @@
 #include "base/arena.h"
 #include "base/team.h"
 #include "graph/hashprune.h"
+#include "graph/list.h"
 #include "graph/params.h"
-
-typedef struct AnnkGraphList
-{
-	/* As narrow_floats() writes them.  A point that overflowed is skipped. */
-	const uint16_t *const *halves;
-	const uint32_t *nodes; /* all different */
-	int count;
-} AnnkGraphList;
 
 /* A few leaves of floats, and a little over a byte a component. */
 extern size_t annk_pipnn_memory(const AnnkGraphParams *params, int count);

@@ -21,7 +21,7 @@
 #define EDGES_PER_EXIT 4
 
 /* Far is this many times the squared distance of every edge so far. */
-#define FAR 2
+#define EXIT_DISTANCE_RATIO 2
 
 typedef struct Ranked
 {
@@ -47,7 +47,7 @@ struct AnnkPruner
 	uint32_t node;
 	Scaled self;
 	float *centre;
-	uint32_t next_copy; /* as an offset; 0 if there is none */
+	uint32_t next_duplicate; /* as an offset; 0 if there is none */
 
 	int count;
 	Ranked *ranked;
@@ -127,7 +127,7 @@ annk_pruner_begin(AnnkPruner *pruner, AnnkCandidate self)
 
 	pruner->node = self.node;
 	pruner->self = scaled;
-	pruner->next_copy = 0;
+	pruner->next_duplicate = 0;
 	pruner->count = 0;
 	for (int i = 0, width = pruner->params.width; i < width; i++)
 		pruner->centre[i] = scaled.factor * self.point[i];
@@ -153,8 +153,8 @@ annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate)
 		return;
 	if (distance == 0 && scaled.length == pruner->self.length)
 	{
-		if (pruner->next_copy == 0 || offset < pruner->next_copy)
-			pruner->next_copy = offset;
+		if (pruner->next_duplicate == 0 || offset < pruner->next_duplicate)
+			pruner->next_duplicate = offset;
 		return;
 	}
 
@@ -184,12 +184,11 @@ sort_best_first(Ranked *ranked, int count)
 		for (int i = gap; i < count; i++)
 		{
 			Ranked moving = ranked[i];
-			int place = i;
+			int at = i;
 
-			for (; place >= gap && precedes(&moving, &ranked[place - gap]);
-				 place -= gap)
-				ranked[place] = ranked[place - gap];
-			ranked[place] = moving;
+			for (; at >= gap && precedes(&moving, &ranked[at - gap]); at -= gap)
+				ranked[at] = ranked[at - gap];
+			ranked[at] = moving;
 		}
 }
 
@@ -200,17 +199,17 @@ sort_best_first(Ranked *ranked, int count)
 static void
 favour_exits(const Ranked *edges, int edge_count, Ranked *waiting, int count)
 {
-	float reach = 0;
+	float longest = 0;
 	int exits = 0;
 
 	for (int i = 0; i < edge_count; i++)
-		reach = edges[i].distance > reach ? edges[i].distance : reach;
+		longest = edges[i].distance > longest ? edges[i].distance : longest;
 
 	for (int i = 0; i < count; i++)
 	{
 		Ranked candidate = waiting[i];
 
-		if (candidate.distance > FAR * reach)
+		if (candidate.distance > EXIT_DISTANCE_RATIO * longest)
 		{
 			memmove(waiting + exits + 1, waiting + exits,
 					(i - exits) * sizeof(Ranked));
@@ -220,7 +219,7 @@ favour_exits(const Ranked *edges, int edge_count, Ranked *waiting, int count)
 }
 
 static void
-keep_lesser(float *restrict kept, const float *restrict offered, int count)
+keep_minimum(float *restrict kept, const float *restrict offered, int count)
 {
 	for (int i = 0; i < count; i++)
 		kept[i] = offered[i] < kept[i] ? offered[i] : kept[i];
@@ -248,8 +247,8 @@ choose_edges(AnnkPruner *pruner, int room)
 			(kept > 0 && next.offset == ranked[kept - 1].offset))
 			continue;
 		ranked[kept++] = next;
-		keep_lesser(pruner->from_edges, pruner->matrix + next.column * stride,
-					stride);
+		keep_minimum(pruner->from_edges, pruner->matrix + next.column * stride,
+					 stride);
 		if (kept == room - room / EDGES_PER_EXIT)
 			favour_exits(ranked, kept, ranked + i + 1, count - i - 1);
 	}
@@ -259,7 +258,7 @@ choose_edges(AnnkPruner *pruner, int room)
 int
 annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 {
-	int copies = pruner->next_copy != 0;
+	int duplicates = pruner->next_duplicate != 0;
 	int kept;
 
 	sort_best_first(pruner->ranked, pruner->count);
@@ -269,10 +268,10 @@ annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 								 &pruner->byte_panel, true, pruner->matrix);
 
 	/* Of its own copies a node keeps only the next, which keeps their ring. */
-	if (copies > 0)
-		edges[0] = pruner->node + pruner->next_copy;
-	kept = choose_edges(pruner, room - copies);
+	if (duplicates > 0)
+		edges[0] = pruner->node + pruner->next_duplicate;
+	kept = choose_edges(pruner, room - duplicates);
 	for (int i = 0; i < kept; i++)
-		edges[copies + i] = pruner->node + pruner->ranked[i].offset;
-	return copies + kept;
+		edges[duplicates + i] = pruner->node + pruner->ranked[i].offset;
+	return duplicates + kept;
 }

@@ -87,7 +87,8 @@ annk_krt_memory(int count, int trees, int width)
 
 /* Sorts a run by label, and gives its parts to the nodes from "first" on. */
 static void
-hand_out(Grower *grower, Run run, const int32_t *labels, int parts, int first)
+distribute_points(Grower *grower, Run run, const int32_t *labels, int parts,
+				  int first)
 {
 	const float **points = grower->points + run.first;
 	const int32_t *starts = grower->starts;
@@ -103,29 +104,30 @@ hand_out(Grower *grower, Run run, const int32_t *labels, int parts, int first)
 }
 
 static AnnkStatus
-branch_out(Grower *grower, int node, AnnkArena arena)
+split_node(Grower *grower, int node, AnnkArena arena)
 {
 	AnnkKrt *krt = grower->krt;
 	AnnkTeam solo = annk_team_solo(grower->team);
 	Run run = grower->runs[node];
 	int leaves = (run.count + LEAF_POINTS / 2) / LEAF_POINTS;
 	int k = leaves < 1 ? 1 : leaves < BRANCHES ? leaves : BRANCHES;
-	int least = node < krt->trees ? 1 : 2;
+	int min_children = node < krt->trees ? 1 : 2;
 	AnnkKmeans kmeans = kmeans_for(run.count, grower->width, k, node);
 	AnnkClustering clustering = {
 		.centres = krt->centres + (size_t) krt->centre_count * grower->width,
 		.labels = grower->labels};
 	AnnkStatus status;
 
-	if (run.count == 0 || k < least || krt->centre_count + k > grower->capacity)
+	if (run.count == 0 || k < min_children ||
+		krt->centre_count + k > grower->capacity)
 		return ANNK_DONE;
 	status = annk_kmeans_train(&kmeans, grower->points + run.first, &solo,
 							   arena, &clustering);
-	if (status != ANNK_DONE || clustering.k < least)
+	if (status != ANNK_DONE || clustering.k < min_children)
 		return status;
 
-	hand_out(grower, run, grower->labels, clustering.k,
-			 krt->trees + krt->centre_count);
+	distribute_points(grower, run, grower->labels, clustering.k,
+					  krt->trees + krt->centre_count);
 	krt->centre_count += clustering.k;
 	return ANNK_DONE;
 }
@@ -152,7 +154,7 @@ annk_krt_grow(AnnkKrt *krt, const float *const *points, const int32_t *labels,
 		return ANNK_NO_MEMORY;
 
 	memcpy(grower.points, points, count * sizeof(float *));
-	hand_out(&grower, (Run){0, count}, labels, krt->trees, 0);
+	distribute_points(&grower, (Run){0, count}, labels, krt->trees, 0);
 
 	krt->centre_count = 0;
 	for (node = 0; node < krt->trees + krt->centre_count; node++)
@@ -160,7 +162,7 @@ annk_krt_grow(AnnkKrt *krt, const float *const *points, const int32_t *labels,
 		AnnkStatus status;
 
 		krt->children[node] = krt->trees + krt->centre_count;
-		status = branch_out(&grower, node, arena);
+		status = split_node(&grower, node, arena);
 		if (status != ANNK_DONE)
 			return status;
 	}
@@ -199,7 +201,7 @@ offer(Frontier *frontier, Branch branch)
 }
 
 static void
-open_branch(const AnnkKrt *krt, int width, AnnkMetric metric,
+expand_node(const AnnkKrt *krt, int width, AnnkMetric metric,
 			const float *query, Branch branch, Frontier *frontier,
 			float *scores)
 {
@@ -230,7 +232,7 @@ annk_krt_search(const AnnkKrt *krt, int width, AnnkMetric metric,
 	for (int tree = 0; tree < krt->trees; tree++)
 	{
 		scores[tree] = INFINITY;
-		open_branch(krt, width, metric, query, (Branch){0, tree, tree},
+		expand_node(krt, width, metric, query, (Branch){0, tree, tree},
 					&frontier, scores);
 	}
 	while (frontier.count > 0)
@@ -238,6 +240,6 @@ annk_krt_search(const AnnkKrt *krt, int width, AnnkMetric metric,
 		Branch best = frontier.branches[--frontier.count];
 
 		frontier.budget--;
-		open_branch(krt, width, metric, query, best, &frontier, scores);
+		expand_node(krt, width, metric, query, best, &frontier, scores);
 	}
 }

@@ -11,7 +11,7 @@
 #include "route/optimist.h"
 
 /* Lets weights tell apart shards that both have a centre at a point. */
-#define LEAST_DISTANCE 0x1p-40f
+#define MIN_DISTANCE 0x1p-40f
 
 /* OPTIMIST's δ. */
 #define OPTIMISM 0.8
@@ -33,83 +33,88 @@ annk_map_project(const AnnkSpace *space, const float *vector, float *point)
 }
 
 static void
-measure(const AnnkMap *map, const AnnkKrt *forest, const float *point,
-		float *distances)
+tree_distances(const AnnkMap *map, const AnnkKrt *forest, const float *point,
+			   float *distances)
 {
 	annk_krt_search(forest, map->space.width, ANNK_METRIC_L2, point, distances);
 	for (int shard = 0; shard < map->shards; shard++)
-		if (distances[shard] < LEAST_DISTANCE)
-			distances[shard] = LEAST_DISTANCE;
+		if (distances[shard] < MIN_DISTANCE)
+			distances[shard] = MIN_DISTANCE;
 }
 
-AnnkBids
-annk_map_bids(const AnnkMap *map, const float *point)
+AnnkShardCandidates
+annk_map_candidates(const AnnkMap *map, const float *point)
 {
 	float distances[ANNK_MAX_SHARDS];
-	AnnkBids bids = {0};
+	AnnkShardCandidates candidates = {0};
 
-	measure(map, &map->members, point, distances);
+	tree_distances(map, &map->members, point, distances);
 	for (int shard = 0; shard < map->shards; shard++)
 	{
 		int at;
 
-		if (bids.count < ANNK_MAX_HOMES)
-			bids.count++;
-		else if (distances[shard] >= bids.distances[ANNK_MAX_HOMES - 1])
+		if (candidates.count < ANNK_MAX_ROW_SHARDS)
+			candidates.count++;
+		else if (distances[shard] >=
+				 candidates.distances[ANNK_MAX_ROW_SHARDS - 1])
 			continue;
-		for (at = bids.count - 1;
-			 at > 0 && bids.distances[at - 1] > distances[shard]; at--)
+		for (at = candidates.count - 1;
+			 at > 0 && candidates.distances[at - 1] > distances[shard]; at--)
 		{
-			bids.shards[at] = bids.shards[at - 1];
-			bids.distances[at] = bids.distances[at - 1];
+			candidates.shards[at] = candidates.shards[at - 1];
+			candidates.distances[at] = candidates.distances[at - 1];
 		}
-		bids.shards[at] = (int16_t) shard;
-		bids.distances[at] = distances[shard];
+		candidates.shards[at] = (int16_t) shard;
+		candidates.distances[at] = distances[shard];
 	}
-	return bids;
+	return candidates;
 }
 
 int
-annk_map_best_bid(const AnnkMap *map, const AnnkBids *bids, int barred)
+annk_map_cheapest(const AnnkMap *map, const AnnkShardCandidates *candidates,
+				  int excluded)
 {
 	int best = -1;
 
-	for (int at = 0; at < bids->count; at++)
-		if (at != barred && (best < 0 || annk_map_cost(map, bids, at) <
-											 annk_map_cost(map, bids, best)))
+	for (int at = 0; at < candidates->count; at++)
+		if (at != excluded &&
+			(best < 0 || annk_map_cost(map, candidates, at) <
+							 annk_map_cost(map, candidates, best)))
 			best = at;
 	return best;
 }
 
 void
-annk_map_stretches(const AnnkMap *map, const float *point, const AnnkBids *bids,
-				   int home, float *stretches)
+annk_map_copy_ratios(const AnnkMap *map, const float *point,
+					 const AnnkShardCandidates *candidates, int primary,
+					 float *ratios)
 {
 	float distances[ANNK_MAX_SHARDS];
 
-	measure(map, &map->copies, point, distances);
-	for (int at = 0; at < bids->count; at++)
-		stretches[at] = at == home ? INFINITY
-								   : fminf(annk_map_cost(map, bids, at),
-										   distances[bids->shards[at]]) /
-										 annk_map_cost(map, bids, home);
+	tree_distances(map, &map->copies, point, distances);
+	for (int at = 0; at < candidates->count; at++)
+		ratios[at] = at == primary
+						 ? INFINITY
+						 : fminf(annk_map_cost(map, candidates, at),
+								 distances[candidates->shards[at]]) /
+							   annk_map_cost(map, candidates, primary);
 }
 
-AnnkHomes
+AnnkRowShards
 annk_map_place(const AnnkMap *map, const float *point)
 {
-	AnnkBids bids = annk_map_bids(map, point);
-	int home = annk_map_best_bid(map, &bids, -1);
-	AnnkHomes homes = {1, {bids.shards[home]}};
-	float stretches[ANNK_MAX_HOMES];
+	AnnkShardCandidates candidates = annk_map_candidates(map, point);
+	int primary = annk_map_cheapest(map, &candidates, -1);
+	AnnkRowShards row_shards = {1, {candidates.shards[primary]}};
+	float ratios[ANNK_MAX_ROW_SHARDS];
 
 	if (map->copies.centre_count == 0)
-		return homes;
-	annk_map_stretches(map, point, &bids, home, stretches);
-	for (int at = 0; at < bids.count; at++)
-		if (stretches[at] < map->reaches[bids.shards[at]])
-			homes.shards[homes.count++] = bids.shards[at];
-	return homes;
+		return row_shards;
+	annk_map_copy_ratios(map, point, &candidates, primary, ratios);
+	for (int at = 0; at < candidates.count; at++)
+		if (ratios[at] < map->max_ratios[candidates.shards[at]])
+			row_shards.shards[row_shards.count++] = candidates.shards[at];
+	return row_shards;
 }
 
 /* Under IP only a query's direction matters. */
@@ -158,7 +163,7 @@ score_by_means(const AnnkMap *map, const float *point, float *scores)
 		scores[shard] =
 			annk_space_score(&map->space, point, map->means + shard * width);
 		if (map->router == ANNK_MAP_OPTIMIST)
-			scores[shard] -= annk_optimist_reach(OPTIMISM) *
+			scores[shard] -= annk_optimist_multiplier(OPTIMISM) *
 							 annk_sketch_deviation(
 								 (char *) map->sketches + shard * sketch_bytes,
 								 width, ANNK_MAP_SKETCH_RANK, point);

@@ -40,8 +40,8 @@ typedef struct AnnkMap
 
 	AnnkKrt members;
 	AnnkKrt copies;
-	float *weights; /* by shard */
-	float *reaches; /* by shard */
+	float *weights;    /* by shard */
+	float *max_ratios; /* by shard */
 
 	float *means;   /* by shard, copies included */
 	void *sketches; /* likewise, for OPTIMIST */
@@ -49,40 +49,44 @@ typedef struct AnnkMap
 } AnnkMap;
 
 /* The shards that come into question for a point, nearest first. */
-typedef struct AnnkBids
+typedef struct AnnkShardCandidates
 {
 	int16_t count;
-	int16_t shards[ANNK_MAX_HOMES];
-	float distances[ANNK_MAX_HOMES]; /* squared, and above zero */
-} AnnkBids;
+	int16_t shards[ANNK_MAX_ROW_SHARDS];
+	float distances[ANNK_MAX_ROW_SHARDS]; /* squared, and above zero */
+} AnnkShardCandidates;
 
 /* Any finite vector gets a point, of "width" components. */
 extern void annk_map_project(const AnnkSpace *space, const float *vector,
 							 float *point);
 
 /* Where a row belongs.  Every CPU gives the same answer. */
-extern AnnkHomes annk_map_place(const AnnkMap *map, const float *point);
+extern AnnkRowShards annk_map_place(const AnnkMap *map, const float *point);
 
 /* Ranks all shards, best first.  "point" is scratch for "width" components. */
 extern void annk_map_route(const AnnkMap *map, const float *query, float *point,
 						   int32_t *shards);
 
 /* The steps of annk_map_place(), which training takes one by one. */
-extern AnnkBids annk_map_bids(const AnnkMap *map, const float *point);
+extern AnnkShardCandidates annk_map_candidates(const AnnkMap *map,
+											   const float *point);
 
 /* The position of the least cost, passing over "barred"; -1 if none is left. */
-extern int annk_map_best_bid(const AnnkMap *map, const AnnkBids *bids,
-							 int barred);
+extern int annk_map_cheapest(const AnnkMap *map,
+							 const AnnkShardCandidates *candidates,
+							 int excluded);
 
 /* By position among the bids, the reach that a copy takes. */
-extern void annk_map_stretches(const AnnkMap *map, const float *point,
-							   const AnnkBids *bids, int home,
-							   float *stretches);
+extern void annk_map_copy_ratios(const AnnkMap *map, const float *point,
+								 const AnnkShardCandidates *candidates,
+								 int primary, float *ratios);
 
 static inline float
-annk_map_cost(const AnnkMap *map, const AnnkBids *bids, int position)
+annk_map_cost(const AnnkMap *map, const AnnkShardCandidates *candidates,
+			  int position)
 {
-	return bids->distances[position] * map->weights[bids->shards[position]];
+	return candidates->distances[position] *
+		   map->weights[candidates->shards[position]];
 }
 
 #endif /* ANNK_ROUTE_MAP_H */

@@ -15,12 +15,12 @@
 #include "route/optimist.h"
 
 /* Weighing aims at the first size for a shard, and settles for the second. */
-#define AIMED_BALANCE 1.005
-#define GOOD_BALANCE 1.015
-#define MOST_ROUNDS 200
+#define TARGET_BALANCE 1.005
+#define ACCEPTED_BALANCE 1.015
+#define MAX_ROUNDS 200
 
 /* So that no weight outgrows what a stored map may have. */
-#define MOST_RAISE 1.125f
+#define MAX_RAISE 1.125f
 
 #define ROWS_PER_HRT_POINT 8
 #define POINTS_PER_POLL 16
@@ -33,12 +33,12 @@ typedef struct Fit
 	const AnnkTeam *team;
 
 	/* By point. */
-	AnnkBids *bids;
-	AnnkHomes *homes;
+	AnnkShardCandidates *candidates;
+	AnnkRowShards *row_shards;
 	int32_t *labels;
 	int32_t *order;
 	const float **chosen;
-	AnnkKeyed *keyed; /* ANNK_MAX_HOMES each */
+	AnnkKeyed *keyed; /* ANNK_MAX_ROW_SHARDS each */
 	AnnkKeyed *spare; /* likewise */
 
 	/* By shard. */
@@ -55,19 +55,19 @@ shard_capacity(const AnnkMap *map)
 
 /* The overlap is at most 2. */
 static int
-most_copies(const AnnkMap *map)
+max_copies(const AnnkMap *map)
 {
 	return map->overlap > 1 ? map->sample_rows : 0;
 }
 
 void
-annk_map_make_room(AnnkMap *map)
+annk_map_set_max_counts(AnnkMap *map)
 {
 	int hashed = map->sample_rows / ROWS_PER_HRT_POINT + map->shards;
 
 	map->members.centre_count =
 		annk_krt_capacity(map->sample_rows, map->shards);
-	map->copies.centre_count = annk_krt_capacity(most_copies(map), map->shards);
+	map->copies.centre_count = annk_krt_capacity(max_copies(map), map->shards);
 	map->hrt.count = map->router != ANNK_MAP_HRT ? 0
 					 : hashed < map->sample_rows ? hashed
 												 : map->sample_rows;
@@ -78,8 +78,9 @@ annk_map_fit_memory(const AnnkMap *map)
 {
 	size_t count = map->sample_rows;
 	int width = map->space.width;
-	size_t each = sizeof(AnnkBids) + sizeof(AnnkHomes) + 2 * sizeof(int32_t) +
-				  sizeof(float *) + 2 * sizeof(AnnkKeyed[ANNK_MAX_HOMES]);
+	size_t each = sizeof(AnnkShardCandidates) + sizeof(AnnkRowShards) +
+				  2 * sizeof(int32_t) + sizeof(float *) +
+				  2 * sizeof(AnnkKeyed[ANNK_MAX_ROW_SHARDS]);
 
 	return count * each + 7 * annk_arena_cost(0) +
 		   annk_krt_memory(map->sample_rows, map->shards, width) +
@@ -97,13 +98,14 @@ stopping(const Fit *fit, int point)
 
 /* Groups the points by home under the present weights; returns the most. */
 static int
-settle_points(Fit *fit)
+assign_points(Fit *fit)
 {
 	int largest = 0;
 
 	for (int i = 0; i < fit->count; i++)
 		fit->labels[i] =
-			fit->bids[i].shards[annk_map_best_bid(fit->map, &fit->bids[i], -1)];
+			fit->candidates[i]
+				.shards[annk_map_cheapest(fit->map, &fit->candidates[i], -1)];
 	annk_group_by_label(fit->labels, NULL, fit->count, fit->map->shards,
 						fit->order, fit->starts);
 	for (int shard = 0; shard < fit->map->shards; shard++)
@@ -123,17 +125,19 @@ raise_to_keep(Fit *fit, int shard, int kept)
 		return 1;
 	for (int i = 0; i < size; i++)
 	{
-		const AnnkBids *bids = &fit->bids[fit->order[fit->starts[shard] + i]];
-		int home = annk_map_best_bid(fit->map, bids, -1);
-		int second = annk_map_best_bid(fit->map, bids, home);
+		const AnnkShardCandidates *candidates =
+			&fit->candidates[fit->order[fit->starts[shard] + i]];
+		int primary = annk_map_cheapest(fit->map, candidates, -1);
+		int second = annk_map_cheapest(fit->map, candidates, primary);
 
-		margins[i] = (AnnkKeyed){annk_map_cost(fit->map, bids, second) /
-									 annk_map_cost(fit->map, bids, home),
-								 i};
+		margins[i] =
+			(AnnkKeyed){annk_map_cost(fit->map, candidates, second) /
+							annk_map_cost(fit->map, candidates, primary),
+						i};
 	}
 	annk_sort_keyed(margins, size, fit->spare);
 	return fminf((margins[size - kept - 1].key + margins[size - kept].key) / 2,
-				 MOST_RAISE);
+				 MAX_RAISE);
 }
 
 /*
@@ -142,37 +146,37 @@ raise_to_keep(Fit *fit, int shard, int kept)
  * round's weights are kept.
  */
 static AnnkStatus
-weigh_shards(Fit *fit)
+fit_weights(Fit *fit)
 {
 	AnnkMap *map = fit->map;
 	double mean = (double) fit->count / map->shards;
 	float best[ANNK_MAX_SHARDS];
 	float raises[ANNK_MAX_SHARDS];
-	int least = INT32_MAX;
+	int best_largest = INT32_MAX;
 
-	for (int round = 0; round < MOST_ROUNDS; round++)
+	for (int round = 0; round < MAX_ROUNDS; round++)
 	{
-		int largest = settle_points(fit);
+		int largest = assign_points(fit);
 
-		if (largest < least)
+		if (largest < best_largest)
 		{
-			least = largest;
+			best_largest = largest;
 			memcpy(best, map->weights, map->shards * sizeof(float));
 		}
-		if (largest <= ceil(GOOD_BALANCE * mean))
+		if (largest <= ceil(ACCEPTED_BALANCE * mean))
 			break;
 		if (annk_team_stopping(fit->team))
 			return ANNK_STOPPED;
 
 		for (int shard = 0; shard < map->shards; shard++)
 			raises[shard] =
-				raise_to_keep(fit, shard, (int) ceil(AIMED_BALANCE * mean));
+				raise_to_keep(fit, shard, (int) ceil(TARGET_BALANCE * mean));
 		for (int shard = 0; shard < map->shards; shard++)
 			map->weights[shard] *= raises[shard];
 	}
 
 	memcpy(map->weights, best, map->shards * sizeof(float));
-	settle_points(fit);
+	assign_points(fit);
 	return ANNK_DONE;
 }
 
@@ -180,7 +184,7 @@ static void
 forget_copies(Fit *fit)
 {
 	for (int i = 0; i < fit->count; i++)
-		fit->homes[i] = (AnnkHomes){1, {(int16_t) fit->labels[i]}};
+		fit->row_shards[i] = (AnnkRowShards){1, {(int16_t) fit->labels[i]}};
 }
 
 static AnnkStatus
@@ -197,12 +201,12 @@ fit_members(Fit *fit, const int32_t *labels, AnnkArena arena)
 	{
 		if (stopping(fit, i))
 			return ANNK_STOPPED;
-		fit->bids[i] = annk_map_bids(map, fit->points[i]);
+		fit->candidates[i] = annk_map_candidates(map, fit->points[i]);
 	}
 
 	for (int shard = 0; shard < map->shards; shard++)
 		map->weights[shard] = 1;
-	return weigh_shards(fit);
+	return fit_weights(fit);
 }
 
 /* Grows the second forest over the overlap's copies, and counts them. */
@@ -214,13 +218,13 @@ grow_copies(Fit *fit, AnnkArena arena)
 	int count = 0;
 
 	for (int i = 0; i < fit->count; i++)
-		for (int at = 1; at < fit->homes[i].count; at++)
+		for (int at = 1; at < fit->row_shards[i].count; at++)
 		{
-			fit->quotas[fit->homes[i].shards[at]]++;
-			if (count < most_copies(map))
+			fit->quotas[fit->row_shards[i].shards[at]]++;
+			if (count < max_copies(map))
 			{
 				fit->chosen[count] = fit->points[i];
-				shards[count++] = fit->homes[i].shards[at];
+				shards[count++] = fit->row_shards[i].shards[at];
 			}
 		}
 	return annk_krt_grow(&map->copies, fit->chosen, shards, count,
@@ -229,24 +233,24 @@ grow_copies(Fit *fit, AnnkArena arena)
 
 /* Gives each shard the reach that fills its quota, and places the copies. */
 static AnnkStatus
-set_reaches(Fit *fit)
+set_max_ratios(Fit *fit)
 {
 	AnnkMap *map = fit->map;
 	int count = 0;
 
 	for (int i = 0; i < fit->count; i++)
 	{
-		const AnnkBids *bids = &fit->bids[i];
-		float stretches[ANNK_MAX_HOMES];
+		const AnnkShardCandidates *candidates = &fit->candidates[i];
+		float ratios[ANNK_MAX_ROW_SHARDS];
 
 		if (stopping(fit, i))
 			return ANNK_STOPPED;
-		annk_map_stretches(map, fit->points[i], bids,
-						   annk_map_best_bid(map, bids, -1), stretches);
-		for (int at = 0; at < bids->count; at++)
-			if (isfinite(stretches[at]))
+		annk_map_copy_ratios(map, fit->points[i], candidates,
+							 annk_map_cheapest(map, candidates, -1), ratios);
+		for (int at = 0; at < candidates->count; at++)
+			if (isfinite(ratios[at]))
 				fit->keyed[count++] =
-					(AnnkKeyed){stretches[at], i * ANNK_MAX_HOMES + at};
+					(AnnkKeyed){ratios[at], i * ANNK_MAX_ROW_SHARDS + at};
 	}
 	annk_sort_keyed(fit->keyed, count, fit->spare);
 
@@ -254,15 +258,16 @@ set_reaches(Fit *fit)
 	forget_copies(fit);
 	for (const AnnkKeyed *copy = fit->keyed; copy < fit->keyed + count; copy++)
 	{
-		int point = copy->id / ANNK_MAX_HOMES;
-		int16_t shard = fit->bids[point].shards[copy->id % ANNK_MAX_HOMES];
-		AnnkHomes *homes = &fit->homes[point];
+		int point = copy->id / ANNK_MAX_ROW_SHARDS;
+		int16_t shard =
+			fit->candidates[point].shards[copy->id % ANNK_MAX_ROW_SHARDS];
+		AnnkRowShards *row_shards = &fit->row_shards[point];
 
 		if (fit->quotas[shard] < 0)
 			continue;
-		map->reaches[shard] = copy->key;
+		map->max_ratios[shard] = copy->key;
 		if (fit->quotas[shard]-- > 0)
-			homes->shards[homes->count++] = shard;
+			row_shards->shards[row_shards->count++] = shard;
 	}
 	return ANNK_DONE;
 }
@@ -274,14 +279,14 @@ fit_copies(Fit *fit, const AnnkNeighbours *graph, AnnkArena arena)
 	AnnkStatus status = ANNK_DONE;
 
 	forget_copies(fit);
-	memset(map->reaches, 0, map->shards * sizeof(float));
+	memset(map->max_ratios, 0, map->shards * sizeof(float));
 	if (map->overlap > 1)
 		status = annk_overlap(graph, map->shards, shard_capacity(map),
-							  fit->team, arena, fit->homes);
+							  fit->team, arena, fit->row_shards);
 	if (status == ANNK_DONE)
 		status = grow_copies(fit, arena);
 	if (status == ANNK_DONE && map->copies.centre_count > 0)
-		status = set_reaches(fit);
+		status = set_max_ratios(fit);
 	return status;
 }
 
@@ -295,8 +300,8 @@ summarise_shard(Fit *fit, int shard, AnnkArena arena)
 	int count = 0;
 
 	for (int i = 0; i < fit->count; i++)
-		for (int at = 0; at < fit->homes[i].count; at++)
-			if (fit->homes[i].shards[at] == shard)
+		for (int at = 0; at < fit->row_shards[i].count; at++)
+			if (fit->row_shards[i].shards[at] == shard)
 				fit->chosen[count++] = fit->points[i];
 	annk_mean(fit->chosen, count, width, mean);
 	if (map->router != ANNK_MAP_OPTIMIST)
@@ -330,13 +335,14 @@ annk_map_fit(AnnkMap *map, const float *const *points,
 			 const AnnkTeam *team, AnnkArena arena)
 {
 	size_t count = map->sample_rows;
-	size_t keyed_bytes = count * sizeof(AnnkKeyed[ANNK_MAX_HOMES]);
+	size_t keyed_bytes = count * sizeof(AnnkKeyed[ANNK_MAX_ROW_SHARDS]);
 	Fit fit = {
 		.map = map, .points = points, .count = map->sample_rows, .team = team};
 	AnnkStatus status;
 
-	fit.bids = annk_arena_take(&arena, count * sizeof(AnnkBids));
-	fit.homes = annk_arena_take(&arena, count * sizeof(AnnkHomes));
+	fit.candidates =
+		annk_arena_take(&arena, count * sizeof(AnnkShardCandidates));
+	fit.row_shards = annk_arena_take(&arena, count * sizeof(AnnkRowShards));
 	fit.labels = annk_arena_take(&arena, count * sizeof(int32_t));
 	fit.order = annk_arena_take(&arena, count * sizeof(int32_t));
 	fit.chosen = annk_arena_take(&arena, count * sizeof(float *));

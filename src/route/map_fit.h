@@ -11,7 +11,7 @@
  * The caller sets the map's fields up to "overlap".  This raises its counts to
  * the most that annk_map_fit() may need, ready for annk_map_lay_out().
  */
-extern void annk_map_make_room(AnnkMap *map);
+extern void annk_map_set_max_counts(AnnkMap *map);
 
 extern size_t annk_map_fit_memory(const AnnkMap *map);
 

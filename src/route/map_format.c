@@ -16,12 +16,12 @@
 #define MAGIC 0x64726873 /* "shrd" */
 #define WORD sizeof(uint32_t)
 
-#define MOST_COUNT (1 << 26)
-#define MOST_EXPONENT 512
+#define MAX_COUNT (1 << 26)
+#define MAX_EXPONENT 512
 
 /* Within these, no score or cost overflows. */
-#define MOST_COMPONENT (2 * ANNK_MAX_POINT_NORM)
-#define MOST_WEIGHT 0x1p40f
+#define MAX_COMPONENT (2 * ANNK_MAX_POINT_NORM)
+#define MAX_WEIGHT 0x1p40f
 
 typedef enum HeaderWord
 {
@@ -71,14 +71,14 @@ list_arrays(AnnkMap *map)
 	return (Arrays){{
 		{&map->space.origin, map->space.dims, FLT_MAX},
 		{&map->members.children, shards + members + 1, 0},
-		{&map->members.centres, members * width, MOST_COMPONENT},
+		{&map->members.centres, members * width, MAX_COMPONENT},
 		{&map->copies.children, shards + copies + 1, 0},
-		{&map->copies.centres, copies * width, MOST_COMPONENT},
-		{&map->weights, shards, MOST_WEIGHT},
-		{&map->reaches, shards, FLT_MAX},
-		{&map->means, shards * width, MOST_COMPONENT},
+		{&map->copies.centres, copies * width, MAX_COMPONENT},
+		{&map->weights, shards, MAX_WEIGHT},
+		{&map->max_ratios, shards, FLT_MAX},
+		{&map->means, shards * width, MAX_COMPONENT},
 		{&map->sketches, shards * sketch, 0},
-		{&map->hrt.points, hashed * width, MOST_COMPONENT},
+		{&map->hrt.points, hashed * width, MAX_COMPONENT},
 		{&map->hrt.groups, hashed, 0},
 		{&map->hrt.tables, hashed * ANNK_HRT_TABLES * 2, 0},
 	}};
@@ -143,7 +143,7 @@ checksum(const uint8_t *bytes, size_t size)
 }
 
 void
-annk_map_seal(uint8_t *bytes, size_t size)
+annk_map_write_checksum(uint8_t *bytes, size_t size)
 {
 	store_word(bytes + size - WORD, checksum(bytes, size));
 }
@@ -192,7 +192,7 @@ annk_map_encode(const AnnkMap *map, uint8_t *bytes)
 		[AT_DIMS] = map->space.dims,
 		[AT_SEED_LOW] = (uint32_t) map->space.seed,
 		[AT_SEED_HIGH] = (uint32_t) (map->space.seed >> 32),
-		[AT_EXPONENT] = ilogb(map->space.scale) + MOST_EXPONENT,
+		[AT_EXPONENT] = ilogb(map->space.scale) + MAX_EXPONENT,
 		[AT_ROUTER] = map->router,
 		[AT_SHARDS] = map->shards,
 		[AT_SAMPLE_ROWS] = map->sample_rows,
@@ -210,7 +210,7 @@ annk_map_encode(const AnnkMap *map, uint8_t *bytes)
 		copy_array(&source, array, contents(array), bytes + size);
 		size += array->words * WORD;
 	}
-	annk_map_seal(bytes, size + WORD);
+	annk_map_write_checksum(bytes, size + WORD);
 }
 
 static bool
@@ -219,24 +219,24 @@ header_is_sound(const uint32_t *header)
 	static const struct
 	{
 		HeaderWord at;
-		uint32_t least;
-		uint32_t most;
+		uint32_t min;
+		uint32_t max;
 	} ranges[] = {
 		{AT_VERSION, 1, ANNK_MAP_VERSION},
 		{AT_METRIC, ANNK_FIRST_METRIC, ANNK_LAST_METRIC},
 		{AT_DIMS, 1, ANNK_MAX_DIMENSIONS},
-		{AT_EXPONENT, 0, 2 * MOST_EXPONENT},
+		{AT_EXPONENT, 0, 2 * MAX_EXPONENT},
 		{AT_ROUTER, ANNK_MAP_KRT, ANNK_MAP_MEAN},
 		{AT_SHARDS, 1, ANNK_MAX_SHARDS},
 		{AT_SAMPLE_ROWS, 1, INT32_MAX},
-		{AT_MEMBER_CENTRES, 1, MOST_COUNT},
-		{AT_COPY_CENTRES, 0, MOST_COUNT},
-		{AT_HRT_POINTS, 0, MOST_COUNT},
+		{AT_MEMBER_CENTRES, 1, MAX_COUNT},
+		{AT_COPY_CENTRES, 0, MAX_COUNT},
+		{AT_HRT_POINTS, 0, MAX_COUNT},
 	};
 
 	for (size_t i = 0; i < sizeof(ranges) / sizeof(ranges[0]); i++)
-		if (header[ranges[i].at] < ranges[i].least ||
-			header[ranges[i].at] > ranges[i].most)
+		if (header[ranges[i].at] < ranges[i].min ||
+			header[ranges[i].at] > ranges[i].max)
 			return false;
 	return true;
 }
@@ -263,7 +263,7 @@ annk_map_decode_counts(AnnkMap *map, const uint8_t *bytes, size_t size)
 				  .width = annk_space_width((int) header[AT_DIMS]),
 				  .seed = (uint64_t) header[AT_SEED_HIGH] << 32 |
 						  header[AT_SEED_LOW],
-				  .scale = ldexp(1, (int) header[AT_EXPONENT] - MOST_EXPONENT)},
+				  .scale = ldexp(1, (int) header[AT_EXPONENT] - MAX_EXPONENT)},
 		.router = header[AT_ROUTER],
 		.shards = (int32_t) header[AT_SHARDS],
 		.sample_rows = (int32_t) header[AT_SAMPLE_ROWS],
@@ -296,7 +296,7 @@ numbers_are_sound(const AnnkMap *map)
 	const AnnkHrt *hrt = &map->hrt;
 
 	for (int shard = 0; shard < map->shards; shard++)
-		if (map->weights[shard] < 1 / MOST_WEIGHT)
+		if (map->weights[shard] < 1 / MAX_WEIGHT)
 			return false;
 	for (int i = 0; i < hrt->count; i++)
 		if (hrt->groups[i] < 0 || hrt->groups[i] >= map->shards)

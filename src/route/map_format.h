@@ -36,6 +36,6 @@ extern AnnkMapFault annk_map_decode_counts(AnnkMap *map, const uint8_t *bytes,
 extern AnnkMapFault annk_map_decode_arrays(AnnkMap *map, const uint8_t *bytes);
 
 /* Rewrites the checksum of at least four bytes. */
-extern void annk_map_seal(uint8_t *bytes, size_t size);
+extern void annk_map_write_checksum(uint8_t *bytes, size_t size);
 
 #endif /* ANNK_ROUTE_MAP_FORMAT_H */

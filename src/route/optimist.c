@@ -31,10 +31,10 @@
 #define SEED 0x0971
 
 /* A dimension with a smaller deviation is constant. */
-#define LEAST_DEVIATION 0x1p-40f
+#define MIN_DEVIATION 0x1p-40f
 
 /* A projection of which the earlier ones leave a smaller share is noise. */
-#define LEAST_NEW_SHARE 1e-8f
+#define MIN_RESIDUAL_SHARE 1e-8f
 
 #define MAX_VARIANCE 0x1p60f
 
@@ -146,9 +146,8 @@ pack_sample(Fit *fit, const float *const *points, size_t count,
 	float *gains = fit->scratch;
 
 	for (int dim = 0; dim < fit->width; dim++)
-		gains[dim] = fit->deviations[dim] > LEAST_DEVIATION
-						 ? 1 / fit->deviations[dim]
-						 : 0;
+		gains[dim] =
+			fit->deviations[dim] > MIN_DEVIATION ? 1 / fit->deviations[dim] : 0;
 
 	for (int i = 0; i < fit->padded; i++)
 	{
@@ -186,7 +185,7 @@ orthonormalize(Fit *fit)
 				row[at] -= overlap * earlier[at];
 		}
 		after = annk_kernels->dot(row, row, length);
-		gain = after > LEAST_NEW_SHARE * before ? 1 / sqrtf(after) : 0;
+		gain = after > MIN_RESIDUAL_SHARE * before ? 1 / sqrtf(after) : 0;
 		for (int at = 0; at < length; at++)
 			row[at] *= gain;
 	}
@@ -314,7 +313,7 @@ annk_sketch_deviation(const void *sketch, int width, int rank,
 
 /* From the one-sided Chebyshev inequality. */
 float
-annk_optimist_reach(double optimism)
+annk_optimist_multiplier(double optimism)
 {
 	return (float) sqrt((1 + optimism) / (1 - optimism));
 }

@@ -32,6 +32,6 @@ extern float annk_sketch_deviation(const void *sketch, int width, int rank,
 								   const float *query);
 
 /* How many deviations above the mean to hope for; 0 <= optimism < 1. */
-extern float annk_optimist_reach(double optimism);
+extern float annk_optimist_multiplier(double optimism);
 
 #endif /* ANNK_ROUTE_OPTIMIST_H */

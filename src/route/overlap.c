@@ -7,14 +7,14 @@
 #include <string.h>
 
 /* Copies that mend this many edges or more share the first round. */
-#define FIRST_GAIN 16
+#define MAX_GAIN 16
 
 #define POINTS_PER_POLL 4096
 
 typedef struct Overlap
 {
 	const AnnkNeighbours *graph;
-	AnnkHomes *homes;
+	AnnkRowShards *row_shards;
 	int capacity;
 	int32_t *sizes; /* by shard */
 	int32_t *gains; /* by shard; zero between points */
@@ -27,7 +27,7 @@ annk_overlap_memory(int shards)
 }
 
 static bool
-share_a_shard(const AnnkHomes *a, const AnnkHomes *b)
+share_a_shard(const AnnkRowShards *a, const AnnkRowShards *b)
 {
 	for (int i = 0; i < a->count; i++)
 		for (int j = 0; j < b->count; j++)
@@ -38,43 +38,43 @@ share_a_shard(const AnnkHomes *a, const AnnkHomes *b)
 
 /* The shard with room that mends the most edges, if that is "least" or more. */
 static int
-best_shard(Overlap *overlap, int32_t point, int least)
+best_shard(Overlap *overlap, int32_t point, int min_gain)
 {
 	const AnnkNeighbours *graph = overlap->graph;
 	const int32_t *first = graph->edges + graph->starts[point];
 	const int32_t *end = graph->edges + graph->starts[point + 1];
 	int best = -1;
 
-	if (end - first < least)
+	if (end - first < min_gain)
 		return -1;
 	for (const int32_t *edge = first; edge < end; edge++)
 	{
-		const AnnkHomes *other = &overlap->homes[*edge];
+		const AnnkRowShards *other = &overlap->row_shards[*edge];
 
-		if (share_a_shard(&overlap->homes[point], other))
+		if (share_a_shard(&overlap->row_shards[point], other))
 			continue;
 		for (int i = 0; i < other->count; i++)
 		{
 			int shard = other->shards[i];
 
-			if (++overlap->gains[shard] >= least &&
+			if (++overlap->gains[shard] >= min_gain &&
 				overlap->sizes[shard] < overlap->capacity)
 			{
 				best = shard;
-				least = overlap->gains[shard] + 1;
+				min_gain = overlap->gains[shard] + 1;
 			}
 		}
 	}
 
 	for (const int32_t *edge = first; edge < end; edge++)
-		for (int i = 0; i < overlap->homes[*edge].count; i++)
-			overlap->gains[overlap->homes[*edge].shards[i]] = 0;
+		for (int i = 0; i < overlap->row_shards[*edge].count; i++)
+			overlap->gains[overlap->row_shards[*edge].shards[i]] = 0;
 	return best;
 }
 
 AnnkStatus
 annk_overlap(const AnnkNeighbours *graph, int shards, int capacity,
-			 const AnnkTeam *team, AnnkArena arena, AnnkHomes *homes)
+			 const AnnkTeam *team, AnnkArena arena, AnnkRowShards *row_shards)
 {
 	int32_t *counters = annk_arena_take(&arena, 2 * sizeof(int32_t) * shards);
 	Overlap overlap;
@@ -82,20 +82,21 @@ annk_overlap(const AnnkNeighbours *graph, int shards, int capacity,
 	if (counters == NULL)
 		return ANNK_NO_MEMORY;
 	memset(counters, 0, 2 * sizeof(int32_t) * shards);
-	overlap = (Overlap){graph, homes, capacity, counters, counters + shards};
+	overlap =
+		(Overlap){graph, row_shards, capacity, counters, counters + shards};
 	for (int32_t point = 0; point < graph->count; point++)
-		for (int i = 0; i < homes[point].count; i++)
-			overlap.sizes[homes[point].shards[i]]++;
+		for (int i = 0; i < row_shards[point].count; i++)
+			overlap.sizes[row_shards[point].shards[i]]++;
 
-	for (int gain = FIRST_GAIN; gain > 0; gain--)
+	for (int gain = MAX_GAIN; gain > 0; gain--)
 		for (int32_t point = 0; point < graph->count; point++)
 		{
-			AnnkHomes *own = &homes[point];
+			AnnkRowShards *own = &row_shards[point];
 			int shard;
 
 			if (point % POINTS_PER_POLL == 0 && annk_team_stopping(team))
 				return ANNK_STOPPED;
-			while (own->count < ANNK_MAX_HOMES &&
+			while (own->count < ANNK_MAX_ROW_SHARDS &&
 				   (shard = best_shard(&overlap, point, gain)) >= 0)
 			{
 				own->shards[own->count++] = (int16_t) shard;

@@ -76,8 +76,9 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 		.store = store,
 		.probe = probe,
 		.kind = kind,
-		.reach =
-			kind == ANNK_ROUTER_OPTIMIST ? annk_optimist_reach(optimism) : 0,
+		.reach = kind == ANNK_ROUTER_OPTIMIST
+					 ? annk_optimist_multiplier(optimism)
+					 : 0,
 		.by_cell = kind == ANNK_ROUTER_KRT && !whole_lists,
 		.first_cells = palloc(0),
 		.mean_scores = palloc(0),

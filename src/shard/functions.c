@@ -73,8 +73,8 @@ annk_shards_of(PG_FUNCTION_ARGS)
 	const AnnkMap *map;
 	const float *vector = vector_for_map(fcinfo, &map);
 	float *point = palloc(map->space.width * sizeof(float));
-	int32 shards[ANNK_MAX_HOMES];
-	AnnkHomes homes;
+	int32 shards[ANNK_MAX_ROW_SHARDS];
+	AnnkRowShards homes;
 
 	annk_map_project(&map->space, vector, point);
 	homes = annk_map_place(map, point);

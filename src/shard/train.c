@@ -234,7 +234,7 @@ train(AnnkMap *map, AnnkShardSample *sample)
 	map->sample_rows = sample->count;
 	map->space.dims = sample->dims;
 	map->space.width = annk_space_width(sample->dims);
-	annk_map_make_room(map);
+	annk_map_set_max_counts(map);
 	annk_map_lay_out(map, new_arena(annk_map_memory(map)));
 
 	annk_space_fit(&map->space, sample->vectors, sample->count);

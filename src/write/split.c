@@ -46,7 +46,7 @@ cut_in_two(AnnkWriter *writer, const float *const *points, int count,
 	const AnnkMeta *meta = &writer->store.meta;
 	AnnkSplit split = {.count = count,
 					   .width = writer->space.width,
-					   .least = Max(count / 3, 1),
+					   .min_size = Max(count / 3, 1),
 					   .spherical = spherical,
 					   .seed = meta->seed + meta->moves};
 	int32 *order = palloc(count * sizeof(int32));

@@ -96,8 +96,8 @@ squared_distance(const AnnkCentres *centres, const float *point, int id)
 
 /* Asked for no scores, the search may go by miniatures. */
 static void
-test_rough_search(const char *what, AnnkCentres centres, const Cloud *cloud,
-				  int m, const Answers *exact)
+test_byte_search(const char *what, AnnkCentres centres, const Cloud *cloud,
+				 int m, const Answers *exact)
 {
 	static int32_t ids[POINTS * MOST];
 	static int32_t singly[POINTS * MOST];
@@ -157,7 +157,7 @@ test_search(const char *what, Cloud values, const Cloud *cloud, bool spherical)
 			   memcmp(answers.ids, again.ids, sizeof(again.ids)) == 0,
 		   "other threads and batches give the same centres");
 		if (!graph)
-			test_rough_search(what, centres, cloud, m, &answers);
+			test_byte_search(what, centres, cloud, m, &answers);
 	}
 	cloud_free(values);
 }

@@ -256,7 +256,8 @@ test_sizes(void)
  * lies so far "aloof" of the others.
  */
 static void
-test_clump(AnnkMetric metric, float spread, float aloof, const char *name)
+test_near_duplicates(AnnkMetric metric, float spread, float aloof,
+					 const char *name)
 {
 	/*
 	 * Under IP an aloof clump's exits all lie its way, so for many queries it
@@ -379,12 +380,13 @@ main(void)
 	test_recall(ANNK_METRIC_L2, "L2");
 	test_recall(ANNK_METRIC_IP, "IP");
 	test_sizes();
-	test_clump(ANNK_METRIC_L2, 0, 0, "copies");
-	test_clump(ANNK_METRIC_IP, 0, 0, "copies under IP");
-	test_clump(ANNK_METRIC_L2, 0.003f, 0, "near copies");
-	test_clump(ANNK_METRIC_IP, 0.003f, 0, "near copies under IP");
-	test_clump(ANNK_METRIC_L2, 0.003f, 2, "distant near copies");
-	test_clump(ANNK_METRIC_IP, 0.003f, 2, "distant near copies under IP");
+	test_near_duplicates(ANNK_METRIC_L2, 0, 0, "copies");
+	test_near_duplicates(ANNK_METRIC_IP, 0, 0, "copies under IP");
+	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 0, "near copies");
+	test_near_duplicates(ANNK_METRIC_IP, 0.003f, 0, "near copies under IP");
+	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 2, "distant near copies");
+	test_near_duplicates(ANNK_METRIC_IP, 0.003f, 2,
+						 "distant near copies under IP");
 	test_all_equal(ANNK_METRIC_L2);
 	test_all_equal(ANNK_METRIC_IP);
 	test_overflow();

@@ -24,7 +24,7 @@ random_slot(void)
 	uint32_t node = UINT32_MAX - annk_random_below(&generator, 40);
 
 	if (annk_random_below(&generator, 50) == 0)
-		return annk_slot_next_copy(node, annk_random_below(&generator, 2));
+		return annk_slot_next_duplicate(node, annk_random_below(&generator, 2));
 	if (annk_random_below(&generator, 50) == 0)
 		return annk_slot_exit(node);
 	for (int i = 0; i < 6; i++)

@@ -184,8 +184,8 @@ main(void)
 	test_no_spread(1);
 	test_no_spread(100);
 	test_failures();
-	ok(annk_optimist_reach(0) == 1 &&
-		   fabsf(annk_optimist_reach(0.8) - 3) < 1e-6f,
+	ok(annk_optimist_multiplier(0) == 1 &&
+		   fabsf(annk_optimist_multiplier(0.8) - 3) < 1e-6f,
 	   "the reach follows Chebyshev's inequality");
 	return done_testing();
 }

@@ -120,14 +120,14 @@ test_overlap(void)
 	int32_t starts[] = {0, 3, 4, 5, 6};
 	int32_t edges[] = {1, 2, 3, 0, 0, 0};
 	AnnkNeighbours star = {4, starts, edges};
-	AnnkHomes homes[] = {{1, {0}}, {1, {1}}, {1, {2}}, {1, {2}}};
+	AnnkRowShards row_shards[] = {{1, {0}}, {1, {1}}, {1, {2}}, {1, {2}}};
 	AnnkArena arena = arena_make(annk_overlap_memory(3));
 
-	annk_overlap(&star, 3, 1, &alone, arena, homes);
-	ok(homes[0].count == 1, "overlap adds nothing to a full shard");
-	annk_overlap(&star, 3, 3, &alone, arena, homes);
-	ok(homes[0].count == 3 && homes[0].shards[1] == 2 &&
-		   homes[1].count + homes[2].count + homes[3].count == 3,
+	annk_overlap(&star, 3, 1, &alone, arena, row_shards);
+	ok(row_shards[0].count == 1, "overlap adds nothing to a full shard");
+	annk_overlap(&star, 3, 3, &alone, arena, row_shards);
+	ok(row_shards[0].count == 3 && row_shards[0].shards[1] == 2 &&
+		   row_shards[1].count + row_shards[2].count + row_shards[3].count == 3,
 	   "it makes the best copy first, and none that mends nothing");
 	arena_free(arena);
 }
@@ -144,7 +144,7 @@ fit(AnnkMap *map, AnnkMapRouter router, const AnnkTeam *team, AnnkArena *memory)
 					 .shards = SHARDS,
 					 .sample_rows = ROWS,
 					 .overlap = 1.2f};
-	annk_map_make_room(map);
+	annk_map_set_max_counts(map);
 	*memory = arena_make(annk_map_memory(map));
 	annk_map_lay_out(map, *memory);
 	memcpy(map->space.origin, sample.origin, sizeof(sample.origin));
@@ -167,17 +167,17 @@ test_placement(const AnnkMap *map)
 
 	for (int i = 0; i < ROWS; i++)
 	{
-		AnnkHomes homes = annk_map_place(map, sample.points[i]);
+		AnnkRowShards row_shards = annk_map_place(map, sample.points[i]);
 		float scratch[2 * WIDTH];
 		int32_t shards[SHARDS];
 
 		annk_map_route(map, sample.cloud.points[i], scratch, shards);
-		agreed += homes.shards[0] == sample.labels[i];
-		members[homes.shards[0]]++;
-		for (int at = 0; at < homes.count; at++)
+		agreed += row_shards.shards[0] == sample.labels[i];
+		members[row_shards.shards[0]]++;
+		for (int at = 0; at < row_shards.count; at++)
 		{
-			held[homes.shards[at]]++;
-			routed += homes.shards[at] == shards[0];
+			held[row_shards.shards[at]]++;
+			routed += row_shards.shards[at] == shards[0];
 		}
 	}
 	for (int shard = 0; shard < SHARDS; shard++)
@@ -248,7 +248,7 @@ test_format(const AnnkMap *map)
 		unnoticed += try_bytes(other, size, NULL) == ANNK_MAP_SOUND;
 
 		memcpy(other + at, &wrong[annk_random_below(&random, 6)], 4);
-		annk_map_seal(other, size);
+		annk_map_write_checksum(other, size);
 		refused += try_bytes(other, size, NULL) != ANNK_MAP_SOUND;
 	}
 	ok(unnoticed == 0, "a changed bit or a missing end is noticed");

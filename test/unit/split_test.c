@@ -5,7 +5,7 @@
 #include "cluster/split.h"
 
 #include "cloud.h"
-#include "cluster/cut.h"
+#include "cluster/bisect.h"
 #include "cluster/kmeans.h"
 #include "cluster/moments.h"
 #include "tap.h"
@@ -32,18 +32,18 @@ order_is_permutation(int count)
 
 /* Returns the size of the smaller part, or -1. */
 static int
-split(const Cloud *cloud, int least, bool spherical, uint64_t seed)
+split(const Cloud *cloud, int min_size, bool spherical, uint64_t seed)
 {
-	AnnkSplit plan = {cloud->count, WIDTH, least, spherical, seed};
+	AnnkSplit plan = {cloud->count, WIDTH, min_size, spherical, seed};
 	AnnkArena arena = arena_make(annk_split_memory(cloud->count, WIDTH));
-	int cut;
+	int left_size;
 	AnnkStatus status =
-		annk_split(&plan, cloud->points, &alone, arena, order, &cut);
+		annk_split(&plan, cloud->points, &alone, arena, order, &left_size);
 
 	arena_free(arena);
 	if (status != ANNK_DONE || !order_is_permutation(cloud->count))
 		return -1;
-	return fmin(cut, cloud->count - cut);
+	return fmin(left_size, cloud->count - left_size);
 }
 
 /* Every fifth point is moved far away, and must be what is split off. */
@@ -93,14 +93,14 @@ test_identical(int count)
 
 /* Returns the cells' energy, or -1 if they break the contract. */
 static double
-cut(const Cloud *cloud, int target, int capacity)
+left_size(const Cloud *cloud, int target, int capacity)
 {
 	static const float *members[MOST];
-	AnnkCut plan = {cloud->count, WIDTH, target, capacity, 1};
-	AnnkArena arena = arena_make(annk_cut_memory(&plan));
-	int cells = annk_cut_cells(&plan);
+	AnnkBisection plan = {cloud->count, WIDTH, target, capacity, 1};
+	AnnkArena arena = arena_make(annk_bisect_memory(&plan));
+	int cells = annk_bisect_cell_count(&plan);
 	AnnkStatus status =
-		annk_cut(&plan, cloud->points, &alone, arena, order, starts);
+		annk_bisect(&plan, cloud->points, &alone, arena, order, starts);
 	double energy = 0;
 
 	arena_free(arena);
@@ -133,12 +133,12 @@ test_cell_sizes(const char *what, int blobs, double radius)
 	for (size_t i = 0; i < sizeof(counts) / sizeof(int); i++)
 	{
 		cloud.count = counts[i];
-		broken += cut(&cloud, 256, 400) < 0;
+		broken += left_size(&cloud, 256, 400) < 0;
 	}
 	for (cloud.count = 1; cloud.count < 70; cloud.count++)
 		for (int target = 1; target <= 4; target++)
-			broken += (cut(&cloud, target, target) < 0) +
-					  (cut(&cloud, target, 2 * target) < 0);
+			broken += (left_size(&cloud, target, target) < 0) +
+					  (left_size(&cloud, target, 2 * target) < 0);
 	ok(broken == 0, "%s: cells keep their bounds", what);
 	cloud_free(cloud);
 }
@@ -151,7 +151,7 @@ test_cell_quality(void)
 	AnnkArena arena = arena_make(annk_kmeans_memory(&kmeans, 1));
 	float centres[16 * WIDTH];
 	AnnkClustering result = {.centres = centres};
-	double energy = cut(&cloud, 256, 400);
+	double energy = left_size(&cloud, 256, 400);
 	double reference = 0;
 
 	annk_kmeans_train(&kmeans, cloud.points, &alone, arena, &result);
@@ -172,9 +172,9 @@ static void
 test_giving_up(void)
 {
 	Cloud cloud = cloud_make(1000, 5, 0.3, 4);
-	AnnkCut cells = {cloud.count, WIDTH, 100, 150, 1};
+	AnnkBisection cells = {cloud.count, WIDTH, 100, 150, 1};
 	AnnkSplit halves = {cloud.count, WIDTH, 1, false, 1};
-	AnnkArena arena = arena_make(annk_cut_memory(&cells));
+	AnnkArena arena = arena_make(annk_bisect_memory(&cells));
 	AnnkArena small = {arena.next, 1000};
 	AnnkTeam team = impatient_team(1, 2);
 	long stops = 0;
@@ -185,13 +185,13 @@ test_giving_up(void)
 	   "a split stops");
 	do
 		team = impatient_team(1, stops++);
-	while (annk_cut(&cells, cloud.points, &team, arena, order, starts) ==
+	while (annk_bisect(&cells, cloud.points, &team, arena, order, starts) ==
 		   ANNK_STOPPED);
 	ok(polls_left >= 0 && stops > 20, "a cut stops at each of %ld points",
 	   stops);
 	ok(annk_split(&halves, cloud.points, &alone, small, order, &at) ==
 			   ANNK_NO_MEMORY &&
-		   annk_cut(&cells, cloud.points, &alone, small, order, starts) ==
+		   annk_bisect(&cells, cloud.points, &alone, small, order, starts) ==
 			   ANNK_NO_MEMORY,
 	   "a small arena is refused");
 	arena_free(arena);

@@ -1,16 +1,16 @@
 /*
- * exact.c
+ * float_search.c
  *	  Nearest centres by a matrix product with all of them.
  */
-#include "cluster/exact.h"
+#include "cluster/float_search.h"
 
-#include "cluster/chunk.h"
+#include "cluster/batch.h"
 
 /* Points whose unwanted scores fit on the stack. */
-#define UNSCORED_CHUNK 96
+#define UNSCORED_BATCH 96
 
 size_t
-annk_exact_memory(int k, int width)
+annk_float_search_memory(int k, int width)
 {
 	return annk_arena_cost(annk_panel_bytes(k, width)) +
 		   annk_arena_cost(k * sizeof(float *)) +
@@ -18,19 +18,20 @@ annk_exact_memory(int k, int width)
 }
 
 bool
-annk_exact_init(AnnkExactSearch *search, int k, int width, AnnkArena *arena)
+annk_float_search_init(AnnkFloatSearch *search, int k, int width,
+					   AnnkArena *arena)
 {
 	search->panel = (AnnkPanel){
 		annk_arena_take(arena, annk_panel_bytes(k, width)), k, width};
 	search->rows = annk_arena_take(arena, k * sizeof(float *));
 	search->bias = annk_arena_take(arena, k * sizeof(float));
-	search->chunk_size = annk_chunk_size((size_t) k * width);
+	search->batch_size = annk_batch_size((size_t) k * width);
 	return search->bias != NULL;
 }
 
 void
-annk_exact_load(AnnkExactSearch *search, const AnnkCentres *centres,
-				const int32_t *ids, int count)
+annk_float_search_load(AnnkFloatSearch *search, const AnnkCentres *centres,
+					   const int32_t *ids, int count)
 {
 	int width = centres->width;
 
@@ -48,18 +49,19 @@ annk_exact_load(AnnkExactSearch *search, const AnnkCentres *centres,
 }
 
 void
-annk_exact_nearest(const AnnkExactSearch *search, const float *const *points,
-				   int count, int m, int32_t *ids, float *scores)
+annk_float_search_nearest(const AnnkFloatSearch *search,
+						  const float *const *points, int count, int m,
+						  int32_t *ids, float *scores)
 {
-	float unwanted[UNSCORED_CHUNK * ANNK_MAX_NEAREST];
-	int size = scores ? ANNK_MAX_CHUNK : UNSCORED_CHUNK * ANNK_MAX_NEAREST / m;
+	float unwanted[UNSCORED_BATCH * ANNK_MAX_NEAREST];
+	int size = scores ? ANNK_MAX_BATCH : UNSCORED_BATCH * ANNK_MAX_NEAREST / m;
 
-	for (size_t number = 0; number < annk_chunks(count, size); number++)
+	for (size_t number = 0; number < annk_batch_count(count, size); number++)
 	{
-		AnnkChunk chunk = annk_chunk(count, size, number);
-		size_t at = (size_t) chunk.first * m;
+		AnnkBatch batch = annk_batch(count, size, number);
+		size_t at = (size_t) batch.first * m;
 
-		annk_kernels->nearest(points + chunk.first, chunk.count, &search->panel,
+		annk_kernels->nearest(points + batch.first, batch.count, &search->panel,
 							  search->bias, m, ids + at,
 							  scores ? scores + at : unwanted);
 	}

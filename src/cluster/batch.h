@@ -1,47 +1,47 @@
 /*
- * chunk.h
+ * batch.h
  *	  How much work to do between two looks at the stop signal.
  */
-#ifndef ANNK_CLUSTER_CHUNK_H
-#define ANNK_CLUSTER_CHUNK_H
+#ifndef ANNK_CLUSTER_BATCH_H
+#define ANNK_CLUSTER_BATCH_H
 
 #include <stddef.h>
 
-#define ANNK_MAX_CHUNK 384
+#define ANNK_MAX_BATCH 384
 
 /* A run of items that one task, or one turn of a loop, deals with. */
-typedef struct AnnkChunk
+typedef struct AnnkBatch
 {
 	int first;
 	int count;
-} AnnkChunk;
+} AnnkBatch;
 
 /*
  * The items in a chunk, if each costs this many multiplications: some 20 ms of
  * the portable kernels, in whole tiles of a matrix product.
  */
 static inline int
-annk_chunk_size(size_t cost)
+annk_batch_size(size_t cost)
 {
 	const size_t budget = 1 << 26;
 	const int tile = 12;
 	size_t size = (budget / cost / tile + 1) * tile;
 
-	return size < ANNK_MAX_CHUNK ? (int) size : ANNK_MAX_CHUNK;
+	return size < ANNK_MAX_BATCH ? (int) size : ANNK_MAX_BATCH;
 }
 
 static inline size_t
-annk_chunks(int items, int size)
+annk_batch_count(int items, int size)
 {
 	return ((size_t) items + size - 1) / size;
 }
 
-static inline AnnkChunk
-annk_chunk(int items, int size, size_t number)
+static inline AnnkBatch
+annk_batch(int items, int size, size_t number)
 {
 	int first = (int) number * size;
 
-	return (AnnkChunk){first, items - first < size ? items - first : size};
+	return (AnnkBatch){first, items - first < size ? items - first : size};
 }
 
-#endif /* ANNK_CLUSTER_CHUNK_H */
+#endif /* ANNK_CLUSTER_BATCH_H */

@@ -1,8 +1,8 @@
 /*
- * copies.c
+ * duplicates.c
  *	  Finds the equal points of a list, and joins them in rings.
  */
-#include "graph/copies.h"
+#include "graph/duplicates.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -10,7 +10,7 @@
 #include "base/random.h"
 
 #define HALF_EXPONENT 0x7C00
-#define POINTS_BETWEEN_STOPS 1024
+#define POINTS_PER_POLL 1024
 
 /* A copy other than the one with the lowest node. */
 typedef struct Repeat
@@ -34,7 +34,7 @@ bucket_count(int count)
 }
 
 size_t
-annk_copies_memory(int count)
+annk_duplicates_memory(int count)
 {
 	return 2 * annk_arena_cost(count * sizeof(int32_t)) +
 		   annk_arena_cost(bucket_count(count) * sizeof(Bucket)) +
@@ -89,8 +89,8 @@ highest_node_first(const void *a, const void *b)
 }
 
 AnnkStatus
-annk_copies_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
-				 AnnkArena *arena, AnnkCopies *copies)
+annk_duplicates_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
+					 AnnkArena *arena, AnnkDuplicates *duplicates)
 {
 	size_t table_bytes = bucket_count(list->count) * sizeof(Bucket);
 	int32_t *distinct = annk_arena_take(arena, list->count * sizeof(int32_t));
@@ -111,7 +111,7 @@ annk_copies_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
 		Bucket *bucket;
 		int32_t repeat = i;
 
-		if (i % POINTS_BETWEEN_STOPS == 0 && annk_team_stopping(team))
+		if (i % POINTS_PER_POLL == 0 && annk_team_stopping(team))
 			return ANNK_STOPPED;
 		next[i] = -1;
 		if (!take_fingerprint(list->halves[i], width, &fingerprint))
@@ -142,35 +142,37 @@ annk_copies_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
 		next[lowest] = repeats[i].position;
 	}
 
-	*copies = (AnnkCopies){distinct, distinct_count, next};
+	*duplicates = (AnnkDuplicates){distinct, distinct_count, next};
 	return ANNK_DONE;
 }
 
 void
-annk_copies_link(const AnnkCopies *copies, const AnnkGraphList *list,
-				 int capacity, AnnkSlot *reservoirs)
+annk_duplicates_link(const AnnkDuplicates *duplicates,
+					 const AnnkGraphList *list, int capacity,
+					 AnnkSlot *reservoirs)
 {
-	for (int i = 0; i < copies->distinct_count; i++)
+	for (int i = 0; i < duplicates->distinct_count; i++)
 	{
-		int32_t lowest = copies->distinct[i];
+		int32_t lowest = duplicates->distinct[i];
 
-		if (copies->next[lowest] < 0)
+		if (duplicates->next[lowest] < 0)
 			continue;
 
-		for (int32_t copy = copies->next[lowest]; copy >= 0;
-			 copy = copies->next[copy])
-			memcpy(reservoirs + (size_t) copy * capacity,
+		for (int32_t duplicate = duplicates->next[lowest]; duplicate >= 0;
+			 duplicate = duplicates->next[duplicate])
+			memcpy(reservoirs + (size_t) duplicate * capacity,
 				   reservoirs + (size_t) lowest * capacity,
 				   capacity * sizeof(AnnkSlot));
 
-		for (int32_t copy = lowest; copy >= 0; copy = copies->next[copy])
+		for (int32_t duplicate = lowest; duplicate >= 0;
+			 duplicate = duplicates->next[duplicate])
 		{
-			bool wraps = copies->next[copy] < 0;
-			int32_t next = wraps ? lowest : copies->next[copy];
+			bool wraps = duplicates->next[duplicate] < 0;
+			int32_t next = wraps ? lowest : duplicates->next[duplicate];
 
-			annk_reservoir_offer(reservoirs + (size_t) copy * capacity,
-								 capacity,
-								 annk_slot_next_copy(list->nodes[next], wraps));
+			annk_reservoir_offer(
+				reservoirs + (size_t) duplicate * capacity, capacity,
+				annk_slot_next_duplicate(list->nodes[next], wraps));
 		}
 	}
 }

@@ -1,12 +1,12 @@
 /*
- * carve.c
+ * ball_carving.c
  *	  Randomised ball carving.
  *
  * A set that is too big for a leaf draws leaders at random, and its points
  * join the ball of their nearest leader, or under IP of the one at the least
  * angle.  The whole list does so with a fanout, and its balls without.
  */
-#include "graph/carve.h"
+#include "graph/ball_carving.h"
 
 #include <string.h>
 
@@ -20,7 +20,7 @@
 
 typedef struct Carver
 {
-	AnnkStage *stage;
+	AnnkWorkspace *workspace;
 	const AnnkTeam *team;
 	AnnkRandom *random;
 	AnnkLeafVisitor visit;
@@ -31,12 +31,12 @@ typedef struct Carver
 	int32_t *spare;       /* for dividing one of those */
 	int *ends;            /* of the balls: params->leaf_size for each depth */
 
-	int32_t pooled[MIN_LEAF];
-	int pooled_count;
+	int32_t merged[MIN_LEAF];
+	int merged_count;
 } Carver;
 
 size_t
-annk_carve_memory(const AnnkGraphParams *params, int count)
+annk_ball_carving_memory(const AnnkGraphParams *params, int count)
 {
 	size_t memberships = (size_t) count * params->fanout;
 
@@ -47,41 +47,41 @@ annk_carve_memory(const AnnkGraphParams *params, int count)
 
 /* Moves a random sample of the set to its front. */
 static void
-draw(AnnkRandom *random, int32_t *set, int count, int sample)
+shuffle_front(AnnkRandom *random, int32_t *set, int count, int sample)
 {
 	for (int i = 0; i < sample; i++)
 	{
 		int j = i + annk_random_below(random, count - i);
-		int32_t drawn = set[j];
+		int32_t picked = set[j];
 
 		set[j] = set[i];
-		set[i] = drawn;
+		set[i] = picked;
 	}
 }
 
 static void
-pool(Carver *carver, int32_t position)
+add_to_merged(Carver *carver, int32_t position)
 {
-	for (int i = 0; i < carver->pooled_count; i++)
-		if (carver->pooled[i] == position)
+	for (int i = 0; i < carver->merged_count; i++)
+		if (carver->merged[i] == position)
 			return;
 
-	carver->pooled[carver->pooled_count++] = position;
-	if (carver->pooled_count == MIN_LEAF)
+	carver->merged[carver->merged_count++] = position;
+	if (carver->merged_count == MIN_LEAF)
 	{
-		carver->visit(carver->arg, carver->pooled, MIN_LEAF);
-		carver->pooled_count = 0;
+		carver->visit(carver->arg, carver->merged, MIN_LEAF);
+		carver->merged_count = 0;
 	}
 }
 
 static void
-emit(Carver *carver, const int32_t *ball, int count)
+emit_leaf(Carver *carver, const int32_t *ball, int count)
 {
 	if (count >= MIN_LEAF)
 		carver->visit(carver->arg, ball, count);
 	else
 		for (int i = 0; i < count; i++)
-			pool(carver, ball[i]);
+			add_to_merged(carver, ball[i]);
 }
 
 /* Fills carver->leaders_of.  The leaders are the first points of the set. */
@@ -89,18 +89,18 @@ static AnnkStatus
 find_leaders(Carver *carver, const int32_t *set, int count, int leaders,
 			 int fanout)
 {
-	AnnkStage *stage = carver->stage;
-	int step = stage->params->leaf_size;
+	AnnkWorkspace *workspace = carver->workspace;
+	int step = workspace->params->leaf_size;
 
-	annk_stage_columns(stage, set, leaders);
+	annk_workspace_set_columns(workspace, set, leaders);
 	for (int first = 0; first < count; first += step)
 	{
 		int size = count - first < step ? count - first : step;
 
 		if (annk_team_stopping(carver->team))
 			return ANNK_STOPPED;
-		annk_stage_nearest(stage, set + first, size, fanout);
-		memcpy(carver->leaders_of + (size_t) first * fanout, stage->ids,
+		annk_workspace_nearest_columns(workspace, set + first, size, fanout);
+		memcpy(carver->leaders_of + (size_t) first * fanout, workspace->ids,
 			   size * fanout * sizeof(int32_t));
 	}
 	return ANNK_DONE;
@@ -130,18 +130,18 @@ gather_balls(const int32_t *set, int count, const int32_t *leaders_of,
 
 /* Deals the set at random into leaves of equal size. */
 static AnnkStatus
-deal(Carver *carver, int32_t *set, int count)
+split_at_random(Carver *carver, int32_t *set, int count)
 {
-	int leaves = (count - 1) / carver->stage->params->leaf_size + 1;
+	int leaves = (count - 1) / carver->workspace->params->leaf_size + 1;
 
-	draw(carver->random, set, count, count);
+	shuffle_front(carver->random, set, count, count);
 	for (; leaves > 0; leaves--)
 	{
 		int size = count / leaves;
 
 		if (annk_team_stopping(carver->team))
 			return ANNK_STOPPED;
-		emit(carver, set, size);
+		emit_leaf(carver, set, size);
 		set += size;
 		count -= size;
 	}
@@ -152,7 +152,7 @@ deal(Carver *carver, int32_t *set, int count)
 static AnnkStatus
 carve(Carver *carver, int32_t *set, int count, int depth)
 {
-	const AnnkGraphParams *params = carver->stage->params;
+	const AnnkGraphParams *params = carver->workspace->params;
 	int fanout = depth == 0 ? params->fanout : 1;
 	int leaders = count / params->points_per_leader * fanout;
 	int32_t *balls = depth == 0 ? carver->overlapping : carver->spare;
@@ -160,13 +160,13 @@ carve(Carver *carver, int32_t *set, int count, int depth)
 	AnnkStatus status;
 
 	if (count <= params->leaf_size || depth == MAX_DEPTH)
-		return count == 0 ? ANNK_DONE : deal(carver, set, count);
+		return count == 0 ? ANNK_DONE : split_at_random(carver, set, count);
 
 	if (leaders < MIN_LEADERS * fanout)
 		leaders = MIN_LEADERS * fanout;
 	if (leaders > params->leaf_size)
 		leaders = params->leaf_size;
-	draw(carver->random, set, count, leaders);
+	shuffle_front(carver->random, set, count, leaders);
 	status = find_leaders(carver, set, count, leaders, fanout);
 	if (status != ANNK_DONE)
 		return status;
@@ -184,13 +184,13 @@ carve(Carver *carver, int32_t *set, int count, int depth)
 }
 
 AnnkStatus
-annk_carve(AnnkStage *stage, int32_t *positions, int count, AnnkRandom *random,
-		   const AnnkTeam *team, AnnkArena arena, AnnkLeafVisitor visit,
-		   void *arg)
+annk_ball_carving(AnnkWorkspace *workspace, int32_t *positions, int count,
+				  AnnkRandom *random, const AnnkTeam *team, AnnkArena arena,
+				  AnnkLeafVisitor visit, void *arg)
 {
-	const AnnkGraphParams *params = stage->params;
+	const AnnkGraphParams *params = workspace->params;
 	size_t memberships = (size_t) count * params->fanout;
-	Carver carver = {.stage = stage,
+	Carver carver = {.workspace = workspace,
 					 .team = team,
 					 .random = random,
 					 .visit = visit,
@@ -210,9 +210,9 @@ annk_carve(AnnkStage *stage, int32_t *positions, int count, AnnkRandom *random,
 		return status;
 
 	/* Any points will do to fill the last pool. */
-	for (int i = 0; i < count && carver.pooled_count > 0; i++)
-		pool(&carver, positions[i]);
-	if (carver.pooled_count > 1)
-		visit(arg, carver.pooled, carver.pooled_count);
+	for (int i = 0; i < count && carver.merged_count > 0; i++)
+		add_to_merged(&carver, positions[i]);
+	if (carver.merged_count > 1)
+		visit(arg, carver.merged, carver.merged_count);
 	return ANNK_DONE;
 }

@@ -1,13 +1,13 @@
 /*
- * divide.c
+ * divisive.c
  *	  Makes clusters by splitting the heaviest there is, again and again.
  */
-#include "cluster/divide.h"
+#include "cluster/divisive.h"
 
 #include "cluster/split.h"
 
 /* A cluster is starved if another is more than this many times its size. */
-#define STARVATION 3
+#define MAX_SIZE_RATIO 3
 
 /* A cluster, as a run of lloyd->members. */
 typedef struct Part
@@ -18,14 +18,14 @@ typedef struct Part
 	int count;
 } Part;
 
-typedef struct Divider
+typedef struct Divisive
 {
 	AnnkLloyd *lloyd;
 	AnnkSplitter splitter;
 	bool by_energy; /* else parts are weighed by size */
 	Part *heap;     /* those that may yet be split, the heaviest first */
 	int parts;
-} Divider;
+} Divisive;
 
 /* A dissolved cluster stays in the heap, beside the part that took its label.
  */
@@ -36,65 +36,65 @@ heap_bytes(int k)
 }
 
 size_t
-annk_divide_memory(int count, int width, int k)
+annk_divisive_memory(int count, int width, int k)
 {
 	return annk_split_memory(count, width) + annk_arena_cost(heap_bytes(k)) +
 		   2 * annk_arena_cost(k * sizeof(AnnkKeyed));
 }
 
 static bool
-divider_init(Divider *divider, AnnkLloyd *lloyd, bool by_energy,
-			 AnnkArena *arena)
+begin_splitting(Divisive *state, AnnkLloyd *lloyd, bool by_energy,
+				AnnkArena *arena)
 {
 	AnnkSplit split = {lloyd->count, lloyd->width, 1, lloyd->spherical,
 					   annk_random_next(&lloyd->random)};
 
-	*divider = (Divider){.lloyd = lloyd, .by_energy = by_energy};
-	divider->heap = annk_arena_take(arena, heap_bytes(lloyd->k));
-	return annk_splitter_init(&divider->splitter, &split, lloyd->points,
+	*state = (Divisive){.lloyd = lloyd, .by_energy = by_energy};
+	state->heap = annk_arena_take(arena, heap_bytes(lloyd->k));
+	return annk_splitter_init(&state->splitter, &split, lloyd->points,
 							  lloyd->team, arena);
 }
 
 static AnnkStatus
-divider_finish(Divider *divider)
+finish_splitting(Divisive *state)
 {
-	AnnkLloyd *lloyd = divider->lloyd;
+	AnnkLloyd *lloyd = state->lloyd;
 
-	lloyd->operations += divider->splitter.operations;
+	lloyd->operations += state->splitter.operations;
 	annk_lloyd_group(lloyd);
 	return annk_team_stopping(lloyd->team) ? ANNK_STOPPED : ANNK_DONE;
 }
 
 static void
-push_part(Divider *divider, int32_t label, int first, int count)
+push_part(Divisive *state, int32_t label, int first, int count)
 {
 	Part part = {count, label, first, count};
-	Part *heap = divider->heap;
-	int at = divider->parts;
+	Part *heap = state->heap;
+	int at = state->parts;
 
 	if (count < 2)
 		return;
-	if (divider->by_energy)
+	if (state->by_energy)
 		part.weight = annk_splitter_energy(
-			&divider->splitter, divider->lloyd->members + first, count);
+			&state->splitter, state->lloyd->members + first, count);
 
 	for (; at > 0 && heap[(at - 1) / 2].weight < part.weight; at = (at - 1) / 2)
 		heap[at] = heap[(at - 1) / 2];
 	heap[at] = part;
-	divider->parts++;
+	state->parts++;
 }
 
 static Part
-pop_heaviest(Divider *divider)
+pop_heaviest(Divisive *state)
 {
-	Part *heap = divider->heap;
+	Part *heap = state->heap;
 	Part heaviest = heap[0];
-	Part last = heap[--divider->parts];
+	Part last = heap[--state->parts];
 	int at = 0;
 
-	for (int child = 1; child < divider->parts; child = 2 * at + 1)
+	for (int child = 1; child < state->parts; child = 2 * at + 1)
 	{
-		if (child + 1 < divider->parts &&
+		if (child + 1 < state->parts &&
 			heap[child + 1].weight > heap[child].weight)
 			child++;
 		if (heap[child].weight <= last.weight)
@@ -118,40 +118,41 @@ relabel(AnnkLloyd *lloyd, int first, int count, int32_t label)
  * more than "beat" points, gives up on that part and returns false.
  */
 static bool
-split_heaviest(Divider *divider, int32_t label, int beat)
+split_heaviest(Divisive *state, int32_t label, int must_exceed)
 {
-	Part part = pop_heaviest(divider);
-	int least = part.count / (divider->by_energy ? 16 : STARVATION);
-	int cut = annk_splitter_divide(&divider->splitter,
-								   divider->lloyd->members + part.first,
-								   part.count, least);
+	Part part = pop_heaviest(state);
+	int min_size = part.count / (state->by_energy ? 16 : MAX_SIZE_RATIO);
+	int left_size = annk_splitter_split(&state->splitter,
+										state->lloyd->members + part.first,
+										part.count, min_size);
 
-	if (cut <= beat || part.count - cut <= beat)
+	if (left_size <= must_exceed || part.count - left_size <= must_exceed)
 		return false;
-	relabel(divider->lloyd, part.first, cut, label);
-	push_part(divider, label, part.first, cut);
-	push_part(divider, part.label, part.first + cut, part.count - cut);
+	relabel(state->lloyd, part.first, left_size, label);
+	push_part(state, label, part.first, left_size);
+	push_part(state, part.label, part.first + left_size,
+			  part.count - left_size);
 	return true;
 }
 
 AnnkStatus
-annk_divide_greedily(AnnkLloyd *lloyd, AnnkArena arena)
+annk_divisive_init(AnnkLloyd *lloyd, AnnkArena arena)
 {
-	Divider divider;
+	Divisive state;
 	int made = 1;
 
-	if (!divider_init(&divider, lloyd, true, &arena))
+	if (!begin_splitting(&state, lloyd, true, &arena))
 		return ANNK_NO_MEMORY;
 	for (int i = 0; i < lloyd->count; i++)
 	{
 		lloyd->labels[i] = 0;
 		lloyd->members[i] = i;
 	}
-	push_part(&divider, 0, 0, lloyd->count);
-	while (made < lloyd->k && divider.parts > 0)
-		made += split_heaviest(&divider, made, 0);
+	push_part(&state, 0, 0, lloyd->count);
+	while (made < lloyd->k && state.parts > 0)
+		made += split_heaviest(&state, made, 0);
 	lloyd->k = made;
-	return divider_finish(&divider);
+	return finish_splitting(&state);
 }
 
 /*
@@ -159,38 +160,38 @@ annk_divide_greedily(AnnkLloyd *lloyd, AnnkArena arena)
  * and the two orders stop before they meet, so no cluster is in both.
  */
 AnnkStatus
-annk_divide_largest(AnnkLloyd *lloyd, bool empty_only, AnnkArena arena,
-					int *moved)
+annk_divisive_rebalance(AnnkLloyd *lloyd, bool empty_only, AnnkArena arena,
+						int *moved)
 {
 	size_t bytes = lloyd->k * sizeof(AnnkKeyed);
 	AnnkKeyed *smallest = annk_arena_take(&arena, bytes);
 	AnnkKeyed *spare = annk_arena_take(&arena, bytes);
-	Divider divider;
+	Divisive state;
 
-	if (!divider_init(&divider, lloyd, false, &arena))
+	if (!begin_splitting(&state, lloyd, false, &arena))
 		return ANNK_NO_MEMORY;
 	for (int32_t label = 0; label < lloyd->k; label++)
 	{
 		int size = annk_lloyd_size(lloyd, label);
 
 		smallest[label] = (AnnkKeyed){size, label};
-		push_part(&divider, label, lloyd->starts[label], size);
+		push_part(&state, label, lloyd->starts[label], size);
 	}
 	annk_sort_keyed(smallest, lloyd->k, spare);
 
-	for (*moved = 0; divider.parts > 0;)
+	for (*moved = 0; state.parts > 0;)
 	{
-		int32_t starved = smallest[*moved].id;
-		int size = annk_lloyd_size(lloyd, starved);
+		int32_t dissolved = smallest[*moved].id;
+		int size = annk_lloyd_size(lloyd, dissolved);
 
 		if ((empty_only && size > 0) ||
-			divider.heap[0].count <= (int64_t) STARVATION * size)
+			state.heap[0].count <= (int64_t) MAX_SIZE_RATIO * size)
 			break;
-		if (split_heaviest(&divider, starved, size))
+		if (split_heaviest(&state, dissolved, size))
 		{
-			relabel(lloyd, lloyd->starts[starved], size, lloyd->k);
+			relabel(lloyd, lloyd->starts[dissolved], size, lloyd->k);
 			++*moved;
 		}
 	}
-	return divider_finish(&divider);
+	return finish_splitting(&state);
 }

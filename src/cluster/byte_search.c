@@ -1,21 +1,21 @@
 /*
- * rough.c
+ * byte_search.c
  *	  Nearest centres by a matrix product of miniatures.
  */
-#include "cluster/rough.h"
+#include "cluster/byte_search.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "cluster/chunk.h"
+#include "cluster/batch.h"
 #include "cluster/moments.h"
 #include "kernels/byte_panel.h"
 
 /* With fewer centres, shrinking a point takes longer than it saves. */
-#define LEAST_CENTRES 64
+#define MIN_CENTRES 64
 
 /* Wider miniatures are too coarse for most points. */
-#define MOST_WIDTH 2048
+#define MAX_WIDTH 2048
 
 #define PANEL_CENTRES ANNK_MAX_SELECT_COLUMNS
 #define BLOCK_POINTS 12
@@ -25,7 +25,7 @@
  * width * step² / 6 to it.  From this many squared steps plus the width on,
  * the first is under 2.5%, and the second is much the same for all centres.
  */
-#define TRUSTED_SQUARED_STEPS 1024
+#define MIN_SQUARED_STEPS 1024
 
 typedef struct Nearest
 {
@@ -35,24 +35,24 @@ typedef struct Nearest
 } Nearest;
 
 static bool
-byte_points_pay(int k, int width)
+worth_quantizing(int k, int width)
 {
-	return k >= LEAST_CENTRES && width <= MOST_WIDTH;
+	return k >= MIN_CENTRES && width <= MAX_WIDTH;
 }
 
 static int
 byte_panel_size(int k, size_t number)
 {
-	return annk_chunk(k, PANEL_CENTRES, number).count;
+	return annk_batch(k, PANEL_CENTRES, number).count;
 }
 
 size_t
-annk_rough_memory(int k, int width)
+annk_byte_search_memory(int k, int width)
 {
-	size_t byte_panels = annk_chunks(k, PANEL_CENTRES);
-	size_t bytes = annk_exact_memory(k, width);
+	size_t byte_panels = annk_batch_count(k, PANEL_CENTRES);
+	size_t bytes = annk_float_search_memory(k, width);
 
-	if (!byte_points_pay(k, width))
+	if (!worth_quantizing(k, width))
 		return bytes;
 	for (size_t i = 0; i < byte_panels; i++)
 		bytes += annk_byte_panel_memory(byte_panel_size(k, i), width);
@@ -63,13 +63,14 @@ annk_rough_memory(int k, int width)
 }
 
 bool
-annk_rough_init(AnnkRoughSearch *search, int k, int width, AnnkArena *arena)
+annk_byte_search_init(AnnkByteSearch *search, int k, int width,
+					  AnnkArena *arena)
 {
-	size_t byte_panels = annk_chunks(k, PANEL_CENTRES);
+	size_t byte_panels = annk_batch_count(k, PANEL_CENTRES);
 
-	if (!annk_exact_init(&search->exact, k, width, arena))
+	if (!annk_float_search_init(&search->float_search, k, width, arena))
 		return false;
-	if (!byte_points_pay(k, width))
+	if (!worth_quantizing(k, width))
 		return true;
 
 	search->byte_panels =
@@ -79,7 +80,7 @@ annk_rough_init(AnnkRoughSearch *search, int k, int width, AnnkArena *arena)
 	for (size_t i = 0; i < byte_panels; i++)
 		search->byte_panels[i] =
 			annk_byte_panel_create(byte_panel_size(k, i), width, arena);
-	search->middle = annk_arena_take(arena, width * sizeof(float));
+	search->mean = annk_arena_take(arena, width * sizeof(float));
 	search->byte_points = annk_arena_take(arena, k * sizeof(AnnkBytePoint));
 	search->levels = annk_arena_take(arena, (size_t) k * width);
 	return search->levels != NULL;
@@ -87,39 +88,39 @@ annk_rough_init(AnnkRoughSearch *search, int k, int width, AnnkArena *arena)
 
 /* Returns false if the point has no miniature. */
 static bool
-make_byte_point(const AnnkRoughSearch *search, const float *point,
+make_byte_point(const AnnkByteSearch *search, const float *point,
 				AnnkBytePoint *byte_point)
 {
-	int width = search->exact.panel.width;
+	int width = search->float_search.panel.width;
 	float factor = search->spherical ? annk_inverse_norm(point, width) : 1;
 
 	return factor > 0 && isfinite(annk_kernels->make_byte_point(
-							 point, factor, search->middle, width, byte_point));
+							 point, factor, search->mean, width, byte_point));
 }
 
 void
-annk_rough_load(AnnkRoughSearch *search, const AnnkCentres *centres)
+annk_byte_search_load(AnnkByteSearch *search, const AnnkCentres *centres)
 {
 	int k = centres->k;
 
-	annk_exact_load(&search->exact, centres, NULL, k);
+	annk_float_search_load(&search->float_search, centres, NULL, k);
 	search->spherical = centres->spherical;
 	search->byte_panel_count = 0;
 	if (centres->search == ANNK_SEARCH_EXACT ||
-		!byte_points_pay(k, centres->width))
+		!worth_quantizing(k, centres->width))
 		return;
 
-	annk_mean(search->exact.rows, k, centres->width, search->middle);
+	annk_mean(search->float_search.rows, k, centres->width, search->mean);
 	for (int j = 0; j < k; j++)
 	{
 		search->byte_points[j].levels =
 			search->levels + (size_t) j * centres->width;
-		if (!make_byte_point(search, search->exact.rows[j],
+		if (!make_byte_point(search, search->float_search.rows[j],
 							 &search->byte_points[j]))
 			return;
 	}
 
-	search->byte_panel_count = (int) annk_chunks(k, PANEL_CENTRES);
+	search->byte_panel_count = (int) annk_batch_count(k, PANEL_CENTRES);
 	for (size_t i = 0; i < (size_t) search->byte_panel_count; i++)
 		annk_byte_panel_fill(&search->byte_panels[i],
 							 search->byte_points + i * PANEL_CENTRES,
@@ -145,7 +146,7 @@ offer(Nearest *nearest, int m, int32_t id, float distance)
 }
 
 static void
-rank_centres(const AnnkRoughSearch *search, const AnnkBytePoint *points,
+rank_centres(const AnnkByteSearch *search, const AnnkBytePoint *points,
 			 int count, int m, Nearest *nearest)
 {
 	float matrix[(BLOCK_POINTS + 1) * PANEL_CENTRES];
@@ -168,11 +169,11 @@ rank_centres(const AnnkRoughSearch *search, const AnnkBytePoint *points,
 }
 
 static bool
-is_trusted(const AnnkRoughSearch *search, const AnnkBytePoint *point,
-		   const Nearest *nearest, int m)
+is_precise_enough(const AnnkByteSearch *search, const AnnkBytePoint *point,
+				  const Nearest *nearest, int m)
 {
 	float step = fmaxf(point->step, search->byte_points[nearest->ids[0]].step);
-	float squared_steps = TRUSTED_SQUARED_STEPS + search->exact.panel.width;
+	float squared_steps = MIN_SQUARED_STEPS + search->float_search.panel.width;
 
 	return nearest->distances[0] > squared_steps * step * step &&
 		   isfinite(nearest->distances[m - 1]);
@@ -180,38 +181,39 @@ is_trusted(const AnnkRoughSearch *search, const AnnkBytePoint *point,
 
 /* Answers what it can, and sets the first id of the other points to -1. */
 static void
-search_block(const AnnkRoughSearch *search, const float *const *points,
+search_block(const AnnkByteSearch *search, const float *const *points,
 			 int count, int m, int32_t *ids)
 {
-	uint8_t levels[BLOCK_POINTS][MOST_WIDTH];
+	uint8_t levels[BLOCK_POINTS][MAX_WIDTH];
 	AnnkBytePoint byte_points[BLOCK_POINTS];
 	int32_t *answers[BLOCK_POINTS];
 	Nearest nearest[BLOCK_POINTS] = {0};
-	int shrunk = 0;
+	int quantized = 0;
 
 	for (int i = 0; i < count; i++)
 	{
-		answers[shrunk] = ids + (size_t) i * m;
-		answers[shrunk][0] = -1;
-		byte_points[shrunk].levels = levels[shrunk];
-		shrunk += make_byte_point(search, points[i], &byte_points[shrunk]);
+		answers[quantized] = ids + (size_t) i * m;
+		answers[quantized][0] = -1;
+		byte_points[quantized].levels = levels[quantized];
+		quantized +=
+			make_byte_point(search, points[i], &byte_points[quantized]);
 	}
-	if (shrunk == 0)
+	if (quantized == 0)
 		return;
 
-	rank_centres(search, byte_points, shrunk, m, nearest);
-	for (int i = 0; i < shrunk; i++)
-		if (is_trusted(search, &byte_points[i], &nearest[i], m))
+	rank_centres(search, byte_points, quantized, m, nearest);
+	for (int i = 0; i < quantized; i++)
+		if (is_precise_enough(search, &byte_points[i], &nearest[i], m))
 			memcpy(answers[i], nearest[i].ids, m * sizeof(int32_t));
 }
 
 static void
-search_unanswered(const AnnkRoughSearch *search, const float *const *points,
+search_unanswered(const AnnkByteSearch *search, const float *const *points,
 				  int count, int m, int32_t *ids)
 {
-	const float *unanswered[ANNK_MAX_CHUNK];
-	int32_t *answers[ANNK_MAX_CHUNK];
-	int32_t found[ANNK_MAX_CHUNK * ANNK_MAX_NEAREST];
+	const float *unanswered[ANNK_MAX_BATCH];
+	int32_t *answers[ANNK_MAX_BATCH];
+	int32_t found[ANNK_MAX_BATCH * ANNK_MAX_NEAREST];
 	size_t left = 0;
 
 	for (int i = 0; i < count; i++)
@@ -223,24 +225,28 @@ search_unanswered(const AnnkRoughSearch *search, const float *const *points,
 	if (left == 0)
 		return;
 
-	annk_exact_nearest(&search->exact, unanswered, (int) left, m, found, NULL);
+	annk_float_search_nearest(&search->float_search, unanswered, (int) left, m,
+							  found, NULL);
 	for (size_t i = 0; i < left; i++)
 		memcpy(answers[i], found + i * m, m * sizeof(int32_t));
 }
 
 void
-annk_rough_nearest(const AnnkRoughSearch *search, const float *const *points,
-				   int count, int m, int32_t *ids)
+annk_byte_search_nearest(const AnnkByteSearch *search,
+						 const float *const *points, int count, int m,
+						 int32_t *ids)
 {
 	if (search->byte_panel_count == 0)
 	{
-		annk_exact_nearest(&search->exact, points, count, m, ids, NULL);
+		annk_float_search_nearest(&search->float_search, points, count, m, ids,
+								  NULL);
 		return;
 	}
 
-	for (size_t number = 0; number < annk_chunks(count, BLOCK_POINTS); number++)
+	for (size_t number = 0; number < annk_batch_count(count, BLOCK_POINTS);
+		 number++)
 	{
-		AnnkChunk block = annk_chunk(count, BLOCK_POINTS, number);
+		AnnkBatch block = annk_batch(count, BLOCK_POINTS, number);
 
 		search_block(search, points + block.first, block.count, m,
 					 ids + (size_t) block.first * m);

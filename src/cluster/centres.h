@@ -1,0 +1,26 @@
+/*
+ * centres.h
+ *	  A set of cluster centres, and the ways to find the nearest of them.
+ */
+#ifndef ANNK_CLUSTER_CENTRES_H
+#define ANNK_CLUSTER_CENTRES_H
+
+#include <stdbool.h>
+
+typedef enum AnnkCentreSearch
+{
+	ANNK_SEARCH_AUTO,  /* the fastest; a near tie may go either way */
+	ANNK_SEARCH_EXACT, /* a matrix product with all the centres */
+	ANNK_SEARCH_GRAPH  /* a walk on a graph of the centres */
+} AnnkCentreSearch;
+
+typedef struct AnnkCentres
+{
+	const float *values; /* k * width; must outlive the assigner */
+	int k;
+	int width;
+	bool spherical; /* the centres have norm 1: the greatest product wins */
+	AnnkCentreSearch search;
+} AnnkCentres;
+
+#endif /* ANNK_CLUSTER_CENTRES_H */

@@ -1,0 +1,18 @@
+/*
+ * sample.c
+ *	  Stratified random samples.
+ */
+#include "cluster/sample.h"
+
+void
+annk_sample_stratified(int count, int size, AnnkRandom *random,
+					   int32_t *sampled)
+{
+	for (int i = 0; i < size; i++)
+	{
+		int first = (int64_t) i * count / size;
+		int end = (int64_t) (i + 1) * count / size;
+
+		sampled[i] = first + annk_random_below(random, end - first);
+	}
+}
