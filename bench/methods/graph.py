@@ -72,9 +72,9 @@ def nearest_lists(points: Vectors, centres: Vectors, spherical: bool, count: int
     """Return each point's nearest centres, best first."""
     values = ctypes.byref(Centres(native.address(centres), *centres.shape, spherical))
     team, assigner = ctypes.byref(native.Team()), ctypes.c_void_p()
-    home = native.arena("annk_assigner_memory", values, CORES)
+    memory = native.arena("annk_assigner_memory", values, CORES)
     native.run(
-        "annk_assigner_prepare", values, ctypes.c_uint64(0), team, home, ctypes.byref(assigner)
+        "annk_assigner_prepare", values, ctypes.c_uint64(0), team, memory, ctypes.byref(assigner)
     )
 
     def assign(share: Vectors) -> Ids:
@@ -100,8 +100,8 @@ class Pipnn:
             space.metric, space.width, DEGREE
         )
         lists = math.isqrt(data.rows)
-        drawn = np.random.default_rng(0).permutation(data.rows)[: SAMPLE_PER_LIST * lists]
-        centres = cluster.train(self.points[drawn], lists, spherical=spherical).centres
+        sample = np.random.default_rng(0).permutation(data.rows)[: SAMPLE_PER_LIST * lists]
+        centres = cluster.train(self.points[sample], lists, spherical=spherical).centres
         self.params.lists_per_row = min(self.params.lists_per_row, len(centres))
         lists_of = nearest_lists(self.points, centres, spherical, self.params.lists_per_row)
         self.edges = np.empty((data.rows, DEGREE), np.uint32)
@@ -111,8 +111,8 @@ class Pipnn:
         self.seconds = time.perf_counter() - started
 
         self.queries = space.project(data.queries)
-        homes = nearest_lists(self.queries, centres, spherical, 1)
-        seeds = [np.flatnonzero(lists_of[:, 0] == home) for home in homes]
+        nearest = nearest_lists(self.queries, centres, spherical, 1)
+        seeds = [np.flatnonzero(lists_of[:, 0] == label) for label in nearest]
         self.seeds = np.concatenate(seeds).astype(np.int32)
         self.seed_starts = np.cumsum([0, *map(len, seeds)], dtype=np.int64)
 

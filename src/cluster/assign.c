@@ -1,16 +1,31 @@
 /*
  * assign.c
  *	  Finds the nearest few centres of points that have no earlier assignment.
+ *
+ * With few centres, each point is compared with all of them by a matrix
+ * product.  With many, it walks a graph of the centres.
  */
 #include "cluster/assign.h"
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 #include "cluster/byte_search.h"
 #include "cluster/centre_graph_build.h"
 
-/* Walk and product cost about the same here, on SIFT with AVX-512. */
+/*
+ * From this many centres on, a walk replaces the matrix product.  The two were
+ * measured to cost about the same here, on SIFT with AVX-512, but with a
+ * product of floats.  That of byte points is faster, so this may be too low.
+ * It is higher than SHEESH's because these walks have no earlier result to
+ * start from.
+ */
 #define MIN_GRAPH_CENTRES 4096
 
+/*
+ * A walk starts from this many entry points, and keeps the best BEAM centres.
+ * More of either finds the truly nearest centres more often, for more
+ * distances.  Both are guesses.  BEAM must be at least ANNK_MAX_NEAREST.
+ */
 #define ENTRY_POINTS 4
 #define BEAM 24
 
@@ -82,6 +97,7 @@ write_scores(const AnnkCentreWalk *walk, int m, float *scores)
 									   : (walk->best[j].key - norm) / 2;
 }
 
+/* annk_assign() by the graph, for at most ANNK_MAX_BATCH points. */
 static void
 walk_batch(AnnkCentreWalk *walk, const float *const *points, int count, int m,
 		   int32_t *ids, float *scores)
@@ -109,6 +125,8 @@ annk_assign(const AnnkAssigner *assigner, const float *const *points, int count,
 {
 	AnnkCentreWalk *walk = NULL;
 	int size;
+
+	ANNK_ASSERT(m >= 1 && m <= ANNK_MAX_NEAREST);
 
 	if (assigner->by_graph)
 	{

@@ -17,7 +17,10 @@ typedef struct AnnkAssigner AnnkAssigner;
 /* The *_memory functions ignore centres->values, and cover any smaller k. */
 extern size_t annk_assigner_memory(const AnnkCentres *centres, int threads);
 
-/* The assigner lives in the arena, which must therefore be left alone. */
+/*
+ * Prepares to search the centres.  The assigner lives in the arena, so the
+ * caller must not reuse that memory while the assigner is in use.
+ */
 extern AnnkStatus annk_assigner_prepare(const AnnkCentres *centres,
 										uint64_t seed, const AnnkTeam *team,
 										AnnkArena arena,

@@ -1,25 +1,35 @@
 /*
  * bisect.c
- *	  Cuts a list into cells by repeated Projective Split.
+ *	  Divides a list into cells by repeated Projective Split.
  *
  * Each side of a split is given its share of the cells, so their number and
- * their capacity are kept by construction.  A few of Lloyd's iterations then
- * soften the cuts, within runs of neighbouring cells so that a long list costs
- * no more for each point than a short one.
+ * their capacity hold by construction.  A few of Lloyd's iterations then move
+ * points that a hyperplane left on the wrong side.  They run within groups of
+ * neighbouring cells, so that a long list costs no more for each point than a
+ * short one.
  */
 #include "cluster/bisect.h"
 
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 #include "cluster/float_search.h"
 #include "cluster/moments.h"
 #include "cluster/split.h"
 
+/*
+ * How many of Lloyd's iterations run, and over how many cells at a time.  More
+ * of either gives tighter cells, and costs in proportion.  Both are guesses.
+ */
 #define REFINING_PASSES 2
 #define MAX_REFINED_CELLS 32
 
-/* So few points are left in any order, as their codes share a page anyway. */
+/*
+ * So few points are left in any order, as their codes share a page anyway.
+ * Fewer would take more splits.  Ordering down to this size was measured to
+ * save a walk an eighth of its pages; no other size was compared.
+ */
 #define MAX_UNORDERED 24
 
 typedef struct Bisector
@@ -30,9 +40,9 @@ typedef struct Bisector
 	int32_t *order;
 
 	AnnkFloatSearch search;
-	float *means;    /* of the cells being refined */
-	int32_t *labels; /* the cell for each place in their part of "order" */
-	int32_t *regrouped;
+	float *means;       /* of the cells being refined */
+	int32_t *labels;    /* the new cell of each point being refined */
+	int32_t *regrouped; /* those points, grouped by new cell */
 } Bisector;
 
 static int
@@ -65,7 +75,10 @@ annk_bisect_memory(const AnnkBisection *plan)
 		   2 * annk_arena_cost(plan->count * sizeof(int32_t));
 }
 
-/* Offers each point of one cell to the nearest mean, as far as sizes allow. */
+/*
+ * Labels each point of one cell with the cell of the nearest mean, unless the
+ * move would overfill that cell or leave this one too small.  Updates "sizes".
+ */
 static void
 reassign_points(Bisector *bisector, const int32_t *members, int count, int cell,
 				int *sizes, int32_t *labels)
@@ -92,7 +105,10 @@ reassign_points(Bisector *bisector, const int32_t *members, int count, int cell,
 	}
 }
 
-/* One of Lloyd's iterations over the cells whose bounds begin at "starts". */
+/*
+ * Runs one of Lloyd's iterations over consecutive cells, whose bounds are
+ * starts[0] to starts[cells].  Reorders their points, and moves the bounds.
+ */
 static void
 refine(Bisector *bisector, int32_t *starts, int cells)
 {
@@ -135,8 +151,10 @@ refine(Bisector *bisector, int32_t *starts, int cells)
 }
 
 /*
- * Given starts[0] and starts[cells], sets the bounds between them.  Neither
- * side gets under a quarter of the points, so the recursion is shallow.
+ * Divides the points from starts[0] to starts[cells] into cells, and sets the
+ * bounds between them.  Neither side of a split gets under a quarter of the
+ * points, so the recursion is shallow.  "refining" says that no call above this
+ * one will refine these cells.
  */
 static void
 bisect(Bisector *bisector, int32_t *starts, int cells, bool refining)
@@ -197,6 +215,8 @@ annk_bisect(const AnnkBisection *plan, const float *const *points,
 	int cells = annk_bisect_cell_count(plan);
 	AnnkSplit split = {plan->count, plan->width, 1, false, plan->seed};
 	Bisector bisector = {.plan = plan, .order = order};
+
+	ANNK_ASSERT(plan->target >= 1 && plan->capacity >= plan->target);
 
 	for (int i = 0; i < plan->count; i++)
 		order[i] = i;

@@ -1,6 +1,7 @@
 /*
  * bisect.h
- *	  Cuts a list into cells: compact groups of a bounded size.
+ *	  Recursive bisection: divides the points of a list into cells, which are
+ *	  compact groups of a bounded size.
  */
 #ifndef ANNK_CLUSTER_BISECT_H
 #define ANNK_CLUSTER_BISECT_H

@@ -1,29 +1,47 @@
 /*
  * byte_search.c
- *	  Nearest centres by a matrix product of miniatures.
+ *	  Approximate nearest centres, by a matrix product of byte points.
  */
 #include "cluster/byte_search.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 #include "cluster/moments.h"
 #include "kernels/byte_panel.h"
 
-/* With fewer centres, shrinking a point takes longer than it saves. */
+/*
+ * With fewer centres, quantizing a point takes longer than it saves.  The
+ * number is a guess.
+ */
 #define MIN_CENTRES 64
 
-/* Wider miniatures are too coarse for most points. */
+/*
+ * A byte point's squared norm is bounded, so a wider one is coarser, and most
+ * points would have to be compared again as floats.  The limit is a guess, and
+ * sizes an array on the stack.
+ */
 #define MAX_WIDTH 2048
 
+/* The centres in one panel: as many as select_smallest() takes. */
 #define PANEL_CENTRES ANNK_MAX_SELECT_COLUMNS
+
+/*
+ * Points that are quantized and ranked together: two tiles of the kernel.  More
+ * would pass over the panels less often, but take more stack.  A guess.
+ */
 #define BLOCK_POINTS 12
 
 /*
- * Rounding moves a squared distance d² by about 0.8 * step * d, and adds
- * width * step² / 6 to it.  From this many squared steps plus the width on,
- * the first is under 2.5%, and the second is much the same for all centres.
+ * A result from bytes is used only if the nearest centre's squared distance d²,
+ * in squared steps, is more than this plus the width.  Higher is more accurate,
+ * and sends more points to the floats.
+ *
+ * It is derived, not measured.  Rounding moves d² by about 0.8 * step * d,
+ * which is then under 2.5%.  It also adds width * step² / 6, which is much the
+ * same for all centres.
  */
 #define MIN_SQUARED_STEPS 1024
 
@@ -86,7 +104,7 @@ annk_byte_search_init(AnnkByteSearch *search, int k, int width,
 	return search->levels != NULL;
 }
 
-/* Returns false if the point has no miniature. */
+/* Returns false if the point overflows, or has no direction to compare. */
 static bool
 make_byte_point(const AnnkByteSearch *search, const float *point,
 				AnnkBytePoint *byte_point)
@@ -127,6 +145,7 @@ annk_byte_search_load(AnnkByteSearch *search, const AnnkCentres *centres)
 							 byte_panel_size(k, i));
 }
 
+/* Inserts a centre among the m nearest, if it belongs there. */
 static void
 offer(Nearest *nearest, int m, int32_t id, float distance)
 {
@@ -145,6 +164,7 @@ offer(Nearest *nearest, int m, int32_t id, float distance)
 	nearest->distances[at] = distance;
 }
 
+/* Finds each byte point's m nearest centres, one panel after another. */
 static void
 rank_centres(const AnnkByteSearch *search, const AnnkBytePoint *points,
 			 int count, int m, Nearest *nearest)
@@ -168,6 +188,7 @@ rank_centres(const AnnkByteSearch *search, const AnnkBytePoint *points,
 	}
 }
 
+/* Is the rounding small beside the distances found?  See MIN_SQUARED_STEPS. */
 static bool
 is_precise_enough(const AnnkByteSearch *search, const AnnkBytePoint *point,
 				  const Nearest *nearest, int m)
@@ -179,7 +200,10 @@ is_precise_enough(const AnnkByteSearch *search, const AnnkBytePoint *point,
 		   isfinite(nearest->distances[m - 1]);
 }
 
-/* Answers what it can, and sets the first id of the other points to -1. */
+/*
+ * Searches for at most BLOCK_POINTS points by bytes.  Where that is not precise
+ * enough, sets the first of the point's "ids" to -1.
+ */
 static void
 search_block(const AnnkByteSearch *search, const float *const *points,
 			 int count, int m, int32_t *ids)
@@ -207,6 +231,7 @@ search_block(const AnnkByteSearch *search, const float *const *points,
 			memcpy(answers[i], nearest[i].ids, m * sizeof(int32_t));
 }
 
+/* Searches by floats for the points that search_block() marked with -1. */
 static void
 search_unanswered(const AnnkByteSearch *search, const float *const *points,
 				  int count, int m, int32_t *ids)
@@ -236,6 +261,9 @@ annk_byte_search_nearest(const AnnkByteSearch *search,
 						 const float *const *points, int count, int m,
 						 int32_t *ids)
 {
+	ANNK_ASSERT(count <= ANNK_MAX_BATCH);
+	ANNK_ASSERT(m >= 1 && m <= ANNK_MAX_NEAREST);
+
 	if (search->byte_panel_count == 0)
 	{
 		annk_float_search_nearest(&search->float_search, points, count, m, ids,

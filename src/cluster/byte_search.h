@@ -1,10 +1,10 @@
 /*
  * byte_search.h
- *	  Nearest centres by a matrix product of miniatures.
+ *	  Approximate nearest centres, by a matrix product of byte points.
  *
  * A centre may win over one that is nearer by a few percent of the squared
- * distance.  Points whose miniatures are too coarse for that are compared
- * exactly, as are all if the centres ask for ANNK_SEARCH_EXACT.
+ * distance.  Points for which bytes are too coarse to promise that are compared
+ * as floats, as are all points if the centres ask for ANNK_SEARCH_EXACT.
  */
 #ifndef ANNK_CLUSTER_BYTE_SEARCH_H
 #define ANNK_CLUSTER_BYTE_SEARCH_H
@@ -15,11 +15,11 @@ typedef struct AnnkByteSearch
 {
 	AnnkFloatSearch float_search;
 	bool spherical;
-	float *mean; /* of the centres, and so of every miniature */
+	float *mean; /* of the centres; byte points are offsets from it */
 	AnnkBytePoint *byte_points;
 	uint8_t *levels;
 	AnnkBytePanel *byte_panels; /* of ANNK_MAX_SELECT_COLUMNS centres each */
-	int byte_panel_count;       /* 0 if miniatures are not used */
+	int byte_panel_count;       /* 0 if only floats are used */
 } AnnkByteSearch;
 
 /* Covers any smaller k. */
@@ -29,10 +29,11 @@ extern size_t annk_byte_search_memory(int k, int width);
 extern bool annk_byte_search_init(AnnkByteSearch *search, int k, int width,
 								  AnnkArena *arena);
 
+/* Copies in the centres.  Call it again whenever they change. */
 extern void annk_byte_search_load(AnnkByteSearch *search,
 								  const AnnkCentres *centres);
 
-/* As annk_assign(), for at most ANNK_MAX_BATCH points. */
+/* As annk_assign(), for at most ANNK_MAX_BATCH points, and with no scores. */
 extern void annk_byte_search_nearest(const AnnkByteSearch *search,
 									 const float *const *points, int count,
 									 int m, int32_t *ids);

@@ -7,9 +7,14 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 #include "cluster/sample.h"
 
+/*
+ * More entry points shorten the walks, but each costs every search a product.
+ * The factor is a guess.
+ */
 static int
 entry_point_count(int k)
 {
@@ -70,7 +75,7 @@ annk_centre_graph_nearest_entries(const AnnkCentreGraph *graph,
 	annk_float_search_nearest(&graph->entry_points, points, count, found, ids,
 							  NULL);
 
-	/* Backwards, because the rows spread out in place. */
+	/* Widen each row from "found" to m in place, so from the end. */
 	for (int i = count - 1; i >= 0; i--)
 		for (int j = m - 1; j >= 0; j--)
 			ids[i * m + j] =
@@ -107,6 +112,8 @@ annk_centre_walks_create(const AnnkCentreGraph *graph, int count,
 void
 annk_centre_walk_begin(AnnkCentreWalk *walk, const float *point, int beam)
 {
+	ANNK_ASSERT(beam >= 1 && beam <= ANNK_CENTRE_MAX_BEAM);
+
 	walk->point = point;
 	walk->beam = beam;
 	walk->count = 0;
@@ -121,6 +128,7 @@ precedes(AnnkKeyed a, AnnkKeyed b)
 	return a.key < b.key || (a.key == b.key && a.id < b.id);
 }
 
+/* Inserts a scored centre into the beam, if it is among the best. */
 static inline void
 consider(AnnkCentreWalk *walk, AnnkKeyed centre)
 {
@@ -144,8 +152,9 @@ consider(AnnkCentreWalk *walk, AnnkKeyed centre)
 }
 
 /*
- * Takes at most ANNK_CENTRE_DEGREE ids.  Sifting, scoring and ranking are
- * separate loops so that no mispredicted branch holds up a load.
+ * Scores those of the centres that this search has not visited.  Filtering,
+ * scoring and ranking are separate loops, so that no mispredicted branch holds
+ * up a load.
  */
 void
 annk_centre_walk_seed(AnnkCentreWalk *walk, const int32_t *ids, int count)
@@ -158,6 +167,8 @@ annk_centre_walk_seed(AnnkCentreWalk *walk, const int32_t *ids, int count)
 	uint32_t stamp = walk->stamp;
 	AnnkKeyed unvisited[ANNK_CENTRE_DEGREE];
 	int found = 0;
+
+	ANNK_ASSERT(count <= ANNK_CENTRE_DEGREE);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -196,7 +207,10 @@ annk_centre_walk_finish(AnnkCentreWalk *walk)
 		if (walk->count == walk->beam || unreached == graph->centres.k)
 			return;
 
-		/* The seeds led only to an island that is smaller than the beam. */
+		/*
+		 * The part of the graph that the seeds reach is smaller than the beam.
+		 * Go on from the other centres, in order of number.
+		 */
 		annk_centre_walk_seed(walk, &unreached, 1);
 	}
 }

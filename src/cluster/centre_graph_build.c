@@ -2,22 +2,46 @@
  * centre_graph_build.c
  *	  Builds the graph of centres, each time from the one before.
  *
- * Every centre searches the old graph for its neighbours and keeps a diverse
- * few, as in HNSW; then each edge is offered to its other end.  Neither phase
- * reads what it writes, so the order of the work does not matter.
+ * A pass has two phases.  First every centre searches the old graph for its
+ * neighbours, and keeps a diverse few as its forward edges, as in HNSW.  Then
+ * every centre merges those with the reverses of the edges that point to it.
+ * Neither phase reads what it writes, so threads need no locks, and the result
+ * does not depend on the order of the work.
  */
 #include "cluster/centre_graph_build.h"
 
 #include "cluster/batch.h"
 
+/*
+ * A centre's search for its neighbours has this beam, and starts from this many
+ * entry points.  More of either gives better edges and a slower pass.  Both are
+ * guesses.
+ */
 #define BEAM 32
 #define ENTRY_POINTS 4
-#define FORWARD_EDGES 16 /* edges that a centre picks for itself */
+
+/*
+ * The edges that a centre picks for itself.  The rest of its degree is left for
+ * reverse edges, which keep it reachable.  The even share is a guess.
+ */
+#define FORWARD_EDGES 16
+
+/*
+ * The passes that turn the rings of link_rings() into a first graph.  More give
+ * a better graph, each at the cost of a rebuild.  A guess.
+ */
 #define INITIAL_PASSES 2
 
-/* An edge is left out if a kept one ends this much nearer its end, squared. */
+/*
+ * RobustPrune's alpha, on squared distances.  A larger one keeps more edges,
+ * for walks of fewer but dearer steps.  A guess.
+ */
 #define PRUNE_ALPHA 1.1f
 
+/*
+ * Only this many of the nearest are pruned, which bounds the work for a centre
+ * that very many others point to.  A guess.
+ */
 #define MAX_CANDIDATES 64
 
 typedef struct Builder
@@ -25,9 +49,13 @@ typedef struct Builder
 	AnnkCentreGraph *graph;
 	AnnkCentreWalk *walks;
 	int batch_size;
-	int32_t *entries; /* ENTRIES landmarks a centre */
+	int32_t *entries; /* ENTRY_POINTS for each centre */
 
-	/* CHOSEN slots a centre, with k in those unused, and the slots by value. */
+	/*
+	 * "forward" has FORWARD_EDGES slots for each centre, which hold the ends of
+	 * its edges, or k if unused.  "incoming" lists the numbers of those slots,
+	 * grouped by the centre that they point to.
+	 */
 	int32_t *forward;
 	int32_t *incoming;
 	int32_t *incoming_starts;
@@ -69,6 +97,7 @@ squared_distance(AnnkCentreWalk *walk, int32_t a, int32_t b)
 									graph->centres.width);
 }
 
+/* Inserts a centre in order of distance, unless it is there already. */
 static void
 add_candidate(Candidates *candidates, int32_t id)
 {
@@ -89,7 +118,11 @@ add_candidate(Candidates *candidates, int32_t id)
 	candidates->count += candidates->count < MAX_CANDIDATES;
 }
 
-/* Keeps candidates that no nearer one leads to, and returns how many. */
+/*
+ * RobustPrune: goes through the candidates, nearest first, and keeps one unless
+ * a kept centre is nearer to it, by PRUNE_ALPHA, than the source is.  Returns
+ * how many were kept.
+ */
 static int
 prune(const Candidates *candidates, int room, int32_t *kept)
 {
@@ -110,6 +143,7 @@ prune(const Candidates *candidates, int room, int32_t *kept)
 	return count;
 }
 
+/* Finds the nearest entry points of a batch of centres. */
 static void
 find_entries_task(void *arg, size_t item, int thread)
 {
@@ -127,6 +161,7 @@ find_entries_task(void *arg, size_t item, int thread)
 		(uint64_t) batch.count * graph->entry_points.panel.count;
 }
 
+/* The first phase of a pass: reads the graph, and writes builder->forward. */
 static void
 forward_edges_task(void *arg, size_t item, int thread)
 {
@@ -146,7 +181,7 @@ forward_edges_task(void *arg, size_t item, int thread)
 		annk_centre_walk_seed(walk, entries, ENTRY_POINTS);
 		annk_centre_walk_finish(walk);
 
-		/* Edges to landmarks tie a remote group of centres to the rest. */
+		/* Edges to entry points tie a remote group to the rest. */
 		for (int i = 0; i < walk->count; i++)
 			add_candidate(&candidates, walk->best[i].id);
 		for (int i = 0; i < ENTRY_POINTS; i++)
@@ -157,6 +192,7 @@ forward_edges_task(void *arg, size_t item, int thread)
 	}
 }
 
+/* The second phase: reads builder->forward, and writes the graph. */
 static void
 reverse_edges_task(void *arg, size_t item, int thread)
 {
@@ -185,24 +221,27 @@ reverse_edges_task(void *arg, size_t item, int thread)
 	}
 }
 
-/* A first graph: a ring through the centres nearest to each landmark. */
+/*
+ * Makes a crude graph for the first pass to search.  The centres that share a
+ * nearest entry point form a ring, in which each links to the next few.
+ */
 static void
 link_rings(Builder *builder)
 {
 	int k = builder->graph->centres.k;
-	int32_t *entry_points = builder->forward;
+	int32_t *entry_of = builder->forward;
 	int32_t *members = builder->incoming;
 	int32_t *starts = builder->incoming_starts;
 
 	for (int id = 0; id < k; id++)
-		entry_points[id] = builder->entries[(size_t) id * ENTRY_POINTS];
-	annk_group_by_label(entry_points, NULL, k, k, members, starts);
+		entry_of[id] = builder->entries[(size_t) id * ENTRY_POINTS];
+	annk_group_by_label(entry_of, NULL, k, k, members, starts);
 
 	for (int at = 0; at < k; at++)
 	{
 		AnnkCentreEdges *edges = &builder->graph->edges[members[at]];
-		int first = starts[entry_points[members[at]]];
-		int size = starts[entry_points[members[at]] + 1] - first;
+		int first = starts[entry_of[members[at]]];
+		int size = starts[entry_of[members[at]] + 1] - first;
 
 		edges->count = size - 1 < FORWARD_EDGES ? size - 1 : FORWARD_EDGES;
 		for (int i = 0; i < edges->count; i++)

@@ -9,12 +9,18 @@
 
 extern size_t annk_centre_graph_build_memory(int k, int threads);
 
-/* Each adds the distances that it computes to *operations. */
+/*
+ * Chooses all the edges of a newly initialised graph.  This and the next
+ * function add the number of distances that they compute to *operations.
+ */
 extern AnnkStatus annk_centre_graph_build(AnnkCentreGraph *graph,
 										  const AnnkTeam *team, AnnkArena arena,
 										  uint64_t *operations);
 
-/* For centres that have moved: the old edges lead the way to the new. */
+/*
+ * Chooses the edges again after the centres have moved, by searching the old
+ * graph.  This takes one pass, where a new graph takes two.
+ */
 extern AnnkStatus annk_centre_graph_rebuild(AnnkCentreGraph *graph,
 											const AnnkTeam *team,
 											AnnkArena arena,

@@ -16,7 +16,7 @@ typedef enum AnnkCentreSearch
 
 typedef struct AnnkCentres
 {
-	const float *values; /* k * width; must outlive the assigner */
+	const float *values; /* k * width; must outlive any search of them */
 	int k;
 	int width;
 	bool spherical; /* the centres have norm 1: the greatest product wins */

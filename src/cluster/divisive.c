@@ -1,13 +1,27 @@
 /*
  * divisive.c
- *	  Makes clusters by splitting the heaviest there is, again and again.
+ *	  Makes clusters by repeatedly splitting one in two.
+ *
+ * A heap holds the clusters that may yet be split, by "weight": their energy
+ * (the sum of squared distances from the mean) or their size.
  */
 #include "cluster/divisive.h"
 
 #include "cluster/split.h"
 
-/* A cluster is starved if another is more than this many times its size. */
+/*
+ * A cluster is dissolved if another is more than this many times its size.
+ * Lower gives more even lists, but disturbs more of them at each iteration, and
+ * so fits the points less well.  A guess.
+ */
 #define MAX_SIZE_RATIO 3
+
+/*
+ * A split by energy aims to leave each side at least one point in this many.
+ * Higher lets it cut off a few remote points, and makes tiny clusters.  A
+ * guess.
+ */
+#define MAX_SPLIT_RATIO 16
 
 /* A cluster, as a run of lloyd->members. */
 typedef struct Part
@@ -27,7 +41,9 @@ typedef struct Divisive
 	int parts;
 } Divisive;
 
-/* A dissolved cluster stays in the heap, beside the part that took its label.
+/*
+ * A dissolved cluster stays in the heap beside the new one that took its label,
+ * so there may be up to 2k entries.
  */
 static size_t
 heap_bytes(int k)
@@ -65,6 +81,7 @@ finish_splitting(Divisive *state)
 	return annk_team_stopping(lloyd->team) ? ANNK_STOPPED : ANNK_DONE;
 }
 
+/* Adds a cluster to the heap, unless it is too small to split. */
 static void
 push_part(Divisive *state, int32_t label, int first, int count)
 {
@@ -114,14 +131,16 @@ relabel(AnnkLloyd *lloyd, int first, int count, int32_t label)
 }
 
 /*
- * Gives "label" to one side of the heaviest part.  If a side would have no
- * more than "beat" points, gives up on that part and returns false.
+ * Splits the heaviest cluster, and gives "label" to one side.  If a side would
+ * have no more than "must_exceed" points, drops that cluster from the heap
+ * unsplit, and returns false.
  */
 static bool
 split_heaviest(Divisive *state, int32_t label, int must_exceed)
 {
 	Part part = pop_heaviest(state);
-	int min_size = part.count / (state->by_energy ? 16 : MAX_SIZE_RATIO);
+	int min_size =
+		part.count / (state->by_energy ? MAX_SPLIT_RATIO : MAX_SIZE_RATIO);
 	int left_size = annk_splitter_split(&state->splitter,
 										state->lloyd->members + part.first,
 										part.count, min_size);

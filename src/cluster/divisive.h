@@ -1,8 +1,9 @@
 /*
  * divisive.h
- *	  Makes clusters by splitting the heaviest there is, again and again.
+ *	  Makes clusters by repeatedly splitting one in two.
  *
- * Both functions change only labels, and leave the points grouped by them.
+ * Both functions change the labels but not the centres, and leave the points
+ * grouped by label.
  */
 #ifndef ANNK_CLUSTER_DIVISIVE_H
 #define ANNK_CLUSTER_DIVISIVE_H
@@ -18,8 +19,10 @@ extern size_t annk_divisive_memory(int count, int width, int k);
 extern AnnkStatus annk_divisive_init(AnnkLloyd *lloyd, AnnkArena arena);
 
 /*
- * Dissolves starved clusters, making orphans of their points, and gives their
- * numbers to halves of the largest.  Sets *moved to how many.
+ * Evens out the sizes of clusters without changing k.  It dissolves the
+ * smallest, leaving their points unassigned, and reuses their numbers by
+ * splitting the largest.  With "empty_only", only empty clusters are reused.
+ * Sets *moved to how many were.  The points must be grouped by label.
  */
 extern AnnkStatus annk_divisive_rebalance(AnnkLloyd *lloyd, bool empty_only,
 										  AnnkArena arena, int *moved);

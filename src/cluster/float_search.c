@@ -1,12 +1,16 @@
 /*
  * float_search.c
- *	  Nearest centres by a matrix product with all of them.
+ *	  Exact nearest centres, by a matrix product of floats with all of them.
  */
 #include "cluster/float_search.h"
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 
-/* Points whose unwanted scores fit on the stack. */
+/*
+ * The kernel always writes scores.  If the caller wants none, they go to the
+ * stack, in an array for this many points.  Any size gives the same results.
+ */
 #define UNSCORED_BATCH 96
 
 size_t
@@ -55,6 +59,8 @@ annk_float_search_nearest(const AnnkFloatSearch *search,
 {
 	float unwanted[UNSCORED_BATCH * ANNK_MAX_NEAREST];
 	int size = scores ? ANNK_MAX_BATCH : UNSCORED_BATCH * ANNK_MAX_NEAREST / m;
+
+	ANNK_ASSERT(m >= 1 && m <= ANNK_MAX_NEAREST);
 
 	for (size_t number = 0; number < annk_batch_count(count, size); number++)
 	{

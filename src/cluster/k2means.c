@@ -19,11 +19,12 @@
 
 #define NONE (-1)
 
+/* Elkan's bounds for one point. */
 typedef struct Bounds
 {
-	int32_t upper_for; /* a centre, or NONE */
+	int32_t upper_for; /* the centre that "upper" is to, or NONE */
 	float upper;
-	int32_t lower_for; /* whose last neighbourhood "lower" follows, or NONE */
+	int32_t lower_for; /* "lower" is to its neighbours, or NONE */
 	float lower[];
 } Bounds;
 
@@ -34,14 +35,17 @@ struct AnnkK2means
 	AnnkFloatSearch float_search;
 	int32_t *neighbours; /* kn a centre */
 	int32_t *last_neighbours;
-	float *centre_distances; /* the distances to "neighbours" */
+	float *centre_distances; /* to "neighbours" */
 	float *last_centres;
-	float *drifts;
+	float *drifts; /* how far each centre moved in the last update */
 	char *bounds;
 	_Atomic uint64_t operations;
 };
 
-/* Where each of one neighbourhood's centres stood in an earlier one. */
+/*
+ * Maps the present neighbours of centre "to" to their slots among the last
+ * iteration's neighbours of "from", so that lower bounds can be carried over.
+ */
 typedef struct Renumbering
 {
 	int32_t from;
@@ -159,7 +163,10 @@ renumber(const AnnkK2means *k2, int32_t from, int32_t to, Renumbering *map)
 	}
 }
 
-/* Makes the bounds hold for the centres as they now are around "home". */
+/*
+ * Makes a point's bounds valid again after the centres have moved.  "own" is
+ * its centre.  "map" is a cache, which points of one cluster mostly share.
+ */
 static void
 update_bounds(const AnnkK2means *k2, int32_t own, Renumbering *map,
 			  Bounds *bounds)
@@ -180,7 +187,7 @@ update_bounds(const AnnkK2means *k2, int32_t own, Renumbering *map,
 		bounds->upper_for == own ? bounds->upper + k2->drifts[own] : INFINITY;
 }
 
-/* If spherical, the distance is from the point times "scale", its unit. */
+/* If spherical, "scale" is the inverse of the point's norm. */
 static float
 distance_to(const AnnkLloyd *lloyd, const float *point, float scale, int32_t id)
 {
@@ -192,7 +199,10 @@ distance_to(const AnnkLloyd *lloyd, const float *point, float scale, int32_t id)
 		0, 2 - 2 * scale * annk_kernels->dot(point, centre, lloyd->width)));
 }
 
-/* Moves a point to the nearest centre around its own; returns the cost. */
+/*
+ * Moves a point to the nearest centre among its own centre's neighbours, and
+ * returns the number of distances that this took.
+ */
 static int
 reassign(const AnnkK2means *k2, int32_t id, Bounds *bounds)
 {
@@ -238,7 +248,10 @@ reassign(const AnnkK2means *k2, int32_t id, Bounds *bounds)
 	return distances;
 }
 
-/* Orphans come last, and are compared with every centre. */
+/*
+ * Reassigns a batch of points.  Those whose cluster was dissolved come last,
+ * and are compared with every centre.
+ */
 static void
 reassign_task(void *arg, size_t item, int thread)
 {

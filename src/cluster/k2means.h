@@ -17,7 +17,10 @@ extern AnnkK2means *annk_k2means_create(AnnkLloyd *lloyd,
 										const AnnkKmeans *kmeans,
 										AnnkArena arena);
 
-/* Improves the labels, by which the points must be grouped. */
+/*
+ * Moves each point to the nearest centre around its own.  The points must be
+ * grouped by label.
+ */
 extern AnnkStatus annk_k2means_assign(AnnkK2means *k2);
 
 #endif /* ANNK_CLUSTER_K2MEANS_H */

@@ -10,6 +10,7 @@
 
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 #include "cluster/divisive.h"
 #include "cluster/k2means.h"
@@ -17,12 +18,23 @@
 #include "cluster/random_init.h"
 #include "cluster/sheesh.h"
 
+/*
+ * Each iteration costs about as much as the first, and gains less.  Five were
+ * measured to come within half a percent of the objective of eight.
+ */
 #define DEFAULT_ITERATIONS 5
 
-/* The last iterations dissolve only empty clusters, so that the rest settle. */
+/*
+ * The last iterations dissolve only empty clusters, so that the centres can
+ * adjust to the last rebalancing.  More would fit better, and balance worse.  A
+ * guess.
+ */
 #define FINAL_ITERATIONS 1
 
-/* How many may be added to be rid of empty clusters. */
+/*
+ * How many iterations may be added to fill empty clusters, before those are
+ * dropped and fewer than k centres returned.  A guess.
+ */
 #define EXTRA_ITERATIONS 8
 
 typedef struct Training
@@ -71,8 +83,9 @@ annk_kmeans_memory(const AnnkKmeans *kmeans, int threads)
 }
 
 /*
- * Zero points are equally near every centre, and would only make the first
- * look too large.  If there are no others, one stays to become the centre.
+ * Leaves zero points out of spherical k-means.  They are equally near every
+ * centre, and would only make the first cluster look too large.  If there are
+ * no other points, one stays to become the centre.
  */
 static AnnkStatus
 leave_out_zeros(AnnkLloyd *lloyd, AnnkArena *arena)
@@ -96,7 +109,7 @@ leave_out_zeros(AnnkLloyd *lloyd, AnnkArena *arena)
 	return ANNK_DONE;
 }
 
-/* Leaves the points labelled, and grouped by label. */
+/* Initialises by the chosen method.  Leaves the points grouped by label. */
 static AnnkStatus
 start(Training *training, AnnkArena arena)
 {
@@ -124,7 +137,10 @@ start(Training *training, AnnkArena arena)
 	return status;
 }
 
-/* Sets *changed to whether any point changed its cluster. */
+/*
+ * Moves the centres, and then reassigns the points.  Sets *changed to whether
+ * any point changed its cluster.
+ */
 static AnnkStatus
 step(Training *training, bool *changed)
 {
@@ -142,6 +158,10 @@ step(Training *training, bool *changed)
 	return status;
 }
 
+/*
+ * Alternates rebalancing and step(), until the iterations are used up or
+ * nothing changes.  Sets *done to the number of steps.
+ */
 static AnnkStatus
 iterate(Training *training, int *done)
 {
@@ -200,6 +220,9 @@ annk_kmeans_train(const AnnkKmeans *kmeans, const float *const *points,
 	AnnkLloyd *lloyd = &training.lloyd;
 	size_t column = kmeans->count * sizeof(int32_t);
 	AnnkStatus status = ANNK_DONE;
+
+	ANNK_ASSERT(kmeans->count >= 1 && kmeans->k >= 1);
+	ANNK_ASSERT(kmeans->width % 64 == 0);
 
 	*lloyd = (AnnkLloyd){.points = points,
 						 .count = kmeans->count,

@@ -27,7 +27,7 @@ typedef struct AnnkKmeans
 	/* Cluster by angle.  Each centre then has norm 1, or is zero. */
 	bool spherical;
 
-	int iterations;  /* more run only to fill empty clusters */
+	int iterations;  /* extra ones may run, to fill empty clusters */
 	bool unbalanced; /* move a centre only if its cluster is empty */
 
 	AnnkCentreSearch search; /* SHEESH */

@@ -24,9 +24,12 @@ typedef struct AnnkLloyd
 
 	int k; /* at most "count" */
 	float *centres;
-	int32_t *labels; /* k for an orphan, whose centre was moved elsewhere */
+	int32_t *labels; /* k if unassigned: its cluster was dissolved */
 
-	/* The points by label, orphans last, as of annk_lloyd_group(). */
+	/*
+	 * The points grouped by label, unassigned last, as of annk_lloyd_group().
+	 * Cluster c is members[starts[c]] up to members[starts[c + 1]].
+	 */
 	int32_t *members;
 	int32_t *starts;
 } AnnkLloyd;
@@ -50,6 +53,7 @@ annk_lloyd_centres(const AnnkLloyd *lloyd, AnnkCentreSearch search)
 						 lloyd->spherical, search};
 }
 
+/* Sets "members" and "starts" from the labels. */
 extern void annk_lloyd_group(AnnkLloyd *lloyd);
 
 /* Moves each centre that has members to their mean. */

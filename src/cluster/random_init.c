@@ -1,6 +1,6 @@
 /*
  * random_init.c
- *	  Random samples of numbers and of points.
+ *	  Random initialisation of k-means, which SHEESH starts from.
  */
 #include "cluster/random_init.h"
 
@@ -10,7 +10,10 @@
 #include "cluster/bisect.h"
 #include "cluster/moments.h"
 
-/* Centres are numbered in runs of about this many neighbours. */
+/*
+ * Centres are numbered so that runs of about this many lie near one another.
+ * Shorter runs are more local, and take more splits to make.  A guess.
+ */
 #define CENTRES_PER_RUN 32
 
 static size_t
@@ -77,6 +80,10 @@ set_centre(AnnkLloyd *lloyd, int cluster, const float *point)
 	return centre;
 }
 
+/*
+ * Picks points without replacement, skipping any whose hash was seen before,
+ * until there are k.  Makes them the centres, and also lists them in "sampled".
+ */
 static AnnkStatus
 sample_distinct(AnnkLloyd *lloyd, AnnkArena arena, const float **sampled)
 {
@@ -108,8 +115,8 @@ sample_distinct(AnnkLloyd *lloyd, AnnkArena arena, const float **sampled)
 }
 
 /*
- * Near centres get near numbers, so that whatever goes through the clusters in
- * order finds their neighbours in the cache.
+ * The centres are then renumbered so that near ones get near numbers.  Whatever
+ * goes through the clusters in order then finds their neighbours in the cache.
  */
 AnnkStatus
 annk_init_random(AnnkLloyd *lloyd, AnnkArena arena)

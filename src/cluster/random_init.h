@@ -1,6 +1,6 @@
 /*
  * random_init.h
- *	  Random samples of numbers and of points.
+ *	  Random initialisation of k-means, which SHEESH starts from.
  */
 #ifndef ANNK_CLUSTER_RANDOM_INIT_H
 #define ANNK_CLUSTER_RANDOM_INIT_H
@@ -9,7 +9,10 @@
 
 extern size_t annk_init_random_memory(int k, int width);
 
-/* Makes distinct random points the centres, lowering k if they run out. */
+/*
+ * Sets the centres to distinct random points, and lowers lloyd->k if there are
+ * too few.  Overwrites lloyd->members and lloyd->starts, and sets no label.
+ */
 extern AnnkStatus annk_init_random(AnnkLloyd *lloyd, AnnkArena arena);
 
 #endif /* ANNK_CLUSTER_RANDOM_INIT_H */

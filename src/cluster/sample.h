@@ -7,7 +7,10 @@
 
 #include "base/random.h"
 
-/* Draws one number below "count" from each of "size" equal runs of them. */
+/*
+ * Divides the numbers below "count" into "size" equal ranges, and picks one at
+ * random from each.  "size" is at most "count".
+ */
 extern void annk_sample_stratified(int count, int size, AnnkRandom *random,
 								   int32_t *sampled);
 

@@ -16,10 +16,18 @@
 #include "cluster/byte_search.h"
 #include "cluster/centre_graph_build.h"
 
-/* Walk and product cost about the same here, on SIFT with AVX-512. */
+/*
+ * From this many centres on, a walk replaces the matrix product.  The two were
+ * measured to cost about the same here, on SIFT with AVX-512, but with a
+ * product of floats.  That of byte points is faster, so this may be too low.
+ */
 #define MIN_GRAPH_CENTRES 2048
 
-/* The beam of a search, all of which is kept to seed the next. */
+/*
+ * The beam of a search, all of which is kept to seed the next.  More finds the
+ * nearest centre more often, for more distances and 4 bytes a point each.  A
+ * guess.
+ */
 #define SEEDS 8
 
 struct AnnkSheesh
@@ -83,7 +91,10 @@ annk_sheesh_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 	if (sheesh == NULL)
 		return NULL;
 
-	/* The memory was reckoned before it was known how far k would fall. */
+	/*
+	 * Choose the search as annk_sheesh_memory() did, by the k that was asked
+	 * for.  lloyd->k may have been lowered since.
+	 */
 	*sheesh = (AnnkSheesh){
 		.lloyd = lloyd,
 		.by_graph = annk_centre_graph_wanted(&planned, MIN_GRAPH_CENTRES),
@@ -134,7 +145,10 @@ assign_by_product(AnnkSheesh *sheesh)
 		product_task, sheesh);
 }
 
-/* The points never move, so this is done once. */
+/*
+ * Orders the points by their projection on a random axis, for the bulk order.
+ * The points never move, so this is done once.
+ */
 static AnnkStatus
 sort_by_projection(AnnkSheesh *sheesh)
 {
@@ -164,7 +178,7 @@ sort_by_projection(AnnkSheesh *sheesh)
 	return ANNK_DONE;
 }
 
-/* Gives points their nearest landmarks in place of earlier results. */
+/* Seeds points that have no earlier result with their nearest entry points. */
 static void
 find_entries_task(void *arg, size_t item, int thread)
 {
@@ -193,6 +207,7 @@ prefetch_point(const AnnkSheesh *sheesh, int32_t id)
 		__builtin_prefetch(point + at);
 }
 
+/* Searches for a batch of points in bulk order, and stores their new seeds. */
 static void
 search_task(void *arg, size_t item, int thread)
 {
@@ -222,6 +237,7 @@ search_task(void *arg, size_t item, int thread)
 	}
 }
 
+/* Builds the graph of centres, or rebuilds it now that they have moved. */
 static AnnkStatus
 refresh_graph(AnnkSheesh *sheesh)
 {
@@ -251,7 +267,7 @@ assign_by_graph(AnnkSheesh *sheesh)
 		return status;
 	sheesh->started = true;
 
-	/* An orphan's runner-up is now its best seed. */
+	/* A point whose cluster was dissolved starts from its second seed. */
 	for (int i = 0; i < lloyd->count; i++)
 		if (lloyd->labels[i] == lloyd->k)
 			lloyd->labels[i] = sheesh->seeds[(size_t) i * SEEDS + 1];

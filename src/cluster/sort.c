@@ -6,7 +6,13 @@
 
 #include <string.h>
 
+/* A pass sorts by one byte of the key. */
 #define RADIX 256
+
+/*
+ * Up to this many items are sorted by insertion, which is quadratic but has no
+ * counters to clear.  A guess.
+ */
 #define INSERTION_LIMIT 64
 
 /* A byte of the integer that orders as the key does. */
@@ -20,6 +26,7 @@ digit_of(float key, int shift)
 	return (bits >> shift) % RADIX;
 }
 
+/* One pass of the radix sort, by the byte at "shift". */
 static void
 distribute(const AnnkKeyed *from, int count, int shift, AnnkKeyed *to)
 {

@@ -11,12 +11,21 @@
 
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/batch.h"
 #include "cluster/moments.h"
 #include "cluster/sample.h"
 #include "kernels/kernels.h"
 
+/*
+ * The points that the hyperplane is fitted to.  More give a better plane, and a
+ * slower split.  A guess.
+ */
 #define SAMPLE_SIZE 128
+
+/*
+ * Each round refits the direction, at the same cost.  The paper also runs two.
+ */
 #define ROUNDS 2
 
 /* Unit points that are this close, squared, differ only by rounding. */
@@ -52,7 +61,10 @@ annk_splitter_init(AnnkSplitter *splitter, const AnnkSplit *split,
 	return splitter->unit != NULL;
 }
 
-/* Valid until the next call.  Counts the operation that the caller will do. */
+/*
+ * Returns a point, scaled to norm 1 if spherical, and valid until the next
+ * call.  Also counts the one operation that the caller will do on it.
+ */
 static const float *
 fetch_point(AnnkSplitter *splitter, int32_t id)
 {
@@ -69,7 +81,9 @@ stopping_at(const AnnkSplitter *splitter, int step)
 	return step % ANNK_MAX_BATCH == 0 && annk_team_stopping(splitter->team);
 }
 
-/* Picks up to SAMPLE members, and sets their mean. */
+/*
+ * Picks up to SAMPLE_SIZE members, sets splitter->mean, and returns how many.
+ */
 static int
 take_sample(AnnkSplitter *splitter, const int32_t *members, int count,
 			int32_t *sample)
@@ -85,7 +99,10 @@ take_sample(AnnkSplitter *splitter, const int32_t *members, int count,
 	return size;
 }
 
-/* Points the normal from one member at another, unless all are the same. */
+/*
+ * Sets a first hyperplane, midway between two distinct random members.  Returns
+ * false if all the members are the same, or it is told to stop.
+ */
 static bool
 choose_random_normal(AnnkSplitter *splitter, const int32_t *members, int count,
 					 float *threshold)
@@ -114,7 +131,10 @@ choose_random_normal(AnnkSplitter *splitter, const int32_t *members, int count,
 	return false;
 }
 
-/* Leaves the members in "projections", sorted, unless told to stop. */
+/*
+ * Sorts the members along the normal, into splitter->projections.  Returns
+ * false if it is told to stop.
+ */
 static bool
 project(AnnkSplitter *splitter, const int32_t *members, int count)
 {
@@ -169,7 +189,10 @@ find_best_threshold(AnnkSplitter *splitter, int size, int min_size,
 	return best > 0;
 }
 
-/* Turns the normal to join the means of the two sides that scan() found. */
+/*
+ * Turns the normal along the line between the means of the two sides that
+ * find_best_threshold() chose.
+ */
 static void
 update_normal(AnnkSplitter *splitter, float *threshold)
 {
@@ -236,6 +259,9 @@ annk_split(const AnnkSplit *split, const float *const *points,
 		   int *left_size)
 {
 	AnnkSplitter splitter;
+
+	ANNK_ASSERT(split->count >= 2);
+	ANNK_ASSERT(split->min_size >= 1 && split->min_size <= split->count / 2);
 
 	if (!annk_splitter_init(&splitter, split, points, team, &arena))
 		return ANNK_NO_MEMORY;

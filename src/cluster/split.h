@@ -14,7 +14,7 @@ typedef struct AnnkSplit
 {
 	int count; /* of points; at least 2 */
 	int width;
-	int min_size;   /* points in each part, from 1 to count / 2 */
+	int min_size;   /* of each part: from 1 to count / 2 */
 	bool spherical; /* split by angle */
 	uint64_t seed;
 } AnnkSplit;
@@ -22,9 +22,9 @@ typedef struct AnnkSplit
 extern size_t annk_split_memory(int count, int width);
 
 /*
- * Fills "order" with a permutation of the points' numbers, whose first *cut
- * are one part and the rest the other.  Identical points are halved.  Runs on
- * the calling thread: the team only says when to stop.
+ * Fills "order" with a permutation of the points' numbers.  The first
+ * *left_size are one part, and the rest the other.  Identical points are
+ * halved.  Runs on the calling thread: the team only says when to stop.
  */
 extern AnnkStatus annk_split(const AnnkSplit *split, const float *const *points,
 							 const AnnkTeam *team, AnnkArena arena,
@@ -49,15 +49,16 @@ typedef struct AnnkSplitter
 	float *unit; /* the point in hand, if spherical */
 } AnnkSplitter;
 
-/* Takes annk_split_memory(), or returns false.  Ignores split->least. */
+/* Takes annk_split_memory(), or returns false.  Ignores split->min_size. */
 extern bool annk_splitter_init(AnnkSplitter *splitter, const AnnkSplit *split,
 							   const float *const *points, const AnnkTeam *team,
 							   AnnkArena *arena);
 
 /*
- * Sorts a part's members across the best hyperplane, and returns how many lie
- * before it.  It aims to leave "least" on each side, but never comes between
- * identical points.  Returns 0 if it finds none, or is told to stop.
+ * Finds the best hyperplane through a part, sorts its members along the normal,
+ * and returns how many lie before the plane.  It aims to leave "min_size" on
+ * each side, but never separates identical points.  Returns 0 if it finds no
+ * plane, or is told to stop.
  */
 extern int annk_splitter_split(AnnkSplitter *splitter, int32_t *members,
 							   int count, int min_size);

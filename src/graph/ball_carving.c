@@ -1,21 +1,34 @@
 /*
  * ball_carving.c
- *	  Randomised ball carving.
+ *	  Randomised ball carving, as in PiPNN.
  *
- * A set that is too big for a leaf draws leaders at random, and its points
- * join the ball of their nearest leader, or under IP of the one at the least
- * angle.  The whole list does so with a fanout, and its balls without.
+ * A set that is too big for a leaf picks leaders at random.  Each point joins
+ * the ball of its nearest leader, by angle under inner product, and the balls
+ * are carved in turn.  At the top level only, a point joins its "fanout"
+ * nearest leaders, which is what makes the leaves overlap.
  */
 #include "graph/ball_carving.h"
 
 #include <string.h>
 
+#include "base/assert.h"
+
+/*
+ * The fewest leaders, for each unit of fanout.  Fewer make larger balls, which
+ * more often need carving again.  A guess.
+ */
 #define MIN_LEADERS 3
 
-/* Deeper than this, leaders have failed to tell the points apart. */
+/*
+ * At this depth, leaders have failed to tell the points apart, and a set is
+ * split at random.  That gives poor leaves, but bounds the work.  A guess.
+ */
 #define MAX_DEPTH 8
 
-/* Smaller balls offer too little choice, and are pooled. */
+/*
+ * Smaller balls offer their points too little choice, and are merged with
+ * others, near or not, into leaves of this size.  A guess.
+ */
 #define MIN_LEAF 16
 
 typedef struct Carver
@@ -31,6 +44,7 @@ typedef struct Carver
 	int32_t *spare;       /* for dividing one of those */
 	int *ends;            /* of the balls: params->leaf_size for each depth */
 
+	/* Points of small balls, which wait to fill a leaf. */
 	int32_t merged[MIN_LEAF];
 	int merged_count;
 } Carver;
@@ -59,6 +73,7 @@ shuffle_front(AnnkRandom *random, int32_t *set, int count, int sample)
 	}
 }
 
+/* Adds a point to the merged leaf, and visits that once it is full. */
 static void
 add_to_merged(Carver *carver, int32_t position)
 {
@@ -74,6 +89,7 @@ add_to_merged(Carver *carver, int32_t position)
 	}
 }
 
+/* Visits a ball as a leaf, or merges it with others if it is too small. */
 static void
 emit_leaf(Carver *carver, const int32_t *ball, int count)
 {
@@ -128,7 +144,7 @@ gather_balls(const int32_t *set, int count, const int32_t *leaders_of,
 			balls[ends[*leaders_of++]++] = set[i];
 }
 
-/* Deals the set at random into leaves of equal size. */
+/* Splits the set at random into as few leaves of equal size as will hold it. */
 static AnnkStatus
 split_at_random(Carver *carver, int32_t *set, int count)
 {
@@ -148,7 +164,10 @@ split_at_random(Carver *carver, int32_t *set, int count)
 	return ANNK_DONE;
 }
 
-/* Below depth 0, the balls take the place of the set that they divide. */
+/*
+ * Carves a set recursively, and visits the leaves.  Below depth 0 the balls do
+ * not overlap, so they are written back over the set.
+ */
 static AnnkStatus
 carve(Carver *carver, int32_t *set, int count, int depth)
 {
@@ -197,6 +216,9 @@ annk_ball_carving(AnnkWorkspace *workspace, int32_t *positions, int count,
 					 .arg = arg};
 	AnnkStatus status;
 
+	ANNK_ASSERT(params->fanout >= 1 && params->fanout <= ANNK_MAX_NEAREST);
+	ANNK_ASSERT(params->leaf_size >= MIN_LEAF);
+
 	carver.leaders_of = annk_arena_take(&arena, memberships * sizeof(int32_t));
 	carver.overlapping = annk_arena_take(&arena, memberships * sizeof(int32_t));
 	carver.ends =
@@ -209,7 +231,7 @@ annk_ball_carving(AnnkWorkspace *workspace, int32_t *positions, int count,
 	if (status != ANNK_DONE)
 		return status;
 
-	/* Any points will do to fill the last pool. */
+	/* Fill up the last merged leaf with arbitrary points. */
 	for (int i = 0; i < count && carver.merged_count > 0; i++)
 		add_to_merged(&carver, positions[i]);
 	if (carver.merged_count > 1)

@@ -8,15 +8,19 @@
 #include "base/random.h"
 #include "graph/workspace.h"
 
-/* Gets up to params->leaf_size different positions, and may use the stage. */
+/*
+ * Called for each leaf, with up to params->leaf_size distinct positions.  It
+ * may use the workspace's searches, but must not load it again.
+ */
 typedef void (*AnnkLeafVisitor)(void *arg, const int32_t *positions, int count);
 
 extern size_t annk_ball_carving_memory(const AnnkGraphParams *params,
 									   int count);
 
 /*
- * Puts each of "positions", which it reorders, in about params->fanout leaves.
- * They have all entered the stage together.
+ * Puts each of "positions" in about params->fanout leaves, and visits each
+ * leaf.  The positions must have been loaded by one call of
+ * annk_workspace_load(), and are reordered.
  */
 extern AnnkStatus annk_ball_carving(AnnkWorkspace *workspace,
 									int32_t *positions, int count,

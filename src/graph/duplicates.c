@@ -8,11 +8,11 @@
 #include <string.h>
 
 #include "base/random.h"
+#include "cluster/batch.h"
 
 #define HALF_EXPONENT 0x7C00
-#define POINTS_PER_POLL 1024
 
-/* A copy other than the one with the lowest node. */
+/* A duplicate other than the one with the lowest node. */
 typedef struct Repeat
 {
 	uint32_t node;
@@ -41,7 +41,7 @@ annk_duplicates_memory(int count)
 		   annk_arena_cost(count * sizeof(Repeat));
 }
 
-/* Returns false for a point with an infinity or a NaN in it. */
+/* Hashes a point.  Returns false if it has an infinity or a NaN in it. */
 static bool
 take_fingerprint(const uint16_t *halves, int width, uint32_t *fingerprint)
 {
@@ -51,7 +51,7 @@ take_fingerprint(const uint16_t *halves, int width, uint32_t *fingerprint)
 	for (int i = 0; i < width; i++)
 		overflowed |= (halves[i] & HALF_EXPONENT) == HALF_EXPONENT;
 
-	/* Near copies differ in a few places, so every place has to count. */
+	/* Near duplicates differ in few components, so hash every one. */
 	for (int i = 0; i < width; i += 4)
 	{
 		uint64_t word;
@@ -111,7 +111,7 @@ annk_duplicates_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
 		Bucket *bucket;
 		int32_t repeat = i;
 
-		if (i % POINTS_PER_POLL == 0 && annk_team_stopping(team))
+		if (i % ANNK_MAX_BATCH == 0 && annk_team_stopping(team))
 			return ANNK_STOPPED;
 		next[i] = -1;
 		if (!take_fingerprint(list->halves[i], width, &fingerprint))
@@ -133,6 +133,7 @@ annk_duplicates_find(const AnnkGraphList *list, int width, const AnnkTeam *team,
 			(Repeat){list->nodes[repeat], repeat, bucket->group};
 	}
 
+	/* Pushing in falling order of node leaves each chain in rising order. */
 	qsort(repeats, repeat_count, sizeof(Repeat), highest_node_first);
 	for (int i = 0; i < repeat_count; i++)
 	{

@@ -1,10 +1,11 @@
 /*
  * duplicates.h
- *	  Keeps the copies of a point from using up one another's edges.
+ *	  Keeps equal points from using up one another's edges.
  *
- * Only the copy with the lowest node is linked.  The others then take its
- * candidates, and each copy also gets the next, so that they form a ring.  A
- * walk that reaches one can reach them all, and can leave from any.
+ * Of a set of duplicates, only the one with the lowest node is linked.  The
+ * others then take its candidates, and each also gets an edge to the next, so
+ * that they form a ring.  A walk that reaches one can reach them all, and can
+ * leave from any.
  */
 #ifndef ANNK_GRAPH_DUPLICATES_H
 #define ANNK_GRAPH_DUPLICATES_H
@@ -16,10 +17,10 @@
 
 typedef struct AnnkDuplicates
 {
-	int32_t *distinct; /* the position of one copy of each finite point */
+	int32_t *distinct; /* positions: one for each distinct finite point */
 	int distinct_count;
 
-	/* By position: the copy with the next higher node, or -1. */
+	/* By position: the duplicate with the next higher node, or -1. */
 	int32_t *next;
 } AnnkDuplicates;
 
@@ -30,7 +31,10 @@ extern AnnkStatus annk_duplicates_find(const AnnkGraphList *list, int width,
 									   const AnnkTeam *team, AnnkArena *arena,
 									   AnnkDuplicates *duplicates);
 
-/* Fills the reservoirs of the copies that were left out. */
+/*
+ * Once the distinct points are linked, fills the reservoirs of their duplicates
+ * and closes the rings.  Each reservoir has "capacity" slots.
+ */
 extern void annk_duplicates_link(const AnnkDuplicates *duplicates,
 								 const AnnkGraphList *list, int capacity,
 								 AnnkSlot *reservoirs);

@@ -78,7 +78,7 @@ annk_reservoir_offer(AnnkSlot *reservoir, int capacity, AnnkSlot slot)
 	if (slot >= reservoir[capacity - 1])
 		return;
 
-	/* Its rival, or else the first empty slot, or else the worst. */
+	/* Evict the slot with the same hash, else an empty one, else the worst. */
 	while (victim < capacity - 1 && reservoir[victim] != ANNK_EMPTY_SLOT &&
 		   ((reservoir[victim] ^ slot) & HASH_MASK) != 0)
 		victim++;

@@ -20,9 +20,15 @@
 typedef uint64_t AnnkSlot;
 
 #define ANNK_EMPTY_SLOT UINT64_MAX
+
+/*
+ * Twelve bits of direction, and one that marks a pinned slot.  More tell more
+ * directions apart, but leave fewer bits for the score.  The PiPNN paper
+ * measured little difference from 8 to 16; it was not measured here.
+ */
 #define ANNK_SLOT_HASH_BITS 13
 
-/* A direction is told from so many of the first axes. */
+/* The hash has a bit for each of the first so many dimensions. */
 #define ANNK_HASHED_AXES (ANNK_SLOT_HASH_BITS - 1)
 
 static inline uint32_t
@@ -36,15 +42,25 @@ extern AnnkSlot annk_slot_towards(const float *from, const float *to,
 								  uint32_t node, float score);
 
 /*
- * Pinned slots outrank those of annk_slot_towards().  A reservoir holds at most
- * one for the next copy of its point, and prefers one that does not wrap round
- * to a lower node.  It holds at most ANNK_MAX_EXITS that lead out of a clump.
+ * Pinned slots outrank those of annk_slot_towards(), and are of two kinds.
+ *
+ * A reservoir holds at most one for the next duplicate of its point (see
+ * duplicates.h), and prefers one that does not wrap round to a lower node.
+ *
+ * It holds at most ANNK_MAX_EXITS *exits*, which lead out of a group of near
+ * duplicates.  More would leave fewer slots for edges within the group.  The
+ * number is a guess.
  */
 #define ANNK_MAX_EXITS 16
 extern AnnkSlot annk_slot_next_duplicate(uint32_t node, bool wraps);
 extern AnnkSlot annk_slot_exit(uint32_t node);
 
 extern void annk_reservoir_clear(AnnkSlot *reservoir, size_t capacity);
+
+/*
+ * Inserts the slot, unless the reservoir holds a better one with the same hash,
+ * or is full of better ones.
+ */
 extern void annk_reservoir_offer(AnnkSlot *reservoir, int capacity,
 								 AnnkSlot slot);
 

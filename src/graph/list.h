@@ -7,9 +7,13 @@
 
 #include <stdint.h>
 
+/*
+ * A point's *position* is its index in these arrays, and its *node* is its
+ * number in the whole graph.
+ */
 typedef struct AnnkGraphList
 {
-	/* As narrow_floats() writes them.  A point that overflowed is skipped. */
+	/* The points in half precision.  One that overflowed gets no edges. */
 	const uint16_t *const *halves;
 	const uint32_t *nodes; /* all different */
 	int count;

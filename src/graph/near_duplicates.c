@@ -1,28 +1,37 @@
 /*
  * near_duplicates.c
- *	  Finds clumps by the distances from a few points drawn at random.
+ *	  Finds groups of near duplicates by the distances from a few random pivots.
  *
- * The squared distances from a probe are counted by octave.  An empty octave
- * with a crowd below it and anything above it is the edge of a clump.
+ * For each pivot, the squared distances to all points go into a histogram with
+ * a bucket for each power of two.  An empty bucket, with many points below it
+ * and any above it, shows that the pivot is in a group.
  */
 #include "graph/near_duplicates.h"
 
 #include <string.h>
 
+#include "cluster/batch.h"
 #include "kernels/kernels.h"
 
 #define PIVOTS ANNK_MAX_NEAR_GROUPS
+
+/* A bucket for each value of a float's exponent. */
 #define EXPONENTS 256
 
-/* Fewer near copies than this leave room for other edges. */
+/*
+ * Fewer near duplicates than this leave room for other edges, and are linked as
+ * any points are.  Lower would treat more natural clusters as groups.  A guess,
+ * equal to the default degree.
+ */
 #define MIN_GROUP_SIZE 32
 
-/* Points are randomly rotated, so their first axes give a rough distance. */
+/*
+ * Points are randomly rotated, so their first dimensions are enough to place a
+ * distance within a power of two.  More are surer and slower.  A guess.
+ */
 #define PREFIX_WIDTH 128
 
-#define POINTS_PER_POLL 1024
-
-/* A point's distance from each probe. */
+/* The exponent of a point's squared distance from each pivot. */
 typedef struct PivotDistances
 {
 	uint8_t exponents[PIVOTS];
@@ -60,7 +69,7 @@ measure_from_pivots(const AnnkGraphList *list, int width, const int32_t *set,
 
 	for (int i = 0; i < count; i++)
 	{
-		if (i % POINTS_PER_POLL == 0 && annk_team_stopping(team))
+		if (i % ANNK_MAX_BATCH == 0 && annk_team_stopping(team))
 			return ANNK_STOPPED;
 		annk_kernels->widen_halves(list->halves[set[i]], width, prefix);
 		for (int pivot = 0; pivot < PIVOTS; pivot++)
@@ -70,7 +79,9 @@ measure_from_pivots(const AnnkGraphList *list, int width, const int32_t *set,
 	return ANNK_DONE;
 }
 
-/* Returns the empty octave that bounds the probe's clump, or 0. */
+/*
+ * Returns the empty bucket that bounds the pivot's group, or 0 if it has none.
+ */
 static int
 find_gap(const PivotDistances *distances, int count, int pivot)
 {
@@ -133,7 +144,7 @@ annk_near_duplicates_find(const AnnkGraphList *list, int width, int32_t *set,
 			   set[representative] != pivots[pivot])
 			representative++;
 		if (representative == found->ungrouped)
-			continue; /* it is in an earlier clump */
+			continue; /* it is in an earlier group */
 
 		exchange(set, distances, 0, representative);
 		for (int i = 1; i < found->ungrouped; i++)

@@ -2,8 +2,7 @@
  * params.c
  *	  The default settings of graph construction.
  *
- * More lists, fanout or neighbours each improve the walk by a few percent, for
- * about a third more work.  bench/methods/graph.py measures a change.
+ * bench/methods/graph.py measures a change.
  */
 #include "graph/params.h"
 
@@ -14,13 +13,35 @@ annk_graph_params(AnnkMetric metric, int width, int degree)
 		.metric = metric,
 		.width = width,
 		.degree = degree,
+
+		/*
+		 * Each step up in these three was measured to improve a walk by a few
+		 * percent, for about a third more work in the build.
+		 */
 		.lists_per_row = 6,
-		.list_slots = 16,
-		.merged_slots = degree + 16,
-		.leaf_size = 256,
-		.points_per_leader = 128,
 		.fanout = 2,
 		.leaf_neighbours = 3,
+
+		/*
+		 * More slots keep more candidates, and cost memory and spilled bytes
+		 * for every row.  The first is a guess.  The second was measured to
+		 * lose nothing beside twice the degree.
+		 */
+		.list_slots = 16,
+		.merged_slots = degree + 16,
+
+		/*
+		 * A larger leaf offers nearer neighbours, but its matrix grows as the
+		 * square.  Leaders are as many as make an average ball half a leaf.
+		 * Both are guesses.
+		 */
+		.leaf_size = 256,
+		.points_per_leader = 128,
+
+		/*
+		 * Larger keeps more edges.  On SIFT, walks were measured to expand
+		 * about a sixth fewer nodes than with 1.2.
+		 */
 		.alpha = 1.4f,
 	};
 }

@@ -2,13 +2,14 @@
  * params.h
  *	  The settings of graph construction (PiPNN, Rubel et al.).
  *
- * A graph is built in three steps:
+ * Each row is linked in its own list and in the next nearest few, so that the
+ * lists overlap.  A graph is built in three steps:
  *
- * 1. annk_pipnn_link() runs on each list, over its members and guests, and
- *	  gives each of them a reservoir of "list_slots" candidates.
- * 2. annk_reservoir_merge() gathers the reservoirs that a row got in its
- *	  "lists_per_row" lists into one of "merged_slots".
- * 3. A pruner turns those candidates into the row's edges.
+ * - annk_pipnn_link() runs on each list, and gives each of its points a
+ *   reservoir of "list_slots" candidates.
+ * - annk_reservoir_merge() gathers the reservoirs that a row got in its
+ *   "lists_per_row" lists into one of "merged_slots".
+ * - A pruner turns those candidates into the row's edges.
  */
 #ifndef ANNK_GRAPH_PARAMS_H
 #define ANNK_GRAPH_PARAMS_H
@@ -22,16 +23,16 @@ typedef struct AnnkGraphParams
 	int width;  /* components of a point */
 	int degree; /* most edges of a node */
 
-	int lists_per_row; /* its own, and those where it is a guest */
+	int lists_per_row; /* its own, and the next nearest */
 	int list_slots;
 	int merged_slots;
 
 	int leaf_size;         /* most points in a leaf */
-	int points_per_leader; /* when a set is carved */
+	int points_per_leader; /* in ball carving */
 	int fanout;            /* leaves of one list that a point falls in */
 	int leaf_neighbours;   /* that each point picks in each leaf */
 
-	float alpha; /* RobustPrune's slack, on squared distances */
+	float alpha; /* RobustPrune's alpha, on squared distances */
 } AnnkGraphParams;
 
 extern AnnkGraphParams annk_graph_params(AnnkMetric metric, int width,

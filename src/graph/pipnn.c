@@ -3,18 +3,23 @@
  *	  Links one list: every point picks its best few in each of its leaves, and
  *	  each pick is offered to the reservoirs of both its ends.
  *
- * Copies and clumps are each first linked through a single point, so that they
- * neither hide other points from one another nor form an island.
+ * Each set of duplicates, and each group of near duplicates, is first linked
+ * through a single point.  It then neither fills the leaves around it, nor is
+ * cut off from the rest of the graph.
  */
 #include "graph/pipnn.h"
 
 #include <string.h>
 
+#include "base/assert.h"
 #include "graph/ball_carving.h"
 #include "graph/duplicates.h"
 #include "graph/near_duplicates.h"
 
-/* Clumps within clumps are looked for down to this depth. */
+/*
+ * Groups of near duplicates within groups are looked for down to this depth.
+ * Each level costs another pass over their points.  A guess.
+ */
 #define MAX_NESTING 4
 
 typedef struct Linker
@@ -25,6 +30,7 @@ typedef struct Linker
 	AnnkSlot *reservoirs;
 } Linker;
 
+/* Offers "to" to the reservoir of "from".  Both are positions in the list. */
 static void
 offer_edge(Linker *linker, int32_t from, int32_t to, float score)
 {
@@ -48,6 +54,9 @@ has_picked(const int32_t *picks, int k, int32_t other)
 	return found;
 }
 
+/*
+ * An AnnkLeafVisitor: offers each point's nearest few in the leaf, both ways.
+ */
 static void
 link_leaf(void *arg, const int32_t *leaf, int count)
 {
@@ -79,7 +88,7 @@ link_by_leaves(Linker *linker, int32_t *set, int count, AnnkArena arena)
 							 linker->team, arena, link_leaf, linker);
 }
 
-/* Links the loose points and the delegates, as if there were no others. */
+/* Links the ungrouped points and the representatives, and no others. */
 static AnnkStatus
 link_representatives(Linker *linker, const AnnkNearDuplicates *found,
 					 const int32_t *ungrouped, AnnkArena arena)
@@ -95,7 +104,10 @@ link_representatives(Linker *linker, const AnnkNearDuplicates *found,
 	return link_by_leaves(linker, set, count, arena);
 }
 
-/* Pins the delegate's best candidates so far in all the clump's reservoirs. */
+/*
+ * Pins the representative's best candidates in the reservoirs of its whole
+ * group.  The group's own points are not linked yet, so all of them lead out.
+ */
 static void
 share_exits(Linker *linker, const AnnkNearGroup *group)
 {
@@ -115,6 +127,10 @@ share_exits(Linker *linker, const AnnkNearGroup *group)
 							 capacity, exits, count);
 }
 
+/*
+ * Links a set of distinct points: first with each group of near duplicates
+ * reduced to its representative, and then each group within itself.
+ */
 static AnnkStatus
 link_set(Linker *linker, int32_t *set, int count, int nesting, AnnkArena arena)
 {
@@ -161,6 +177,10 @@ annk_pipnn_link(const AnnkGraphParams *params, const AnnkGraphList *list,
 		annk_workspace_create(params, list, &arena), team, {seed}, reservoirs};
 	AnnkDuplicates duplicates;
 	AnnkStatus status;
+
+	ANNK_ASSERT(params->leaf_size <= ANNK_MAX_SELECT_COLUMNS);
+	ANNK_ASSERT(params->leaf_neighbours <= ANNK_MAX_NEAREST);
+	ANNK_ASSERT(params->list_slots >= 1);
 
 	status =
 		annk_duplicates_find(list, params->width, team, &arena, &duplicates);

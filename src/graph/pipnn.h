@@ -1,6 +1,6 @@
 /*
  * pipnn.h
- *	  Finds candidate edges among the members and guests of one list.
+ *	  Finds candidate edges among the points of one list.
  */
 #ifndef ANNK_GRAPH_PIPNN_H
 #define ANNK_GRAPH_PIPNN_H
@@ -11,7 +11,7 @@
 #include "graph/list.h"
 #include "graph/params.h"
 
-/* A few leaves of floats, and a little over a byte a component. */
+/* A little over a byte for each component of each point, and a few leaves. */
 extern size_t annk_pipnn_memory(const AnnkGraphParams *params, int count);
 
 /*

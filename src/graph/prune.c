@@ -4,23 +4,27 @@
  *
  * Candidates are taken best first, and one becomes an edge unless an earlier
  * edge *covers* it: ends so near to it that a walk loses little by going that
- * way.  The distances between candidates come from one matrix product, of
- * miniatures that are centred on the node.
+ * way.  The distances between candidates come from one matrix product, of byte
+ * points that are centred on the node.
  *
- * Under IP the order is by inner product, but covering is by angle.  By inner
- * product, one long point would cover almost everything.
+ * Under inner product the order is by that product, but covering is by angle.
+ * Otherwise one long point would cover almost everything.
  */
 #include "graph/prune.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "kernels/byte_panel.h"
 
-/* One edge in so many is kept for candidates that are far away, if any are. */
+/*
+ * The last edge in every so many goes first to an exit, if there is one: a
+ * candidate at more than EXIT_DISTANCE_RATIO times the squared distance of
+ * every edge so far.  Lower values give a walk more ways out of a group of near
+ * duplicates, and fewer within it.  Both are guesses.
+ */
 #define EDGES_PER_EXIT 4
-
-/* Far is this many times the squared distance of every edge so far. */
 #define EXIT_DISTANCE_RATIO 2
 
 typedef struct Ranked
@@ -109,8 +113,9 @@ scale(const AnnkGraphParams *params, AnnkCandidate candidate)
 }
 
 /*
- * Rounding adds its noise to the squared distance of two points, but less to
- * that of points so close that they mostly round alike.
+ * Corrects the squared distance of two decoded points for their combined
+ * "noise".  Quantization adds that much to the distance of most pairs, but less
+ * for points so close that they mostly round alike.
  */
 static float
 without_noise(float distance, float noise)
@@ -172,7 +177,7 @@ precedes(const Ranked *a, const Ranked *b)
 	return a->score != b->score ? a->score < b->score : a->offset < b->offset;
 }
 
-/* Shell's sort, since candidates from a reservoir are all but sorted. */
+/* Shellsort, since candidates from a reservoir are already almost sorted. */
 static void
 sort_best_first(Ranked *ranked, int count)
 {
@@ -193,8 +198,9 @@ sort_best_first(Ranked *ranked, int count)
 }
 
 /*
- * Near copies seldom cover one another, and would take every edge.  So this
- * moves the waiting candidates that lie far beyond all the edges to the front.
+ * Moves the exits among the waiting candidates to the front, in their order.
+ * Near duplicates seldom cover one another, and would otherwise take every
+ * edge.
  */
 static void
 favour_exits(const Ranked *edges, int edge_count, Ranked *waiting, int count)
@@ -261,13 +267,15 @@ annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 	int duplicates = pruner->next_duplicate != 0;
 	int kept;
 
+	ANNK_ASSERT(room >= 1);
+
 	sort_best_first(pruner->ranked, pruner->count);
 	annk_byte_panel_fill(&pruner->byte_panel, pruner->byte_points,
 						 pruner->count);
 	annk_kernels->byte_distances(pruner->byte_points, pruner->count,
 								 &pruner->byte_panel, true, pruner->matrix);
 
-	/* Of its own copies a node keeps only the next, which keeps their ring. */
+	/* Of its duplicates a node links only to the next, to keep their ring. */
 	if (duplicates > 0)
 		edges[0] = pruner->node + pruner->next_duplicate;
 	kept = choose_edges(pruner, room - duplicates);

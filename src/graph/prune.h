@@ -15,7 +15,12 @@ typedef struct AnnkCandidate
 {
 	const float *point;
 	uint32_t node;
-	float noise; /* how much rounding has added to its squared norm */
+
+	/*
+	 * For a point that was decoded from a code, the squared error that this is
+	 * expected to have added to its squared norm.  Zero for an exact point.
+	 */
+	float noise;
 } AnnkCandidate;
 
 typedef struct AnnkPruner AnnkPruner;
@@ -26,6 +31,7 @@ extern size_t annk_pruner_memory(const AnnkGraphParams *params, int capacity);
 extern AnnkPruner *annk_pruner_create(const AnnkGraphParams *params,
 									  int capacity, AnnkArena *arena);
 
+/* Starts on a node, and forgets the candidates of the last. */
 extern void annk_pruner_begin(AnnkPruner *pruner, AnnkCandidate self);
 
 /*
@@ -34,7 +40,7 @@ extern void annk_pruner_begin(AnnkPruner *pruner, AnnkCandidate self);
  */
 extern void annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate);
 
-/* Writes at most "room" nodes to "edges", and returns how many. */
+/* Writes at most "room" nodes to "edges", and returns how many.  room >= 1. */
 extern int annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges);
 
 #endif /* ANNK_GRAPH_PRUNE_H */

@@ -1,19 +1,24 @@
 /*
  * workspace.c
- *	  A list's points as miniatures, and room to compare a leaf's worth of them.
+ *	  A list's points as byte points, and the memory to compare up to a leaf of
+ *	  them at a time.
  */
 #include "graph/workspace.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
+#include "cluster/batch.h"
 #include "kernels/byte_panel.h"
 
-/* A centre is the median of three means, which a wild point cannot sway. */
+/*
+ * A set's centre is the median of three means, so that one outlier cannot move
+ * it.  More points in each would centre the byte points better, and so make
+ * them a little more precise.  The number of points is a guess.
+ */
 #define MEANS 3
 #define POINTS_PER_MEAN 6
-
-#define POINTS_PER_POLL 1024
 
 size_t
 annk_workspace_memory(const AnnkGraphParams *params, int count)
@@ -59,7 +64,10 @@ annk_workspace_create(const AnnkGraphParams *params, const AnnkGraphList *list,
 	return workspace;
 }
 
-/* Widens a point, notes its outline, and returns the factor for shrink(). */
+/*
+ * Converts a point to floats, fills in its AnnkPointInfo, and returns the
+ * factor for make_byte_point().
+ */
 static float
 load_point(AnnkWorkspace *workspace, int32_t position, float *point)
 {
@@ -74,6 +82,7 @@ load_point(AnnkWorkspace *workspace, int32_t position, float *point)
 	return info->length > 0 ? 1 / info->length : 0;
 }
 
+/* Estimates the centre of a set from a few evenly spaced points. */
 static const float *
 find_centre(AnnkWorkspace *workspace, const int32_t *set, int count)
 {
@@ -116,7 +125,7 @@ annk_workspace_load(AnnkWorkspace *workspace, const int32_t *set, int count,
 		AnnkBytePoint *byte_point = &workspace->byte_points[set[i]];
 		float factor = load_point(workspace, set[i], workspace->points);
 
-		if (i % POINTS_PER_POLL == 0 && annk_team_stopping(team))
+		if (i % ANNK_MAX_BATCH == 0 && annk_team_stopping(team))
 			return ANNK_STOPPED;
 		byte_point->levels = workspace->levels + (size_t) set[i] * width;
 		annk_kernels->make_byte_point(workspace->points, factor, centre, width,
@@ -136,6 +145,8 @@ void
 annk_workspace_set_columns(AnnkWorkspace *workspace, const int32_t *positions,
 						   int count)
 {
+	ANNK_ASSERT(count <= workspace->params->leaf_size);
+
 	gather(workspace, positions, count);
 	annk_byte_panel_fill(&workspace->byte_panel, workspace->gathered, count);
 }
@@ -144,6 +155,9 @@ void
 annk_workspace_nearest_columns(AnnkWorkspace *workspace,
 							   const int32_t *positions, int count, int k)
 {
+	ANNK_ASSERT(count <= workspace->params->leaf_size);
+	ANNK_ASSERT(k <= workspace->byte_panel.count);
+
 	gather(workspace, positions, count);
 	annk_kernels->byte_distances(workspace->gathered, count,
 								 &workspace->byte_panel, false,
@@ -153,6 +167,10 @@ annk_workspace_nearest_columns(AnnkWorkspace *workspace,
 								  workspace->ids, workspace->scores);
 }
 
+/*
+ * Turns the matrix of squared distances between directions into negative inner
+ * products of the points.
+ */
 static void
 turn_into_inner_products(AnnkWorkspace *workspace, const int32_t *leaf,
 						 int count)
@@ -176,6 +194,8 @@ void
 annk_workspace_leaf_neighbours(AnnkWorkspace *workspace, const int32_t *leaf,
 							   int count, int k)
 {
+	ANNK_ASSERT(k < count);
+
 	annk_workspace_set_columns(workspace, leaf, count);
 	annk_kernels->byte_distances(workspace->gathered, count,
 								 &workspace->byte_panel, true,

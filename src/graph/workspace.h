@@ -1,9 +1,10 @@
 /*
  * workspace.h
- *	  A list's points as miniatures, and room to compare a leaf's worth of them.
+ *	  A list's points as byte points, and the memory to compare up to a leaf of
+ *	  them at a time.
  *
- * Points are named by their position in the list.  Under IP a miniature stands
- * for its point's direction.
+ * Points are named by their position in the list.  Under inner product a byte
+ * point stands for its point's direction, and the length is kept beside it.
  */
 #ifndef ANNK_GRAPH_WORKSPACE_H
 #define ANNK_GRAPH_WORKSPACE_H
@@ -15,11 +16,11 @@
 #include "graph/params.h"
 #include "kernels/kernels.h"
 
-/* What is kept of a point beside its miniature. */
+/* What is kept of a point beside its byte point. */
 typedef struct AnnkPointInfo
 {
-	float axes[ANNK_HASHED_AXES];
-	float length; /* only under IP */
+	float axes[ANNK_HASHED_AXES]; /* its first components, for HashPrune */
+	float length;                 /* only under IP */
 } AnnkPointInfo;
 
 typedef struct AnnkWorkspace
@@ -32,7 +33,7 @@ typedef struct AnnkWorkspace
 	AnnkPointInfo *infos;
 	uint8_t *levels;
 
-	float *points; /* four, for annk_workspace_load() */
+	float *points; /* scratch for annk_workspace_load() */
 
 	/* Each has room for params->leaf_size points. */
 	AnnkBytePoint *gathered;
@@ -40,31 +41,42 @@ typedef struct AnnkWorkspace
 	float *lengths;
 	float *matrix;
 
-	/* The k best columns of each row, from the functions below. */
+	/*
+	 * The results of the last search: for point i, its k best columns at [i *
+	 * k].
+	 */
 	int32_t *ids;
 	float *scores;
 } AnnkWorkspace;
 
 extern size_t annk_workspace_memory(const AnnkGraphParams *params, int count);
+
+/* The caller checks afterwards that the arena did not run out. */
 extern AnnkWorkspace annk_workspace_create(const AnnkGraphParams *params,
 										   const AnnkGraphList *list,
 										   AnnkArena *arena);
 
-/* Makes the miniatures of a set, about its own centre.  It may be stopped. */
+/*
+ * Makes the byte points of a set, as offsets from its own centre.  The searches
+ * below can compare only points that were loaded by the same call.
+ */
 extern AnnkStatus annk_workspace_load(AnnkWorkspace *workspace,
 									  const int32_t *set, int count,
 									  const AnnkTeam *team);
 
-/* Sets the columns for annk_workspace_nearest_columns(). */
+/* Sets the points that annk_workspace_nearest_columns() chooses among. */
 extern void annk_workspace_set_columns(AnnkWorkspace *workspace,
 									   const int32_t *positions, int count);
 
-/* Finds each point's k nearest columns; under IP, by angle. */
+/* Finds each point's k nearest columns; under inner product, by angle. */
 extern void annk_workspace_nearest_columns(AnnkWorkspace *workspace,
 										   const int32_t *positions, int count,
 										   int k);
 
-/* Finds each point's k best of the others, by the metric.  Sets the columns. */
+/*
+ * Finds each point's k best among the leaf's other points, by the metric.  This
+ * replaces the columns with the leaf.
+ */
 extern void annk_workspace_leaf_neighbours(AnnkWorkspace *workspace,
 										   const int32_t *leaf, int count,
 										   int k);

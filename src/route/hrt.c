@@ -7,17 +7,31 @@
  */
 #include "route/hrt.h"
 
+#include "base/assert.h"
+
+/* As many as a float holds exactly.  Part of the formats. */
 #define KEY_BITS 24
 
-/* The leading bits do the sorting, so only those need be a table's own. */
+/*
+ * Each table's key starts this many dimensions after the last one's.  Keys
+ * overlap, but their leading bits, which do most of the sorting, do not: eight
+ * tables fit the narrowest point.  Part of the formats.
+ */
 #define OWN_BITS 16
 
+/*
+ * The points that a shard map's query measures in each table.  More route
+ * better and more slowly.  A guess, near the paper's smallest window of 50.
+ */
 #define WINDOW 64
 
 uint32_t
 annk_hrt_key(const float *point, int width, int table)
 {
 	uint32_t key = 0;
+
+	ANNK_ASSERT(table >= 0 && table < ANNK_HRT_TABLES);
+	ANNK_ASSERT(width >= ANNK_HRT_TABLES * OWN_BITS);
 
 	for (int at = table * OWN_BITS, bit = 0; bit < KEY_BITS; at++, bit++)
 		key = key << 1 | (point[at < width ? at : at - width] > 0);
@@ -30,6 +44,8 @@ annk_hrt_window(AnnkHrtBelow below, void *table, uint32_t count, uint32_t key,
 {
 	uint32_t low = size / 2;
 	uint32_t high = count - (size - size / 2);
+
+	ANNK_ASSERT(size <= count);
 
 	while (low < high)
 	{

@@ -15,6 +15,11 @@
 #include "cluster/sort.h"
 #include "quantize/space.h"
 
+/*
+ * More tables find more of a query's neighbours, and each costs space and a
+ * window of distances.  A guess, among the 1 to 24 that the paper tries.  It is
+ * part of the formats.
+ */
 #define ANNK_HRT_TABLES 8
 
 /*

@@ -10,16 +10,31 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/kmeans.h"
 #include "cluster/sort.h"
 #include "kernels/kernels.h"
 
+/*
+ * The most children of a node.  More make a shallower tree, whose nodes cost
+ * more to expand.  A guess; the paper found its results insensitive to it.
+ */
 #define BRANCHES 16
+
+/*
+ * The sampled points that a leaf's centre stands for.  Fewer follow a group's
+ * shape more closely, in a larger tree.  A guess.
+ */
 #define LEAF_POINTS 24
 
-/* Nodes that a search opens, besides the roots. */
+/*
+ * The nodes that a search expands, besides the roots.  More find nearer
+ * centres, for up to BRANCHES distances each.  A guess, but rows are placed by
+ * this search, so changing it would change where a stored map puts them.
+ */
 #define SEARCH_BUDGET 32
 
+/* A node's points, as a range of grower->points. */
 typedef struct Run
 {
 	int32_t first;
@@ -47,7 +62,7 @@ typedef struct Branch
 	int32_t tree;
 } Branch;
 
-/* The best unopened nodes, best last: no more than can still be opened. */
+/* The best nodes not yet expanded, best last, and no more than "budget". */
 typedef struct Frontier
 {
 	int count;
@@ -103,6 +118,10 @@ distribute_points(Grower *grower, Run run, const int32_t *labels, int parts,
 			(Run){run.first + starts[part], starts[part + 1] - starts[part]};
 }
 
+/*
+ * Gives a node children by k-means on its points.  It stays a leaf if it has
+ * too few points, or the forest has no room for more centres.
+ */
 static AnnkStatus
 split_node(Grower *grower, int node, AnnkArena arena)
 {
@@ -141,6 +160,8 @@ annk_krt_grow(AnnkKrt *krt, const float *const *points, const int32_t *labels,
 					 .capacity = annk_krt_capacity(count, krt->trees),
 					 .team = team};
 	int node;
+
+	ANNK_ASSERT(krt->trees >= 1);
 
 	grower.points = annk_arena_take(&arena, count * sizeof(float *));
 	grower.spare = annk_arena_take(&arena, count * sizeof(float *));
@@ -182,6 +203,7 @@ annk_krt_is_sound(const AnnkKrt *krt)
 	return krt->children[0] == krt->trees && krt->children[nodes] == nodes;
 }
 
+/* Adds a node to the frontier, unless the budget could never reach it. */
 static void
 offer(Frontier *frontier, Branch branch)
 {
@@ -200,6 +222,10 @@ offer(Frontier *frontier, Branch branch)
 	branches[at] = branch;
 }
 
+/*
+ * Scores a node's children, lowers its tree's score to the best of them, and
+ * offers the frontier those that have children of their own.
+ */
 static void
 expand_node(const AnnkKrt *krt, int width, AnnkMetric metric,
 			const float *query, Branch branch, Frontier *frontier,

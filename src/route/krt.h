@@ -34,7 +34,7 @@ extern AnnkStatus annk_krt_grow(AnnkKrt *krt, const float *const *points,
 								const int32_t *labels, int count, int width,
 								const AnnkTeam *team, AnnkArena arena);
 
-/* May krt->children, which came from outside, be searched? */
+/* Checks that krt->children, read from storage, is safe to search. */
 extern bool annk_krt_is_sound(const AnnkKrt *krt);
 
 /*

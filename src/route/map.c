@@ -7,13 +7,20 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "kernels/kernels.h"
 #include "route/optimist.h"
 
-/* Lets weights tell apart shards that both have a centre at a point. */
+/*
+ * Distances are raised to this, so that weights can still break the tie between
+ * shards that both have a centre exactly at a point.  Any tiny value would do.
+ */
 #define MIN_DISTANCE 0x1p-40f
 
-/* OPTIMIST's δ. */
+/*
+ * OPTIMIST's δ.  Higher favours shards with a wide spread.  The paper's
+ * default.
+ */
 #define OPTIMISM 0.8
 
 void
@@ -21,7 +28,7 @@ annk_map_project(const AnnkSpace *space, const float *vector, float *point)
 {
 	AnnkPlacement placement = annk_space_project(space, vector, point);
 
-	/* A wild vector is drawn in, to keep its direction at least. */
+	/* Scale down an outlier, so as to keep its direction at least. */
 	if (placement == ANNK_OUTLIER)
 		placement = annk_space_project_by(
 			space, vector,
@@ -32,6 +39,7 @@ annk_map_project(const AnnkSpace *space, const float *vector, float *point)
 		memset(point, 0, space->width * sizeof(float));
 }
 
+/* The point's squared distance to each shard's tree in the forest. */
 static void
 tree_distances(const AnnkMap *map, const AnnkKrt *forest, const float *point,
 			   float *distances)
@@ -47,6 +55,8 @@ annk_map_candidates(const AnnkMap *map, const float *point)
 {
 	float distances[ANNK_MAX_SHARDS];
 	AnnkShardCandidates candidates = {0};
+
+	ANNK_ASSERT(map->shards >= 1 && map->shards <= ANNK_MAX_SHARDS);
 
 	tree_distances(map, &map->members, point, distances);
 	for (int shard = 0; shard < map->shards; shard++)
@@ -129,9 +139,13 @@ project_query(const AnnkSpace *space, const float *query, float *point)
 }
 
 /*
- * A query goes first where it would live, and has that shard's copies around
- * it.  A near copy would only draw it to the rim of another shard.  Under IP a
- * query has no such home, and goes by the best product that a shard offers.
+ * Scores the shards for the KRT router.
+ *
+ * A query goes first to the shard that would be its primary, which also holds
+ * copies of the rows around it.  The trees of copies are ignored: they would
+ * draw it to the rim of another shard.  Under inner product, nearness says
+ * little of where the answers are, so a shard scores by the best product in
+ * either tree.
  */
 static void
 score_by_trees(const AnnkMap *map, const float *point, float *scores)
@@ -152,6 +166,7 @@ score_by_trees(const AnnkMap *map, const float *point, float *scores)
 		scores[shard] = fminf(scores[shard], copies[shard]);
 }
 
+/* Scores the shards by their means, and for OPTIMIST by their spreads too. */
 static void
 score_by_means(const AnnkMap *map, const float *point, float *scores)
 {
@@ -190,6 +205,8 @@ annk_map_route(const AnnkMap *map, const float *query, float *point,
 {
 	float scores[ANNK_MAX_SHARDS];
 
+	ANNK_ASSERT(map->shards >= 1 && map->shards <= ANNK_MAX_SHARDS);
+
 	project_query(&map->space, query, point);
 	for (int shard = 0; shard < map->shards; shard++)
 		shards[shard] = shard;
@@ -200,7 +217,10 @@ annk_map_route(const AnnkMap *map, const float *query, float *point,
 		score_by_means(map, point, scores);
 	sort_shards(map, scores, shards);
 
-	/* The means rank only the shards that no window shows. */
+	/*
+	 * HRT goes first.  The sort is stable, so the shards that it does not find
+	 * stay in the order of their means.
+	 */
 	if (map->router == ANNK_MAP_HRT)
 	{
 		for (int shard = 0; shard < map->shards; shard++)

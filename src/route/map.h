@@ -3,13 +3,16 @@
  *	  A shard map: which shards hold a vector, and which to ask for a query.
  *
  * A partition of a sample's graph says nothing of other rows, so a map keeps
- * the partition's shape as a KRT forest.  A point's *cost* in a shard is its
- * squared distance to that shard's tree, times a weight that keeps the shards
- * even.  It lives where that is least.
+ * the partition's shape as a KRT forest, with a tree for each shard.  A point's
+ * *cost* in a shard is its squared distance to the nearest centre of that tree,
+ * times a weight that keeps the shards even.  The shard of least cost is the
+ * point's *primary* shard.
  *
- * A second forest has the shape of the copies that the overlap made.  A shard
- * gets a copy of a point that is, by either forest, within its *reach*: so many
- * times the cost at home.
+ * With overlap, other shards may hold a copy.  A second forest has the shape of
+ * the sample's copies.  A point's *ratio* for a shard is the lesser of its cost
+ * there and its squared distance to that shard's second tree, over its cost in
+ * the primary shard.  The shard gets a copy if that is below its own limit, in
+ * "max_ratios".
  */
 #ifndef ANNK_ROUTE_MAP_H
 #define ANNK_ROUTE_MAP_H
@@ -18,7 +21,14 @@
 #include "route/krt.h"
 #include "route/overlap.h"
 
+/* A limit, which sizes arrays on the stack. */
 #define ANNK_MAX_SHARDS 1024
+
+/*
+ * The rank of OPTIMIST's sketches, which is part of the format.  Each rank
+ * costs a shard a byte a dimension; docs/methods.md measures what it gains for
+ * lists.
+ */
 #define ANNK_MAP_SKETCH_RANK 8
 
 /* The values are stored. */
@@ -48,7 +58,7 @@ typedef struct AnnkMap
 	AnnkHrt hrt;    /* empty for other routers */
 } AnnkMap;
 
-/* The shards that come into question for a point, nearest first. */
+/* The shards whose trees are nearest to a point, nearest first. */
 typedef struct AnnkShardCandidates
 {
 	int16_t count;
@@ -56,7 +66,10 @@ typedef struct AnnkShardCandidates
 	float distances[ANNK_MAX_ROW_SHARDS]; /* squared, and above zero */
 } AnnkShardCandidates;
 
-/* Any finite vector gets a point, of "width" components. */
+/*
+ * Turns a vector into a point of "width" components.  Unlike
+ * annk_space_project(), this gives a usable point for every finite vector.
+ */
 extern void annk_map_project(const AnnkSpace *space, const float *vector,
 							 float *point);
 
@@ -71,12 +84,18 @@ extern void annk_map_route(const AnnkMap *map, const float *query, float *point,
 extern AnnkShardCandidates annk_map_candidates(const AnnkMap *map,
 											   const float *point);
 
-/* The position of the least cost, passing over "barred"; -1 if none is left. */
+/*
+ * The position of the candidate of least cost, other than "excluded", which may
+ * be -1.  Returns -1 if there is none.
+ */
 extern int annk_map_cheapest(const AnnkMap *map,
 							 const AnnkShardCandidates *candidates,
 							 int excluded);
 
-/* By position among the bids, the reach that a copy takes. */
+/*
+ * Writes the point's ratio for each candidate.  "primary" is the position of
+ * its primary shard, whose ratio is infinite.
+ */
 extern void annk_map_copy_ratios(const AnnkMap *map, const float *point,
 								 const AnnkShardCandidates *candidates,
 								 int primary, float *ratios);

@@ -3,26 +3,41 @@
  *	  Fitting a shard map to a partition.
  *
  * Trees only approximate the partition, and would by themselves favour some
- * shards.  So the sample is placed as any row will be, and weights and reaches
- * are set to give each shard the right number of its points.
+ * shards.  So the sample is placed as any row will be, and the weights and the
+ * limits on ratios are set to give each shard the right number of its points.
  */
 #include "route/map_fit.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "cluster/moments.h"
 #include "route/optimist.h"
 
-/* Weighing aims at the first size for a shard, and settles for the second. */
+/*
+ * Each round of fit_weights() tries to bring every shard down to TARGET_BALANCE
+ * times the mean size.  It stops once all are within ACCEPTED_BALANCE, or after
+ * MAX_ROUNDS.  Tighter values take more rounds, and move more points away from
+ * their neighbours.  All three are guesses.
+ */
 #define TARGET_BALANCE 1.005
 #define ACCEPTED_BALANCE 1.015
 #define MAX_ROUNDS 200
 
-/* So that no weight outgrows what a stored map may have. */
+/*
+ * The most that a weight grows in a round.  To the power of MAX_ROUNDS, it
+ * stays below the MAX_WEIGHT that a stored map may have.
+ */
 #define MAX_RAISE 1.125f
 
+/*
+ * HRT keeps one sampled point in this many.  Keeping more routes better, and
+ * makes a larger map.  A guess.
+ */
 #define ROWS_PER_HRT_POINT 8
+
+/* Points between checks of the stop signal: few, as each searches a forest. */
 #define POINTS_PER_POLL 16
 
 typedef struct Fit
@@ -53,7 +68,7 @@ shard_capacity(const AnnkMap *map)
 	return (int) ((double) map->overlap * map->sample_rows / map->shards);
 }
 
-/* The overlap is at most 2. */
+/* The most copies in the sample, given that the overlap is at most 2. */
 static int
 max_copies(const AnnkMap *map)
 {
@@ -96,7 +111,10 @@ stopping(const Fit *fit, int point)
 	return point % POINTS_PER_POLL == 0 && annk_team_stopping(fit->team);
 }
 
-/* Groups the points by home under the present weights; returns the most. */
+/*
+ * Groups the points by primary shard under the present weights, and returns the
+ * size of the largest shard.
+ */
 static int
 assign_points(Fit *fit)
 {
@@ -114,7 +132,10 @@ assign_points(Fit *fit)
 	return largest;
 }
 
-/* By how much a shard's weight must grow for it to keep only so many points. */
+/*
+ * Returns the factor by which a shard's weight must grow for all but "kept" of
+ * its points to prefer their second cheapest shard.
+ */
 static float
 raise_to_keep(Fit *fit, int shard, int kept)
 {
@@ -141,9 +162,10 @@ raise_to_keep(Fit *fit, int shard, int kept)
 }
 
 /*
- * An auction: each shard that is too full raises its price until it is not.
- * Identical points move as one and may keep it from settling, so the best
- * round's weights are kept.
+ * Sets the weights that even out the shards.  In each round, every shard that
+ * is too full raises its weight until enough points would leave.  Identical
+ * points move together and may keep this from converging, so the best round's
+ * weights are kept.
  */
 static AnnkStatus
 fit_weights(Fit *fit)
@@ -180,6 +202,7 @@ fit_weights(Fit *fit)
 	return ANNK_DONE;
 }
 
+/* Leaves each point in its primary shard alone. */
 static void
 forget_copies(Fit *fit)
 {
@@ -187,6 +210,7 @@ forget_copies(Fit *fit)
 		fit->row_shards[i] = (AnnkRowShards){1, {(int16_t) fit->labels[i]}};
 }
 
+/* Grows the first forest over the partition, and sets the weights. */
 static AnnkStatus
 fit_members(Fit *fit, const int32_t *labels, AnnkArena arena)
 {
@@ -209,7 +233,10 @@ fit_members(Fit *fit, const int32_t *labels, AnnkArena arena)
 	return fit_weights(fit);
 }
 
-/* Grows the second forest over the overlap's copies, and counts them. */
+/*
+ * Grows the second forest over the copies that annk_overlap() made.  The number
+ * that each shard got becomes its quota.
+ */
 static AnnkStatus
 grow_copies(Fit *fit, AnnkArena arena)
 {
@@ -231,7 +258,10 @@ grow_copies(Fit *fit, AnnkArena arena)
 						 map->space.width, fit->team, arena);
 }
 
-/* Gives each shard the reach that fills its quota, and places the copies. */
+/*
+ * Sets each shard's limit on ratios so that it gets its quota of copies, and
+ * places the sample's copies by those limits.
+ */
 static AnnkStatus
 set_max_ratios(Fit *fit)
 {
@@ -254,7 +284,9 @@ set_max_ratios(Fit *fit)
 	}
 	annk_sort_keyed(fit->keyed, count, fit->spare);
 
-	/* A reach ends at the first point for which there is no room. */
+	/*
+	 * A shard's limit is the ratio of the first point that it has no room for.
+	 */
 	forget_copies(fit);
 	for (const AnnkKeyed *copy = fit->keyed; copy < fit->keyed + count; copy++)
 	{
@@ -290,6 +322,7 @@ fit_copies(Fit *fit, const AnnkNeighbours *graph, AnnkArena arena)
 	return status;
 }
 
+/* Sets a shard's mean, and for OPTIMIST its sketch, with copies included. */
 static AnnkStatus
 summarise_shard(Fit *fit, int shard, AnnkArena arena)
 {
@@ -339,6 +372,10 @@ annk_map_fit(AnnkMap *map, const float *const *points,
 	Fit fit = {
 		.map = map, .points = points, .count = map->sample_rows, .team = team};
 	AnnkStatus status;
+
+	ANNK_ASSERT(map->shards >= 1 && map->shards <= ANNK_MAX_SHARDS);
+	ANNK_ASSERT(map->sample_rows >= map->shards);
+	ANNK_ASSERT(map->overlap <= 2);
 
 	fit.candidates =
 		annk_arena_take(&arena, count * sizeof(AnnkShardCandidates));

@@ -8,8 +8,8 @@
 #include "route/map.h"
 
 /*
- * The caller sets the map's fields up to "overlap".  This raises its counts to
- * the most that annk_map_fit() may need, ready for annk_map_lay_out().
+ * Sets the map's counts to the most that annk_map_fit() may need, ready for
+ * annk_map_lay_out().  The caller has set its fields up to "overlap".
  */
 extern void annk_map_set_max_counts(AnnkMap *map);
 

@@ -11,11 +11,15 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "route/optimist.h"
 
 #define MAGIC 0x64726873 /* "shrd" */
 #define WORD sizeof(uint32_t)
 
+/*
+ * Limits on a header's counts and exponent, so that no size or scale overflows.
+ */
 #define MAX_COUNT (1 << 26)
 #define MAX_EXPONENT 512
 
@@ -31,7 +35,7 @@ typedef enum HeaderWord
 	AT_DIMS,
 	AT_SEED_LOW,
 	AT_SEED_HIGH,
-	AT_EXPONENT, /* of the scale, plus MOST_EXPONENT */
+	AT_EXPONENT, /* of the scale, plus MAX_EXPONENT */
 	AT_ROUTER,
 	AT_SHARDS,
 	AT_SAMPLE_ROWS,
@@ -44,7 +48,7 @@ typedef enum HeaderWord
 
 typedef struct Array
 {
-	void *pointer; /* the address of the map's own */
+	void *pointer; /* to the map's pointer to the array */
 	size_t words;
 	float bound; /* on the magnitude of floats; 0 for anything else */
 } Array;
@@ -56,6 +60,7 @@ typedef struct Arrays
 	Array list[ARRAYS];
 } Arrays;
 
+/* Describes the map's arrays, in their stored order, from its counts. */
 static Arrays
 list_arrays(AnnkMap *map)
 {
@@ -93,7 +98,10 @@ contents(const Array *array)
 	return start;
 }
 
-/* Is the word a number, and not four of a sketch's single bytes? */
+/*
+ * Does this word of the array have a byte order?  All do, except those of a
+ * sketch after its scales, which are four separate bytes.
+ */
 static bool
 is_number(const AnnkMap *map, const Array *array, size_t word)
 {
@@ -115,7 +123,7 @@ store_word(uint8_t *bytes, uint32_t word)
 		bytes[i] = (uint8_t) (word >> 8 * i);
 }
 
-/* Copies words to or from their stored order; it is the same exchange. */
+/* Copies an array from native to little-endian order, or back. */
 static void
 copy_array(const AnnkMap *map, const Array *array, const void *from, void *to)
 {
@@ -129,6 +137,7 @@ copy_array(const AnnkMap *map, const Array *array, const void *from, void *to)
 	}
 }
 
+/* A hash of all the words but the last, where the checksum itself is stored. */
 static uint32_t
 checksum(const uint8_t *bytes, size_t size)
 {
@@ -145,6 +154,8 @@ checksum(const uint8_t *bytes, size_t size)
 void
 annk_map_write_checksum(uint8_t *bytes, size_t size)
 {
+	ANNK_ASSERT(size >= WORD);
+
 	store_word(bytes + size - WORD, checksum(bytes, size));
 }
 

@@ -17,7 +17,10 @@ typedef enum AnnkMapFault
 	ANNK_MAP_DAMAGED
 } AnnkMapFault;
 
-/* These go by the map's counts.  Its bytes end with a checksum. */
+/*
+ * The size of a map when stored, checksum included, and the memory for its
+ * arrays.  Both need only its counts to be set.
+ */
 extern size_t annk_map_bytes(const AnnkMap *map);
 extern size_t annk_map_memory(const AnnkMap *map);
 
@@ -28,8 +31,8 @@ extern void annk_map_encode(const AnnkMap *map, uint8_t *bytes);
 
 /*
  * Decoding takes two steps, with annk_map_lay_out() between them.  The first
- * gives only counts that the size bears out.  A map that passes both is safe to
- * use, whoever made the bytes.
+ * checks the header, the size and the checksum, so that the counts are safe to
+ * allocate by.  A map that passes both is safe to use, whoever made the bytes.
  */
 extern AnnkMapFault annk_map_decode_counts(AnnkMap *map, const uint8_t *bytes,
 										   size_t size);

@@ -8,6 +8,12 @@
 
 #include "graph/pipnn.h"
 
+/*
+ * PiPNN's settings for a single list of all the points.  Larger leaves and more
+ * fanout than an index has make up for there being no overlapping lists.  The
+ * fanout is the graph partitioning paper's.  The leaf sizes are guesses:
+ * smaller for wide points, to bound a leaf's memory and time.
+ */
 static AnnkGraphParams
 carving_for(int width)
 {
@@ -51,7 +57,10 @@ chose(const AnnkSlot *slots, int32_t point, int ranks, int32_t other)
 	return false;
 }
 
-/* The far end of a choice, or -1 unless it is the one to make that edge. */
+/*
+ * Returns the neighbour in one of a point's slots, or -1 if that edge is made
+ * from another slot.  Of two points that chose each other, the lower makes it.
+ */
 static int32_t
 new_edge(const AnnkSlot *slots, int32_t point, int rank)
 {
@@ -63,6 +72,7 @@ new_edge(const AnnkSlot *slots, int32_t point, int rank)
 	return other;
 }
 
+/* Turns the reservoirs into an undirected graph: counts, and then fills. */
 static void
 gather_edges(AnnkNeighbours *graph, const AnnkSlot *slots)
 {

@@ -1,6 +1,7 @@
 /*
  * neighbours.h
- *	  A rough graph of each point's nearest neighbours, to be cut into shards.
+ *	  An approximate graph of each point's nearest neighbours, to be partitioned
+ *	  into shards.
  */
 #ifndef ANNK_ROUTE_NEIGHBOURS_H
 #define ANNK_ROUTE_NEIGHBOURS_H
@@ -8,7 +9,11 @@
 #include "base/arena.h"
 #include "base/team.h"
 
-/* That each point chooses.  It also gets an edge from any that chooses it. */
+/*
+ * The neighbours that each point chooses.  It also gets an edge from any point
+ * that chooses it.  More make a larger graph to partition.  Ten suits queries
+ * for the ten nearest; no other number was measured.
+ */
 #define ANNK_NEIGHBOURS 10
 
 /*

@@ -17,25 +17,40 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/assert.h"
 #include "base/random.h"
 #include "kernels/kernels.h"
 
-/* The directions come from a sample of so many points, or so many floats. */
+/*
+ * The eigenvectors come from a sample of at most so many points, and so many
+ * floats.  A larger sample gives better ones, for more time and memory.  Both
+ * are guesses.
+ */
 #define MAX_SAMPLE 1024
 #define MAX_SAMPLE_FLOATS (1 << 19)
 
 /* The sample is the width of a panel, so it is padded to a multiple of this. */
 #define SAMPLE_UNIT 64
 
+/*
+ * Rounds of subspace iteration.  Each brings the directions nearer to the
+ * leading eigenvectors, for two matrix products.  A guess.
+ */
 #define ITERATIONS 3
+
+/* Any value will do. */
 #define SEED 0x0971
 
-/* A dimension with a smaller deviation is constant. */
+/* A dimension with a smaller deviation is taken as constant, not divided by. */
 #define MIN_DEVIATION 0x1p-40f
 
-/* A projection of which the earlier ones leave a smaller share is noise. */
+/*
+ * If Gram-Schmidt leaves less than this share of a projection's squared norm,
+ * what is left is taken as rounding error.  The margin is a guess.
+ */
 #define MIN_RESIDUAL_SHARE 1e-8f
 
+/* Keeps a score finite, even if the sketch is damaged. */
 #define MAX_VARIANCE 0x1p60f
 
 typedef struct Fit
@@ -138,7 +153,10 @@ measure_deviations(Fit *fit, const float *const *points, size_t count,
 		sums[dim] = sqrtf(sums[dim] / (float) count);
 }
 
-/* Packs evenly spaced points, in standard units, both ways round. */
+/*
+ * Samples evenly spaced points, scales each dimension to variance 1, and packs
+ * the resulting matrix and its transpose.
+ */
 static void
 pack_sample(Fit *fit, const float *const *points, size_t count,
 			const float *mean)
@@ -227,6 +245,7 @@ find_directions(Fit *fit, const AnnkTeam *team)
 	return ANNK_DONE;
 }
 
+/* Stores values * weight as a row of the sketch: its bytes and their scale. */
 static void
 store_row(const Fit *fit, int row, const float *values, float weight,
 		  char *sketch)
@@ -266,6 +285,8 @@ annk_sketch_fit(const float *const *points, size_t count, const float *mean,
 {
 	Fit fit;
 
+	ANNK_ASSERT(rank >= 0 && rank <= ANNK_MAX_SKETCH_RANK);
+
 	if (count == 0)
 	{
 		memset(sketch, 0, annk_sketch_bytes(width, rank));
@@ -295,6 +316,8 @@ annk_sketch_deviation(const void *sketch, int width, int rank,
 	float scales[1 + ANNK_MAX_SKETCH_RANK];
 	float variance;
 
+	ANNK_ASSERT(rank >= 0 && rank <= ANNK_MAX_SKETCH_RANK);
+
 	memcpy(scales, sketch, scales_bytes(rank));
 	variance =
 		scales[0] * scales[0] * annk_kernels->byte_squares(rows, query, width);
@@ -315,5 +338,7 @@ annk_sketch_deviation(const void *sketch, int width, int rank,
 float
 annk_optimist_multiplier(double optimism)
 {
+	ANNK_ASSERT(optimism >= 0 && optimism < 1);
+
 	return (float) sqrt((1 + optimism) / (1 - optimism));
 }

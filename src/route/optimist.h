@@ -9,6 +9,7 @@
 #include "base/arena.h"
 #include "base/team.h"
 
+/* A limit, which sizes arrays on the stack. */
 #define ANNK_MAX_SKETCH_RANK 32
 
 /* A multiple of 4.  A sketch is the same bytes on every CPU that reads it. */
@@ -31,7 +32,10 @@ extern AnnkStatus annk_sketch_fit(const float *const *points, size_t count,
 extern float annk_sketch_deviation(const void *sketch, int width, int rank,
 								   const float *query);
 
-/* How many deviations above the mean to hope for; 0 <= optimism < 1. */
+/*
+ * How many standard deviations OPTIMIST adds to the mean's inner product, for 0
+ * <= optimism < 1.
+ */
 extern float annk_optimist_multiplier(double optimism);
 
 #endif /* ANNK_ROUTE_OPTIMIST_H */

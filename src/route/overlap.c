@@ -1,15 +1,21 @@
 /*
  * overlap.c
- *	  The greedy overlap: copies that mend the most edges are made first.
+ *	  The greedy overlap: the copies with the highest gain are made first.
+ *
+ * A copy's *gain* is the number of cut edges that it would join.  Each round
+ * passes over all points, and accepts a gain one lower than the last.
  */
 #include "route/overlap.h"
 
 #include <string.h>
 
-/* Copies that mend this many edges or more share the first round. */
-#define MAX_GAIN 16
+#include "cluster/batch.h"
 
-#define POINTS_PER_POLL 4096
+/*
+ * The gain that the first round asks for.  Higher would order the best copies
+ * more finely, at a pass over the graph for each step.  A guess.
+ */
+#define MAX_GAIN 16
 
 typedef struct Overlap
 {
@@ -36,7 +42,10 @@ share_a_shard(const AnnkRowShards *a, const AnnkRowShards *b)
 	return false;
 }
 
-/* The shard with room that mends the most edges, if that is "least" or more. */
+/*
+ * Returns the shard with room where a copy of the point gains most, or -1 if
+ * none gains "min_gain".
+ */
 static int
 best_shard(Overlap *overlap, int32_t point, int min_gain)
 {
@@ -94,7 +103,7 @@ annk_overlap(const AnnkNeighbours *graph, int shards, int capacity,
 			AnnkRowShards *own = &row_shards[point];
 			int shard;
 
-			if (point % POINTS_PER_POLL == 0 && annk_team_stopping(team))
+			if (point % ANNK_MAX_BATCH == 0 && annk_team_stopping(team))
 				return ANNK_STOPPED;
 			while (own->count < ANNK_MAX_ROW_SHARDS &&
 				   (shard = best_shard(&overlap, point, gain)) >= 0)

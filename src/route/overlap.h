@@ -1,16 +1,23 @@
 /*
  * overlap.h
- *	  Copies points into further shards, so as to mend cut edges (the paper
+ *	  Copies points into further shards, so that fewer edges are cut (the paper
  *	  cited in hrt.h, section 2.2).
+ *
+ * An edge is cut if no shard holds both its ends.
  */
 #ifndef ANNK_ROUTE_OVERLAP_H
 #define ANNK_ROUTE_OVERLAP_H
 
 #include "route/neighbours.h"
 
+/*
+ * The most shards that hold one row, and that are considered for it.  More
+ * would let weights move a row further.  A guess, but changing it would change
+ * where a stored map puts rows.
+ */
 #define ANNK_MAX_ROW_SHARDS 8
 
-/* The shards that hold a point: its own, then those with a copy. */
+/* The shards that hold a row: its primary, then those with a copy. */
 typedef struct AnnkRowShards
 {
 	int16_t count;
@@ -19,7 +26,10 @@ typedef struct AnnkRowShards
 
 extern size_t annk_overlap_memory(int shards);
 
-/* Adds to the points' homes, but to no shard that has "capacity" points. */
+/*
+ * Adds copies to "row_shards", which has an entry for each point of the graph.
+ * No shard gets a copy once it has "capacity" points.
+ */
 extern AnnkStatus annk_overlap(const AnnkNeighbours *graph, int shards,
 							   int capacity, const AnnkTeam *team,
 							   AnnkArena arena, AnnkRowShards *row_shards);

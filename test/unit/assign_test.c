@@ -22,18 +22,18 @@ assign(const AnnkCentres *centres, const Cloud *cloud, int m, int threads,
 	   int batch, Answers *answers)
 {
 	AnnkTeam team = {threads, NULL};
-	AnnkArena home = arena_make(annk_assigner_memory(centres, threads));
+	AnnkArena memory = arena_make(annk_assigner_memory(centres, threads));
 	AnnkArena arena = arena_make(annk_assign_memory(centres));
 	const AnnkAssigner *assigner;
-	bool done =
-		annk_assigner_prepare(centres, 1, &team, home, &assigner) == ANNK_DONE;
+	bool done = annk_assigner_prepare(centres, 1, &team, memory, &assigner) ==
+				ANNK_DONE;
 
 	memset(answers, 0, sizeof(Answers));
 	for (int i = 0; done && i < POINTS; i += batch)
 		done = annk_assign(assigner, cloud->points + i, batch, m, &team, arena,
 						   answers->ids + i * m,
 						   answers->scores + i * m) == ANNK_DONE;
-	arena_free(home);
+	arena_free(memory);
 	arena_free(arena);
 	return done;
 }
@@ -94,21 +94,21 @@ squared_distance(const AnnkCentres *centres, const float *point, int id)
 									WIDTH);
 }
 
-/* Asked for no scores, the search may go by miniatures. */
+/* Asked for no scores, the search may go by byte points. */
 static void
 test_byte_search(const char *what, AnnkCentres centres, const Cloud *cloud,
 				 int m, const Answers *exact)
 {
 	static int32_t ids[POINTS * MOST];
 	static int32_t singly[POINTS * MOST];
-	AnnkArena home;
+	AnnkArena memory;
 	const AnnkAssigner *assigner;
 	float worst = 1;
 	bool distinct = true;
 
 	centres.search = ANNK_SEARCH_AUTO;
-	home = arena_make(annk_assigner_memory(&centres, 1));
-	annk_assigner_prepare(&centres, 1, &alone, home, &assigner);
+	memory = arena_make(annk_assigner_memory(&centres, 1));
+	annk_assigner_prepare(&centres, 1, &alone, memory, &assigner);
 	annk_assign(assigner, cloud->points, POINTS, m, &alone, (AnnkArena){0}, ids,
 				NULL);
 
@@ -127,11 +127,11 @@ test_byte_search(const char *what, AnnkCentres centres, const Cloud *cloud,
 				distinct &= ids[before] != ids[j];
 		}
 	}
-	ok(distinct && worst < 1.1, "%s, rough: at worst %.3f times as far", what,
-	   worst);
+	ok(distinct && worst < 1.1, "%s, by bytes: at worst %.3f times as far",
+	   what, worst);
 	ok(memcmp(ids, singly, sizeof(int32_t) * POINTS * m) == 0,
 	   "other batches give the same centres");
-	arena_free(home);
+	arena_free(memory);
 }
 
 static void
@@ -166,9 +166,9 @@ static void
 test_giving_up(const Cloud *cloud, AnnkCentreSearch search)
 {
 	AnnkCentres centres = {cloud->values, 300, WIDTH, false, search};
-	AnnkArena home = arena_make(annk_assigner_memory(&centres, 1));
+	AnnkArena memory = arena_make(annk_assigner_memory(&centres, 1));
 	AnnkArena arena = arena_make(annk_assign_memory(&centres));
-	AnnkArena small = {home.next, 20000};
+	AnnkArena small = {memory.next, 20000};
 	AnnkTeam team = impatient_team(1, 1);
 	const AnnkAssigner *assigner;
 	int32_t ids[POINTS];
@@ -176,11 +176,11 @@ test_giving_up(const Cloud *cloud, AnnkCentreSearch search)
 	ok(annk_assigner_prepare(&centres, 1, &alone, small, &assigner) ==
 		   ANNK_NO_MEMORY,
 	   "a small arena is refused");
-	annk_assigner_prepare(&centres, 1, &alone, home, &assigner);
+	annk_assigner_prepare(&centres, 1, &alone, memory, &assigner);
 	ok(annk_assign(assigner, cloud->points, POINTS, 1, &team, arena, ids,
 				   NULL) == ANNK_STOPPED,
 	   "assignment stops within a batch");
-	arena_free(home);
+	arena_free(memory);
 	arena_free(arena);
 }
 

@@ -253,21 +253,21 @@ test_sizes(void)
 
 /*
  * The first 5,000 of 6,000 points are one point, give or take "spread", which
- * lies so far "aloof" of the others.
+ * lies so far "remoteness" of the others.
  */
 static void
-test_near_duplicates(AnnkMetric metric, float spread, float aloof,
+test_near_duplicates(AnnkMetric metric, float spread, float remoteness,
 					 const char *name)
 {
 	/*
-	 * Under IP an aloof clump's exits all lie its way, so for many queries it
+	 * Under IP an distant group's exits all lie its way, so for many queries it
 	 * is a local optimum that fills the beam.  An island would give 0.
 	 */
-	double least = metric == ANNK_METRIC_IP && aloof > 0 ? 0.4 : 0.9;
+	double least = metric == ANNK_METRIC_IP && remoteness > 0 ? 0.4 : 0.9;
 	double found;
 
 	start(metric, MAX_POINTS);
-	points[0][WIDTH - 1] = aloof;
+	points[0][WIDTH - 1] = remoteness;
 	for (int i = 1; i < 5000; i++)
 		for (int j = 0; j < WIDTH; j++)
 			points[i][j] =
@@ -325,7 +325,7 @@ test_stopping(void)
 static void
 test_prune(void)
 {
-	/* Around point 0: 2 hides behind 1, 4 is a copy of 3, and 5 and 6 of 0. */
+	/* Around point 0: 2 hides behind 1, 4 equals 3, and 5 and 6 equal 0. */
 	static const float plane[][2] = {{0, 0}, {1, 0}, {2, 0}, {0, 3},
 									 {0, 3}, {0, 0}, {0, 0}};
 	static const int orders[][8] = {{0, 1, 2, 3, 4, 5, 6, 1},
@@ -345,7 +345,7 @@ test_prune(void)
 											NODE(orders[order][i]), 0};
 		ok(prune(0, candidates, 8) == 3 &&
 			   memcmp(edges[0], expected, sizeof(expected)) == 0,
-		   "pruning drops the node, repeats, copies and covered points");
+		   "pruning drops the node, repeats, duplicates and covered points");
 	}
 	params.degree = 2;
 	ok(prune(0, candidates, 8) == 2, "pruning respects the degree");
@@ -380,13 +380,13 @@ main(void)
 	test_recall(ANNK_METRIC_L2, "L2");
 	test_recall(ANNK_METRIC_IP, "IP");
 	test_sizes();
-	test_near_duplicates(ANNK_METRIC_L2, 0, 0, "copies");
-	test_near_duplicates(ANNK_METRIC_IP, 0, 0, "copies under IP");
-	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 0, "near copies");
-	test_near_duplicates(ANNK_METRIC_IP, 0.003f, 0, "near copies under IP");
-	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 2, "distant near copies");
+	test_near_duplicates(ANNK_METRIC_L2, 0, 0, "duplicates");
+	test_near_duplicates(ANNK_METRIC_IP, 0, 0, "duplicates under IP");
+	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 0, "near duplicates");
+	test_near_duplicates(ANNK_METRIC_IP, 0.003f, 0, "near duplicates under IP");
+	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 2, "distant near duplicates");
 	test_near_duplicates(ANNK_METRIC_IP, 0.003f, 2,
-						 "distant near copies under IP");
+						 "distant near duplicates under IP");
 	test_all_equal(ANNK_METRIC_L2);
 	test_all_equal(ANNK_METRIC_IP);
 	test_overflow();

@@ -186,6 +186,6 @@ main(void)
 	test_failures();
 	ok(annk_optimist_multiplier(0) == 1 &&
 		   fabsf(annk_optimist_multiplier(0.8) - 3) < 1e-6f,
-	   "the reach follows Chebyshev's inequality");
+	   "the multiplier follows Chebyshev's inequality");
 	return done_testing();
 }

@@ -187,7 +187,8 @@ test_placement(const AnnkMap *map)
 
 	ok(even, "shards are even, and so are their copies");
 	ok(agreed > ROWS / 2, "%d rows are placed as in the partition", agreed);
-	ok(routed > ROWS / 2, "router %d sends %d to a home", map->router, routed);
+	ok(routed > ROWS / 2, "router %d sends %d to a shard that holds them",
+	   map->router, routed);
 }
 
 /* Decodes from memory with no byte to spare, and uses what it gets. */
