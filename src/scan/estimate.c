@@ -49,8 +49,7 @@ read_query(AnnkStore *store, NullableDatum query, float *vector)
 	}
 	else
 		elements = column.type->unpack(query.value, &dims);
-	if (dims != store->meta.dims ||
-		!annk_column_is_finite(&column, elements, dims))
+	if (dims != store->meta.dims || !column.type->is_finite(elements, dims))
 		return false;
 
 	memmove(vector, annk_column_floats(&column, elements, dims, vector),
