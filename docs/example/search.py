@@ -19,6 +19,10 @@ MODEL = "Xenova/all-MiniLM-L6-v2"  # sentence-transformers/all-MiniLM-L6-v2, exp
 MODEL_TOKENS = 256
 SUFFIXES = (".txt", ".md", ".rst")
 
+# Systems and editors keep their own data under such names: macOS's "._notes.txt", the folder
+# that it adds to archives, Word's lock files, Synology's metadata and Windows's deleted files.
+SKIPPED_PREFIXES = (".", "__MACOSX", "~$", "@eaDir", "$RECYCLE.BIN", "$Recycle.Bin")
+
 SCHEMA = """
     CREATE EXTENSION IF NOT EXISTS annk;
     CREATE TABLE IF NOT EXISTS passages (
@@ -76,9 +80,19 @@ def read(path: Path, code_page: str | None) -> list[passages.Passage]:
     return list(passages.cut(text))
 
 
+def text_files(folder: Path) -> list[Path]:
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in SUFFIXES
+        and not any(name.startswith(SKIPPED_PREFIXES) for name in path.relative_to(folder).parts)
+        and path.is_file()
+    )
+
+
 def load(database: psycopg.Connection, folder: Path, code_page: str | None) -> None:
     """Replace, in one transaction, what the database has of the folder."""
-    files = sorted(p for p in folder.rglob("*") if p.suffix.lower() in SUFFIXES and p.is_file())
+    files = text_files(folder)
     if not files:
         sys.exit(f"{printable(folder)} has no {', '.join(SUFFIXES)} files; nothing was changed")
 

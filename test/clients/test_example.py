@@ -61,6 +61,14 @@ def test_a_long_paragraph_is_cut_and_loses_no_word(tmp_path):
     assert " ".join(piece.text for piece in pieces).split() == words
 
 
+def test_files_that_systems_leave_behind_are_skipped(tmp_path):
+    folder = tmp_path / ".notes"
+    kept = [write(folder / name, b"Kept.") for name in ("_a.txt", "sub/b.c.md")]
+    for name in ("._a.txt", "sub/._b.md", "__MACOSX/a.txt", "~$a.txt", ".git/a.txt", "@eaDir/a.md"):
+        write(folder / name, b"\0\5\x16\7\0\2\0\0Mac OS X")
+    assert search.text_files(folder) == kept
+
+
 def test_from_loading_to_a_filtered_query(run, tmp_path, plans):
     refund = "Cancelled flights are refunded within a week."
     write(tmp_path / "my_trips/air.TXT", f"Bags\r\n\r\n{refund}".encode("utf-16"))
