@@ -81,6 +81,10 @@ query_for(Oid table_id, const char *column)
 	return query;
 }
 
+/*
+ * Allocates the sample, once the first vector has shown its size.  There is
+ * room for that vector even if maintenance_work_mem holds none.
+ */
 static void
 make_room(Reservoir *reservoir, int dims)
 {
@@ -88,7 +92,8 @@ make_room(Reservoir *reservoir, int dims)
 	Size affordable = (Size) maintenance_work_mem * 1024 /
 					  (width * BYTES_PER_COMPONENT + BYTES_PER_ROW);
 
-	reservoir->capacity = (int) Min((Size) reservoir->capacity, affordable);
+	reservoir->capacity =
+		(int) Min((Size) reservoir->capacity, Max(affordable, 1));
 	reservoir->sample.dims = dims;
 	reservoir->sample.vectors = MemoryContextAllocHuge(
 		reservoir->context, reservoir->capacity * width * sizeof(float));
