@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
+#include "utils/rel.h"
 
 #include "common/backend.h"
 #include "build/build.h"
@@ -141,6 +142,19 @@ run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
 	}
 }
 
+/*
+ * The threads that a build may use beside the backend's own.  They obey the
+ * limits that PostgreSQL sets on the worker processes of a parallel build.
+ */
+static int
+allowed_workers(Relation heap)
+{
+	int workers = Min(max_parallel_maintenance_workers, max_parallel_workers);
+	int table_limit = RelationGetParallelWorkers(heap, -1);
+
+	return table_limit >= 0 ? Min(workers, table_limit) : workers;
+}
+
 IndexBuildResult *
 annk_build(Relation heap, Relation index, IndexInfo *info)
 {
@@ -155,11 +169,15 @@ annk_build(Relation heap, Relation index, IndexInfo *info)
 			 RelationGetRelationName(index));
 
 	describe_index(build, index);
-	build->threads = annk_team_size(max_parallel_maintenance_workers + 1);
+	build->threads = annk_team_size(allowed_workers(heap) + 1);
 	build->memory = annk_build_usable_memory(maintenance_work_mem);
 
 	/* The rows may not crowd out the later steps. */
 	annk_scratch_pool_init(&build->pool, build->memory / 2);
+
+	ereport(DEBUG1,
+			(errmsg_internal("annk build of \"%s\": at most %d threads",
+							 RelationGetRelationName(index), build->threads)));
 
 	PG_TRY();
 	{
@@ -167,7 +185,7 @@ annk_build(Relation heap, Relation index, IndexInfo *info)
 	}
 	PG_FINALLY();
 	{
-		annk_team_dismiss();
+		annk_team_end_workers();
 		annk_scratch_pool_close(&build->pool);
 	}
 	PG_END_TRY();

@@ -167,6 +167,8 @@ write_encoded(const AnnkBuild *build, AnnkScratch *table,
 	{
 		int count = Min(batch, piece->count - first);
 
+		if (annk_team_stopping(&build->pool.team))
+			return;
 		for (int i = 0; i < count; i++)
 			encode(&build->space, points[first + i],
 				   buffer + i * table->record_bytes);

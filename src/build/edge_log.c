@@ -116,7 +116,7 @@ annk_edge_log_merge(const AnnkEdgeLog *log, uint32 bucket, AnnkSlot *reservoirs,
 	uint64 segment = atomic_load(&log->last_segments[bucket]);
 
 	annk_reservoir_clear(reservoirs, bucket_nodes * capacity);
-	while (segment != NO_SEGMENT)
+	while (segment != NO_SEGMENT && !annk_team_stopping(&log->build->pool.team))
 	{
 		Size length = segment % (1 << LENGTH_BITS);
 		const uint64 *words = annk_scratch_read(

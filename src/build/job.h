@@ -27,7 +27,7 @@ typedef struct AnnkBuildJob
 	void (*prepare)(void *arg, Size first, Size end);
 
 	/* Optional: beside each round. */
-	AnnkErrand errand;
+	AnnkBackendStep errand;
 } AnnkBuildJob;
 
 /* The arena that gives each of the threads that much. */

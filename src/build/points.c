@@ -34,6 +34,8 @@ annk_build_project(const AnnkBuild *build, const AnnkProjection *projection,
 		float *point = projection->points[i];
 		bool placed = annk_space_project(space, vector, point) == ANNK_PLACED;
 
+		if (annk_team_stopping(&build->pool.team))
+			return ANNK_STOPPED;
 		if (!placed)
 			memset(point, 0, space->width * sizeof(float));
 		if (projection->placed != NULL)

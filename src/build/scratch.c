@@ -348,10 +348,7 @@ read_run(AnnkScratchCursor *cursor)
 
 	/* From a cold disk, the rest of a cursor could take seconds. */
 	if (annk_team_stopping(&cursor->table->pool->team))
-	{
-		atomic_store(&cursor->table->pool->read_errno, ECANCELED);
 		memset(cursor->room, 0, cursor->held * bytes);
-	}
 	else
 		annk_scratch_read(cursor->table, first, cursor->held, cursor->room);
 }

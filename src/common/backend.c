@@ -1,87 +1,96 @@
 /*
  * backend.c
  *	  Running the algorithms, which know nothing of PostgreSQL, in a backend.
+ *
+ * Workers use the backend's stack and memory contexts.  An error would unwind
+ * the one, and both an error and a FATAL exit would free the others.  So each
+ * call into PostgreSQL that is made during a run is wrapped in
+ * PG_ENSURE_ERROR_CLEANUP, which first ends the workers in either case.
  */
 #include "postgres.h"
 
 #include <stdatomic.h>
 
 #include "miscadmin.h"
+#include "storage/ipc.h"
 
 #include "common/backend.h"
 
-typedef struct Outing
+/* The arguments of annk_backend_run(). */
+typedef struct BackendRun
 {
 	AnnkTask task;
-	AnnkErrand errand;
+	AnnkBackendStep step;
 	void *arg;
-} Outing;
+} BackendRun;
 
-/* Not in the Outing, as a team's stop signal takes no argument. */
-static atomic_bool errand_failed;
+static atomic_bool workers_must_stop;
 
-/* Worker threads call this, so it may only read flags. */
-static bool
-must_stop(void)
+static void
+stop_workers(int code, Datum arg)
 {
-	return atomic_load_explicit(&errand_failed, memory_order_relaxed) ||
-		   ((QueryCancelPending || ProcDiePending) &&
-			INTERRUPTS_CAN_BE_PROCESSED());
+	atomic_store(&workers_must_stop, true);
+	annk_team_end_workers();
+	atomic_store(&workers_must_stop, false);
+}
+
+/* The workers carry on meanwhile, unless an interrupt ends the statement. */
+static void
+serve_interrupts(void)
+{
+	PG_ENSURE_ERROR_CLEANUP(stop_workers, (Datum) 0);
+	{
+		CHECK_FOR_INTERRUPTS();
+	}
+	PG_END_ENSURE_ERROR_CLEANUP(stop_workers, (Datum) 0);
+}
+
+/* The backend's own thread never sees true: it leaves by an error instead. */
+static bool
+should_stop(void)
+{
+	if (annk_team_is_worker())
+		return atomic_load_explicit(&workers_must_stop, memory_order_relaxed);
+	if (INTERRUPTS_PENDING_CONDITION())
+		serve_interrupts();
+	return false;
 }
 
 AnnkTeam
 annk_backend_team(int threads)
 {
-	return (AnnkTeam){annk_team_size(threads), must_stop};
+	return (AnnkTeam){annk_team_size(threads), should_stop};
 }
 
 static void
 run_task(void *arg, size_t item, int thread)
 {
-	const Outing *outing = arg;
+	const BackendRun *run = arg;
 
-	outing->task(outing->arg, item, thread);
+	run->task(run->arg, item, thread);
 }
 
-/*
- * An error stays on the error stack until the threads have stopped.  Interrupts
- * are held off because one that ends the process could not be caught, and would
- * free memory that the threads are using.
- */
 static void
-run_errand(void *arg)
+run_steps(void *arg)
 {
-	const Outing *outing = arg;
+	const BackendRun *run = arg;
 
-	PG_TRY();
+	PG_ENSURE_ERROR_CLEANUP(stop_workers, (Datum) 0);
 	{
-		bool more = true;
-
-		while (more && !must_stop())
-		{
-			HOLD_INTERRUPTS();
-			more = outing->errand(outing->arg);
-			RESUME_INTERRUPTS();
-		}
+		while (run->step(run->arg))
+			CHECK_FOR_INTERRUPTS();
 	}
-	PG_CATCH();
-	{
-		atomic_store(&errand_failed, true);
-	}
-	PG_END_TRY();
+	PG_END_ENSURE_ERROR_CLEANUP(stop_workers, (Datum) 0);
 }
 
 AnnkStatus
 annk_backend_run(const AnnkTeam *team, Size items, AnnkTask task,
-				 AnnkErrand errand, void *arg)
+				 AnnkBackendStep step, void *arg)
 {
-	Outing outing = {task, errand, arg};
-	AnnkStatus status =
-		annk_team_run_beside(team, items, run_task, &outing, run_errand);
+	BackendRun run = {task, step, arg};
 
-	if (atomic_exchange(&errand_failed, false))
-		PG_RE_THROW();
-	return status;
+	Assert(team->should_stop == should_stop && !annk_team_is_worker());
+	return annk_team_run_beside(team, items, run_task, &run, run_steps);
 }
 
 AnnkArena

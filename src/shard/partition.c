@@ -11,6 +11,7 @@
  */
 #include "shard/partition.h"
 
+#include <errno.h>
 #include <metis.h>
 #include <poll.h>
 #include <signal.h>
@@ -34,6 +35,16 @@ typedef struct Answer
 	int status; /* METIS's; 0 until it returns */
 	idx_t labels[];
 } Answer;
+
+typedef struct Child
+{
+	pid_t pid;      /* positive until it has been waited for */
+	Answer *answer; /* a shared mapping, or NULL */
+	size_t answer_bytes;
+} Child;
+
+/* Static, so that annk_partition_clean_up() can find it after a longjmp(). */
+static Child child;
 
 /* idx_t is 32 or 64 bits wide, as METIS was built. */
 static idx_t *
@@ -99,33 +110,46 @@ start_child(const AnnkNeighbours *graph, int parts, Answer *answer)
 	pid_t parent = getpid();
 	sigset_t every_signal;
 	sigset_t saved;
-	pid_t child;
+	pid_t pid;
 
 	sigfillset(&every_signal);
 	sigprocmask(SIG_SETMASK, &every_signal, &saved);
-	child = fork();
-	if (child == 0)
+	pid = fork();
+	if (pid == 0)
 		be_child(parent, graph, parts, answer);
 	sigprocmask(SIG_SETMASK, &saved, NULL);
-	return child;
+	return pid;
 }
 
 static AnnkPartitionResult
-await_child(pid_t child, const Answer *answer, const AnnkTeam *team)
+await_child(const AnnkTeam *team)
 {
-	while (waitpid(child, NULL, WNOHANG) == 0)
+	while (waitpid(child.pid, NULL, WNOHANG) == 0)
 	{
 		if (annk_team_stopping(team))
-			kill(child, SIGKILL);
+			return ANNK_PARTITION_STOPPED;
 		poll(NULL, 0, POLL_MILLISECONDS);
 	}
+	child.pid = 0;
 
-	if (annk_team_stopping(team))
-		return ANNK_PARTITION_STOPPED;
-	if (answer->status == METIS_ERROR_MEMORY)
+	if (child.answer->status == METIS_ERROR_MEMORY)
 		return ANNK_PARTITION_NO_MEMORY;
-	return answer->status == METIS_OK ? ANNK_PARTITIONED
-									  : ANNK_PARTITION_FAILED;
+	return child.answer->status == METIS_OK ? ANNK_PARTITIONED
+											: ANNK_PARTITION_FAILED;
+}
+
+void
+annk_partition_clean_up(void)
+{
+	if (child.pid > 0)
+	{
+		kill(child.pid, SIGKILL);
+		while (waitpid(child.pid, NULL, 0) < 0 && errno == EINTR)
+			continue;
+	}
+	if (child.answer != NULL)
+		munmap(child.answer, child.answer_bytes);
+	child = (Child){0};
 }
 
 /* METIS leaves parts empty when there are only a few points for each. */
@@ -159,16 +183,16 @@ partition_apart(const AnnkNeighbours *graph, int parts, const AnnkTeam *team,
 	Answer *answer = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
 						  MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	AnnkPartitionResult result = ANNK_PARTITION_NOT_STARTED;
-	pid_t child;
 
 	if (answer == MAP_FAILED)
 		return ANNK_PARTITION_NO_MEMORY;
-	if ((child = start_child(graph, parts, answer)) > 0)
-		result = await_child(child, answer, team);
+	child = (Child){start_child(graph, parts, answer), answer, bytes};
+	if (child.pid > 0)
+		result = await_child(team);
 
 	for (int i = 0; result == ANNK_PARTITIONED && i < graph->count; i++)
 		labels[i] = (int32_t) answer->labels[i];
-	munmap(answer, bytes);
+	annk_partition_clean_up();
 	return result;
 }
 

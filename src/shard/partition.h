@@ -16,9 +16,18 @@ typedef enum AnnkPartitionResult
 	ANNK_PARTITION_FAILED
 } AnnkPartitionResult;
 
-/* Gives each point one of "parts" labels, and each label at least one point. */
+/*
+ * Gives each point one of "parts" labels, and each label at least one point.
+ * Waits for a child process, and meanwhile polls the team's stop signal.
+ */
 extern AnnkPartitionResult annk_partition(const AnnkNeighbours *graph,
 										  int parts, const AnnkTeam *team,
 										  int32_t *labels);
+
+/*
+ * Ends the child process, if there is one, and frees its memory.  Must be
+ * called if the stop signal leaves annk_partition() by longjmp() or exit().
+ */
+extern void annk_partition_clean_up(void);
 
 #endif /* ANNK_SHARD_PARTITION_H */

@@ -6,6 +6,7 @@
 
 #include "fmgr.h"
 #include "miscadmin.h"
+#include "storage/ipc.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
@@ -128,23 +129,27 @@ check_sample(const AnnkShardSample *sample, int shards)
 							   "rows with a vector (%d)",
 							   shards, (int) sample->rows)));
 	if (sample->count < shards)
-		ereport(ERROR,
-				(errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-				 errmsg("maintenance_work_mem holds a sample of %d rows, which "
-						"is too few for %d shards",
-						sample->count, shards)));
+		ereport(ERROR, (errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+						errmsg_plural(
+							"maintenance_work_mem holds a sample of %d row, "
+							"which is too few for %d shards",
+							"maintenance_work_mem holds a sample of %d rows, "
+							"which is too few for %d shards",
+							sample->count, sample->count, shards),
+						errhint("Increase maintenance_work_mem.")));
 }
 
 /* ---- Training ---- */
 
+/* Training has one thread, so an interrupt may simply jump out of it. */
 static bool
-is_interrupted(void)
+serve_interrupts(void)
 {
-	return INTERRUPTS_CAN_BE_PROCESSED() &&
-		   (QueryCancelPending || ProcDiePending);
+	CHECK_FOR_INTERRUPTS();
+	return false;
 }
 
-static const AnnkTeam backend = {1, is_interrupted};
+static const AnnkTeam backend = {1, serve_interrupts};
 
 static AnnkArena
 new_arena(Size bytes)
@@ -156,12 +161,9 @@ new_arena(Size bytes)
 static void
 check_status(AnnkStatus status)
 {
-	CHECK_FOR_INTERRUPTS();
-	if (status == ANNK_NO_MEMORY)
+	Assert(status != ANNK_STOPPED);
+	if (status != ANNK_DONE)
 		elog(ERROR, "training of a shard map outgrew its working memory");
-	if (status == ANNK_STOPPED)
-		ereport(ERROR, (errcode(ERRCODE_QUERY_CANCELED),
-						errmsg("canceling training of a shard map")));
 }
 
 /* Points are the wider, so going backwards turns vectors into them in place. */
@@ -197,17 +199,27 @@ find_neighbours(const float *const *points, int count, int width)
 	return graph;
 }
 
+static void
+end_metis(int code, Datum arg)
+{
+	annk_partition_clean_up();
+}
+
 static int32 *
 partition(const AnnkNeighbours *graph, int shards)
 {
 	int32 *labels = palloc(graph->count * sizeof(int32));
+	AnnkPartitionResult result;
 
-	switch (annk_partition(graph, shards, &backend, labels))
+	PG_ENSURE_ERROR_CLEANUP(end_metis, (Datum) 0);
+	{
+		result = annk_partition(graph, shards, &backend, labels);
+	}
+	PG_END_ENSURE_ERROR_CLEANUP(end_metis, (Datum) 0);
+
+	switch (result)
 	{
 		case ANNK_PARTITIONED:
-			break;
-		case ANNK_PARTITION_STOPPED:
-			check_status(ANNK_STOPPED);
 			break;
 		case ANNK_PARTITION_NOT_STARTED:
 			ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_RESOURCES),
@@ -216,6 +228,7 @@ partition(const AnnkNeighbours *graph, int shards)
 			ereport(ERROR, (errcode(ERRCODE_OUT_OF_MEMORY),
 							errmsg("METIS ran out of memory"),
 							errhint("Train with fewer sample_rows.")));
+		case ANNK_PARTITION_STOPPED:
 		case ANNK_PARTITION_FAILED:
 			ereport(ERROR, (errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),
 							errmsg("METIS could not partition the sample")));

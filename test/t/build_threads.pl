@@ -4,7 +4,6 @@ use strict;
 use warnings;
 use AnnkBuildTest;
 use AnnkTest;
-use Digest::MD5 'md5_hex';
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -13,18 +12,6 @@ create_items($node, 12000, 32);
 $node->safe_psql('postgres',
 	q{INSERT INTO items SELECT id, CASE WHEN id % 2 = 0 THEN vec(0) END
 	  FROM generate_series(20001, 22000) id});
-
-# The arrays' pages, by label, since their order in the file may vary.
-sub digest_of_records
-{
-	my $path = $node->safe_psql('postgres', "CHECKPOINT; SELECT pg_relation_filepath('items_v')");
-	my $size = $node->safe_psql('postgres', 'SHOW block_size');
-	my $file = slurp_file($node->data_dir . "/$path");
-	my @pages = grep { unpack('S', substr($_, -4)) < 0x100 } unpack("(a$size)*", $file);
-
-	die 'the index has too few pages' if @pages < 100;
-	return md5_hex(sort map { substr($_, -8) . substr($_, 24) } @pages);
-}
 
 # Returns whether the build used a temporary file.
 sub build
@@ -69,11 +56,11 @@ for my $case (
 	for my $memory ('256MB', '3MB')
 	{
 		my $spilled = build($memory, 0, $definition);
-		my $serial = digest_of_records();
+		my $serial = digest_of_records($node);
 
 		is($spilled, $memory eq '3MB' ? 1 : 0, "$definition in $memory: spills only if it must");
 		build($memory, 4, $definition);
-		is(digest_of_records(), $serial, "$definition in $memory: same records on five threads");
+		is(digest_of_records($node), $serial, "$definition in $memory: same records on five threads");
 		$recall{$memory} = recall($operator);
 	}
 	cmp_ok($recall{'256MB'}, '>=', 0.95, "$definition: recall");

@@ -70,9 +70,18 @@ sub train_until_metis
 
 SKIP:
 {
-	skip 'needs /proc to find the process of METIS', 6 unless -e "/proc/$$/task/$$/children";
+	skip 'needs /proc to find the process of METIS', 8 unless -e "/proc/$$/task/$$/children";
 
 	my ($trainer, $backend, $child) = train_until_metis();
+	my $offset = -s $node->logfile;
+	sql("SELECT pg_log_backend_memory_contexts($backend)");
+	ok($node->wait_for_log(qr/Grand total/, $offset), 'an interrupt is served while METIS runs');
+	kill 'CONT', $child;
+	like(scalar $trainer->query('\echo :SQLSTATE'), qr/^00000$/m, 'which goes on');
+	$trainer->quit;
+	sql(q{SELECT annk_shard_drop('cut')});
+
+	($trainer, $backend, $child) = train_until_metis();
 	sql("SELECT pg_cancel_backend($backend)");
 	is(scalar $trainer->query('\echo :LAST_ERROR_SQLSTATE'), '57014', 'METIS can be cancelled');
 	ok(!kill(0, $child), 'and its process is gone');
