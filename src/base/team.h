@@ -45,7 +45,7 @@ annk_team_stopping(const AnnkTeam *team)
 
 /* The same stop signal with one thread, for work inside a task. */
 static inline AnnkTeam
-annk_team_solo(const AnnkTeam *team)
+annk_team_serial(const AnnkTeam *team)
 {
 	return (AnnkTeam){1, team->should_stop};
 }

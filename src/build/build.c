@@ -89,7 +89,7 @@ write_trained(AnnkBuild *build)
 {
 	AnnkArena arena;
 	const float *centres;
-	AnnkScratch *row_entries;
+	AnnkSpool *row_assignments;
 
 	enter_phase(build, PHASE_TRAINING);
 	annk_build_plan(build);
@@ -97,10 +97,10 @@ write_trained(AnnkBuild *build)
 	centres = annk_build_train(build, &arena);
 
 	enter_phase(build, PHASE_ASSIGNING);
-	row_entries = annk_build_assign(build, centres, arena);
+	row_assignments = annk_build_assign(build, centres, arena);
 
 	enter_phase(build, PHASE_CUTTING);
-	annk_build_cut(build, row_entries);
+	annk_build_cut(build, row_assignments);
 
 	enter_phase(build, PHASE_LINKING);
 	build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
@@ -128,8 +128,8 @@ run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
 	}
 	annk_build_write_unlisted(build);
 
-	annk_scratch_check(&build->pool);
-	annk_scratch_drop_all(&build->pool);
+	annk_spool_check(&build->spools);
+	annk_spool_drop_all(&build->spools);
 	annk_loader_finish(build->loader);
 
 	if (annk_meta_is_trained(&build->store.meta))
@@ -173,7 +173,7 @@ annk_build(Relation heap, Relation index, IndexInfo *info)
 	build->memory = annk_build_usable_memory(maintenance_work_mem);
 
 	/* The rows may not crowd out the later steps. */
-	annk_scratch_pool_init(&build->pool, build->memory / 2);
+	annk_spool_set_init(&build->spools, build->memory / 2);
 
 	ereport(DEBUG1,
 			(errmsg_internal("annk build of \"%s\": at most %d threads",
@@ -186,7 +186,7 @@ annk_build(Relation heap, Relation index, IndexInfo *info)
 	PG_FINALLY();
 	{
 		annk_team_end_workers();
-		annk_scratch_pool_close(&build->pool);
+		annk_spool_set_close(&build->spools);
 	}
 	PG_END_TRY();
 

@@ -1,10 +1,10 @@
 /*
  * cells.c
- *	  Cuts each part into cells, which numbers the nodes, and computes all that
- *	  needs exact points: codes, centres and summaries.
+ *	  Cuts each cluster into cells, which numbers the nodes, and computes all
+ *that needs exact points: codes, centres and summaries.
  *
- * The parts' sizes tell where each one's nodes and cells begin, so the threads
- * write straight to their places in the tables.
+ * The clusters' sizes tell where each one's nodes and cells begin, so the
+ *threads write straight to their places in the spools.
  */
 #include "postgres.h"
 
@@ -24,23 +24,23 @@ typedef struct Cutting
 {
 	AnnkBuild *build;
 	AnnkGroups members;
-	uint32 *first_cells; /* by part, and then the number of cells */
+	uint32 *first_cells; /* by cluster, and then the number of cells */
 } Cutting;
 
-/* A part, and how far its thread has got. */
-typedef struct Part
+/* A cluster, and how far its thread has got. */
+typedef struct Cluster
 {
 	const Cutting *cutting;
-	const AnnkTeam *solo;
+	const AnnkTeam *serial;
 	uint32 list;
-	int first_sibling; /* the parts of the list */
+	int first_sibling; /* the clusters of the list */
 	int end_sibling;
 	uint32 list_rows;
 	uint32 next_cell;
-} Part;
+} Cluster;
 
 static AnnkBisection
-cut_of(const AnnkBuild *build, int count, uint64 seed)
+bisection_of(const AnnkBuild *build, int count, uint64 seed)
 {
 	return (AnnkBisection){count, build->space.width, CELL_ROWS,
 						   ANNK_CELL_CAPACITY, seed};
@@ -64,12 +64,12 @@ load_points(const AnnkBuild *build, const AnnkPiece *piece,
 
 /* Writes the list's records.  With no points, it is marked unused. */
 static AnnkStatus
-summarise_list(const Part *part, float *const *points, int count,
+summarise_list(const Cluster *cluster, float *const *points, int count,
 			   AnnkArena arena)
 {
 	static const AnnkArray arrays[] = {ANNK_LISTS, ANNK_LIST_CENTRES,
 									   ANNK_SKETCHES};
-	const AnnkBuild *build = part->cutting->build;
+	const AnnkBuild *build = cluster->cutting->build;
 	void *records[lengthof(arrays)];
 	AnnkSummary summary;
 	AnnkStatus status = ANNK_DONE;
@@ -86,27 +86,28 @@ summarise_list(const Part *part, float *const *points, int count,
 	if (count > 0)
 		status = annk_summarise(&build->space, build->store.meta.sketch_rank,
 								(const float *const *) points, count,
-								part->solo, arena, &summary);
-	summary.list->summarised = part->list_rows;
+								cluster->serial, arena, &summary);
+	summary.list->summarised = cluster->list_rows;
 	summary.list->first_cell =
-		count > 0 ? part->cutting->first_cells[part->first_sibling] : ANNK_NONE;
+		count > 0 ? cluster->cutting->first_cells[cluster->first_sibling]
+				  : ANNK_NONE;
 
 	for (Size i = 0; i < lengthof(arrays); i++)
 		if (build->records[arrays[i]] != NULL)
-			annk_scratch_write(build->records[arrays[i]], part->list, 1,
-							   records[i]);
+			annk_spool_write(build->records[arrays[i]], cluster->list, 1,
+							 records[i]);
 	return status;
 }
 
 /* The same for a list that is not one piece, from evenly spaced rows. */
 static AnnkStatus
-summarise_sample(const Part *part, AnnkArena arena)
+summarise_sample(const Cluster *cluster, AnnkArena arena)
 {
-	const AnnkBuild *build = part->cutting->build;
-	const AnnkGroups *members = &part->cutting->members;
-	int count = Min(part->list_rows, (uint32) build->plan.cut_rows);
+	const AnnkBuild *build = cluster->cutting->build;
+	const AnnkGroups *members = &cluster->cutting->members;
+	int count = Min(cluster->list_rows, (uint32) build->plan.cut_rows);
 	uint32 *rows = annk_arena_take(&arena, count * sizeof(uint32));
-	void *room = annk_arena_take(&arena, members->table->record_bytes);
+	void *buffer = annk_arena_take(&arena, members->spool->record_bytes);
 	float **points = annk_build_take_points(build, &arena, count);
 	AnnkPiece sample = {.records = rows, .stride = 1, .count = count};
 	AnnkStatus status;
@@ -115,33 +116,33 @@ summarise_sample(const Part *part, AnnkArena arena)
 		return ANNK_NO_MEMORY;
 	for (int i = 0; i < count; i++)
 	{
-		uint64 member = members->starts[part->first_sibling] +
-						annk_share_start(part->list_rows, count, i);
-		const AnnkBuildEntry *entry =
-			annk_scratch_read(members->table, member, 1, room);
+		uint64 member = members->starts[cluster->first_sibling] +
+						annk_share_start(cluster->list_rows, count, i);
+		const AnnkBuildAssignment *assignment =
+			annk_spool_read(members->spool, member, 1, buffer);
 
-		rows[i] = entry->row;
+		rows[i] = assignment->row;
 	}
 	status = load_points(build, &sample, points, arena);
 	return status != ANNK_DONE ? status
-							   : summarise_list(part, points, count, arena);
+							   : summarise_list(cluster, points, count, arena);
 }
 
 static void
-write_cell(Part *part, uint32 first_node, float *const *points, int count,
+write_cell(Cluster *cluster, uint32 first_node, float *const *points, int count,
 		   float *centre)
 {
-	const AnnkBuild *build = part->cutting->build;
-	uint32 number = part->next_cell++;
-	bool last =
-		part->next_cell == part->cutting->first_cells[part->end_sibling];
-	AnnkBuildCell cell = {part->list, last ? ANNK_NONE : part->next_cell,
+	const AnnkBuild *build = cluster->cutting->build;
+	uint32 number = cluster->next_cell++;
+	bool last = cluster->next_cell ==
+				cluster->cutting->first_cells[cluster->end_sibling];
+	AnnkBuildCell cell = {cluster->list, last ? ANNK_NONE : cluster->next_cell,
 						  first_node, count};
 
-	annk_scratch_write(build->cells, number, 1, &cell);
+	annk_spool_write(build->cells, number, 1, &cell);
 	annk_mean_point((const float *const *) points, count, build->space.width,
 					centre);
-	annk_scratch_write(build->records[ANNK_CELL_CENTRES], number, 1, centre);
+	annk_spool_write(build->records[ANNK_CELL_CENTRES], number, 1, centre);
 }
 
 static void
@@ -157,22 +158,22 @@ encode_code(const AnnkSpace *space, const float *point, void *record)
 }
 
 static void
-write_encoded(const AnnkBuild *build, AnnkScratch *table,
+write_encoded(const AnnkBuild *build, AnnkSpool *spool,
 			  void (*encode)(const AnnkSpace *, const float *, void *),
 			  const AnnkPiece *piece, float *const *points, char *buffer)
 {
-	int batch = build->buffer_bytes / table->record_bytes;
+	int batch = build->buffer_bytes / spool->record_bytes;
 
 	for (int first = 0; first < piece->count; first += batch)
 	{
 		int count = Min(batch, piece->count - first);
 
-		if (annk_team_stopping(&build->pool.team))
+		if (annk_team_stopping(&build->spools.team))
 			return;
 		for (int i = 0; i < count; i++)
 			encode(&build->space, points[first + i],
-				   buffer + i * table->record_bytes);
-		annk_scratch_write(table, piece->start + first, count, buffer);
+				   buffer + i * spool->record_bytes);
+		annk_spool_write(spool, piece->start + first, count, buffer);
 	}
 }
 
@@ -187,15 +188,16 @@ permute(void *to, const void *from, Size bytes, const int32 *order, int count)
 static AnnkStatus
 cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 {
-	Part *part = arg;
-	const AnnkBuild *build = part->cutting->build;
+	Cluster *cluster = arg;
+	const AnnkBuild *build = cluster->cutting->build;
 	int count = piece->count;
-	Size entry_bytes = build->entries->record_bytes;
-	AnnkBisection cut = cut_of(build, count, build->space.seed + piece->start);
+	Size assignment_bytes = build->assignments->record_bytes;
+	AnnkBisection bisection =
+		bisection_of(build, count, build->space.seed + piece->start);
 	int32 *order = annk_arena_take(&arena, count * sizeof(int32));
 	int32 *starts = annk_arena_take(&arena, (count + 1) * sizeof(int32));
 	ItemPointer tids = annk_arena_take(&arena, count * sizeof(ItemPointerData));
-	void *permuted = annk_arena_take(&arena, count * entry_bytes);
+	void *permuted = annk_arena_take(&arena, count * assignment_bytes);
 	void *buffer = annk_arena_take(&arena, build->buffer_bytes);
 	float **points = annk_build_take_points(build, &arena, count);
 	AnnkProjection projection = {piece->records, piece->stride, count,
@@ -203,111 +205,112 @@ cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 	AnnkStatus status = annk_build_project(build, &projection, arena);
 
 	if (status == ANNK_DONE)
-		status = annk_bisect(&cut, (const float *const *) points, part->solo,
-							 arena, order, starts);
+		status = annk_bisect(&bisection, (const float *const *) points,
+							 cluster->serial, arena, order, starts);
 	if (status != ANNK_DONE)
 		return status;
 
-	permute(permuted, piece->records, entry_bytes, order, count);
-	annk_scratch_write(build->entries, piece->start, count, permuted);
+	permute(permuted, piece->records, assignment_bytes, order, count);
+	annk_spool_write(build->assignments, piece->start, count, permuted);
 	permute(permuted, tids, sizeof(ItemPointerData), order, count);
-	annk_scratch_write(build->tids, piece->start, count, permuted);
+	annk_spool_write(build->tids, piece->start, count, permuted);
 	permute(permuted, points, sizeof(float *), order, count);
 	points = permuted;
 
 	write_encoded(build, build->points, encode_halves, piece, points, buffer);
 	write_encoded(build, build->records[ANNK_CODES], encode_code, piece, points,
 				  buffer);
-	for (int cell = 0; cell < annk_bisect_cell_count(&cut); cell++)
-		write_cell(part, piece->start + starts[cell], points + starts[cell],
+	for (int cell = 0; cell < annk_bisect_cell_count(&bisection); cell++)
+		write_cell(cluster, piece->start + starts[cell], points + starts[cell],
 				   starts[cell + 1] - starts[cell], buffer);
 
-	if ((uint32) count == part->list_rows)
-		return summarise_list(part, points, count, arena);
+	if ((uint32) count == cluster->list_rows)
+		return summarise_list(cluster, points, count, arena);
 	return ANNK_DONE;
 }
 
-static Part
-describe_part(const Cutting *cutting, int number, const AnnkTeam *solo)
+static Cluster
+describe_cluster(const Cutting *cutting, int number, const AnnkTeam *serial)
 {
 	const AnnkBuild *build = cutting->build;
-	Part part = {.cutting = cutting,
-				 .solo = solo,
-				 .list = build->part_lists[number],
-				 .first_sibling = number,
-				 .end_sibling = number,
-				 .next_cell = cutting->first_cells[number]};
+	Cluster cluster = {.cutting = cutting,
+					   .serial = serial,
+					   .list = build->cluster_lists[number],
+					   .first_sibling = number,
+					   .end_sibling = number,
+					   .next_cell = cutting->first_cells[number]};
 
-	while (part.first_sibling > 0 &&
-		   build->part_lists[part.first_sibling - 1] == part.list)
-		part.first_sibling--;
-	while (part.end_sibling < build->parts &&
-		   build->part_lists[part.end_sibling] == part.list)
-		part.end_sibling++;
-	part.list_rows = cutting->members.starts[part.end_sibling] -
-					 cutting->members.starts[part.first_sibling];
-	return part;
+	while (cluster.first_sibling > 0 &&
+		   build->cluster_lists[cluster.first_sibling - 1] == cluster.list)
+		cluster.first_sibling--;
+	while (cluster.end_sibling < build->clusters &&
+		   build->cluster_lists[cluster.end_sibling] == cluster.list)
+		cluster.end_sibling++;
+	cluster.list_rows = cutting->members.starts[cluster.end_sibling] -
+						cutting->members.starts[cluster.first_sibling];
+	return cluster;
 }
 
 /* Will cut_piece() meet the whole list at once, and summarise it? */
 static bool
-list_is_one_piece(const Part *part)
+list_is_one_piece(const Cluster *cluster)
 {
-	const Cutting *cutting = part->cutting;
+	const Cutting *cutting = cluster->cutting;
 
-	if (part->list_rows == 0 ||
-		part->list_rows > (uint32) cutting->build->plan.cut_rows)
+	if (cluster->list_rows == 0 ||
+		cluster->list_rows > (uint32) cutting->build->plan.cut_rows)
 		return false;
-	for (int sibling = part->first_sibling; sibling < part->end_sibling;
+	for (int sibling = cluster->first_sibling; sibling < cluster->end_sibling;
 		 sibling++)
-		if (annk_group_size(&cutting->members, sibling) == part->list_rows)
+		if (annk_group_size(&cutting->members, sibling) == cluster->list_rows)
 			return true;
 	return false;
 }
 
 static AnnkStatus
-cut_part(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+cut_cluster(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
 	const Cutting *cutting = arg;
-	Part part = describe_part(cutting, item, solo);
+	Cluster cluster = describe_cluster(cutting, item, serial);
 	AnnkPieceWork work = {.build = cutting->build,
 						  .groups = &cutting->members,
 						  .capacity = cutting->build->plan.cut_rows,
-						  .solo = solo,
-						  .arg = &part,
+						  .serial = serial,
+						  .arg = &cluster,
 						  .load = load_points,
 						  .visit = cut_piece};
 	AnnkStatus status = annk_visit_pieces(&work, item, arena);
 
-	if (status == ANNK_DONE && (int) item == part.first_sibling &&
-		!list_is_one_piece(&part))
-		status = summarise_sample(&part, arena);
+	if (status == ANNK_DONE && (int) item == cluster.first_sibling &&
+		!list_is_one_piece(&cluster))
+		status = summarise_sample(&cluster, arena);
 	return status;
 }
 
 static uint32 *
 number_cells(const AnnkBuild *build, const AnnkGroups *members)
 {
-	uint32 *first_cells = palloc((build->parts + 1) * sizeof(uint32));
+	uint32 *first_cells = palloc((build->clusters + 1) * sizeof(uint32));
 	uint32 cells = 0;
 
-	for (int part = 0; part < build->parts; part++)
+	for (int cluster = 0; cluster < build->clusters; cluster++)
 	{
-		uint32 size = annk_group_size(members, part);
+		uint32 size = annk_group_size(members, cluster);
 		uint32 pieces = annk_share_count(size, build->plan.cut_rows);
 
-		first_cells[part] = cells;
+		first_cells[cluster] = cells;
 		for (uint32 i = 0; i < pieces; i++)
 		{
-			AnnkBisection cut = cut_of(build,
-									   annk_share_start(size, pieces, i + 1) -
-										   annk_share_start(size, pieces, i),
-									   0);
+			AnnkBisection bisection =
+				bisection_of(build,
+							 annk_share_start(size, pieces, i + 1) -
+								 annk_share_start(size, pieces, i),
+							 0);
 
-			cells += annk_bisect_cell_count(&cut);
+			cells += annk_bisect_cell_count(&bisection);
 		}
 	}
-	first_cells[build->parts] = cells;
+	first_cells[build->clusters] = cells;
 	return first_cells;
 }
 
@@ -315,22 +318,22 @@ number_cells(const AnnkBuild *build, const AnnkGroups *members)
 static void
 number_outliers(AnnkBuild *build, const AnnkGroups *members)
 {
-	void *room = build->workspace.next;
-	AnnkScratch *kind = build->unlisted_tids[ANNK_UNLISTED_OUTLIERS];
+	void *buffer = build->workspace.next;
+	AnnkSpool *kind = build->unlisted_tids[ANNK_UNLISTED_OUTLIERS];
 
 	build->unlisted_counts[ANNK_UNLISTED_OUTLIERS] =
 		build->row_count - build->placed_count;
-	annk_scratch_reserve(kind, build->unlisted_counts[ANNK_UNLISTED_OUTLIERS]);
+	annk_spool_reserve(kind, build->unlisted_counts[ANNK_UNLISTED_OUTLIERS]);
 
 	for (uint32 node = build->placed_count; node < build->row_count; node++)
 	{
-		const AnnkBuildEntry *entry =
-			annk_scratch_read(members->table, node, 1, room);
+		const AnnkBuildAssignment *assignment =
+			annk_spool_read(members->spool, node, 1, buffer);
 		const AnnkBuildRow *row;
 
-		annk_scratch_write(build->entries, node, 1, entry);
-		row = annk_scratch_read(build->rows, entry->row, 1, room);
-		annk_scratch_write(kind, node - build->placed_count, 1, &row->tid);
+		annk_spool_write(build->assignments, node, 1, assignment);
+		row = annk_spool_read(build->rows, assignment->row, 1, buffer);
+		annk_spool_write(kind, node - build->placed_count, 1, &row->tid);
 		CHECK_FOR_INTERRUPTS();
 	}
 }
@@ -339,24 +342,25 @@ static void
 create_records(AnnkBuild *build, AnnkArray array, uint32 count)
 {
 	build->records[array] =
-		annk_scratch_create(&build->pool, record_bytes(build, array), count);
+		annk_spool_create(&build->spools, record_bytes(build, array), count);
 }
 
-/* The tables that gain most from memory come first. */
+/* The spools that gain most from memory come first. */
 static void
-create_tables(AnnkBuild *build)
+create_spools(AnnkBuild *build)
 {
-	AnnkScratchPool *pool = &build->pool;
+	AnnkSpoolSet *spools = &build->spools;
 	const AnnkMeta *meta = &build->store.meta;
 
 	build->cells =
-		annk_scratch_create(pool, sizeof(AnnkBuildCell), meta->cells);
-	build->points = annk_scratch_create(
-		pool, build->space.width * sizeof(uint16), build->placed_count);
+		annk_spool_create(spools, sizeof(AnnkBuildCell), meta->cells);
+	build->points = annk_spool_create(
+		spools, build->space.width * sizeof(uint16), build->placed_count);
 	build->tids =
-		annk_scratch_create(pool, sizeof(ItemPointerData), build->placed_count);
-	build->entries = annk_scratch_create(
-		pool, annk_build_entry_bytes(build->entry_parts), build->row_count);
+		annk_spool_create(spools, sizeof(ItemPointerData), build->placed_count);
+	build->assignments = annk_spool_create(
+		spools, annk_build_assignment_bytes(build->clusters_per_row),
+		build->row_count);
 
 	create_records(build, ANNK_LISTS, meta->lists);
 	create_records(build, ANNK_LIST_CENTRES, meta->lists);
@@ -370,52 +374,53 @@ Size
 annk_build_cut_memory(const AnnkBuild *build, int threads)
 {
 	Size count = build->plan.cut_rows;
-	Size entry_bytes = annk_build_entry_bytes(build->graph.lists_per_row);
-	AnnkBisection cut = cut_of(build, count, 0);
+	Size assignment_bytes =
+		annk_build_assignment_bytes(build->graph.lists_per_row);
+	AnnkBisection bisection = bisection_of(build, count, 0);
 	Size summarising = annk_arena_cost(record_bytes(build, ANNK_LISTS)) +
 					   annk_arena_cost(record_bytes(build, ANNK_LIST_CENTRES)) +
 					   annk_arena_cost(record_bytes(build, ANNK_SKETCHES)) +
 					   annk_summary_memory(
 						   &build->space, build->store.meta.sketch_rank, count);
 	Size working =
-		Max(annk_build_project_memory(build), annk_bisect_memory(&cut));
+		Max(annk_build_project_memory(build), annk_bisect_memory(&bisection));
 	Size piece = 2 * annk_arena_cost((count + 1) * sizeof(int32)) +
 				 annk_arena_cost(count * sizeof(ItemPointerData)) +
-				 annk_arena_cost(count * entry_bytes) +
+				 annk_arena_cost(count * assignment_bytes) +
 				 annk_arena_cost(build->buffer_bytes) +
 				 annk_build_points_memory(build, count) +
 				 Max(working, summarising);
 
-	return Max(
-		annk_build_group_memory(build),
-		annk_build_job_memory(
-			annk_pieces_memory(build, entry_bytes, count, piece), threads));
+	return Max(annk_build_group_memory(build),
+			   annk_build_job_memory(
+				   annk_pieces_memory(build, assignment_bytes, count, piece),
+				   threads));
 }
 
 void
-annk_build_cut(AnnkBuild *build, AnnkScratch *row_entries)
+annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments)
 {
 	AnnkMeta *meta = &build->store.meta;
-	Cutting cutting = {build, annk_build_group_members(build, row_entries),
-					   NULL};
-	AnnkBuildJob job = {.items = build->parts,
+	Cutting cutting = {
+		build, annk_build_group_by_primary(build, row_assignments), NULL};
+	AnnkBuildJob job = {.items = build->clusters,
 						.threads =
 							annk_build_threads(build, annk_build_cut_memory),
 						.round_items = 32,
 						.arg = &cutting,
-						.task = cut_part};
+						.task = cut_cluster};
 
-	annk_scratch_drop(row_entries);
+	annk_spool_drop(row_assignments);
 	cutting.first_cells = number_cells(build, &cutting.members);
-	build->placed_count = cutting.members.starts[build->parts];
-	meta->cells = cutting.first_cells[build->parts];
+	build->placed_count = cutting.members.starts[build->clusters];
+	meta->cells = cutting.first_cells[build->clusters];
 	meta->list_rows = Max(build->placed_count / meta->lists, 1);
 
-	create_tables(build);
+	create_spools(build);
 	number_outliers(build, &cutting.members);
 	annk_build_run(build, &job, build->workspace);
 
-	annk_scratch_drop(cutting.members.table);
+	annk_spool_drop(cutting.members.spool);
 	pfree(cutting.members.starts);
 	pfree(cutting.first_cells);
 }

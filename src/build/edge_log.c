@@ -1,8 +1,8 @@
 /*
  * edge_log.c
- *	  Carries reservoirs from the parts to the buckets.
+ *	  Carries reservoirs from the clusters to the buckets.
  *
- * The log is a table of 64-bit words, which threads append to a buffer at a
+ * The log is a spool of 64-bit words, which threads append to a buffer at a
  * time.  A *segment* is a reference to the bucket's previous segment, and then
  * some reservoirs, each a word of node and count followed by the slots in use.
  * The order of a bucket's segments varies, which HashPrune does not notice.
@@ -19,7 +19,7 @@
 struct AnnkEdgeLog
 {
 	const AnnkBuild *build;
-	AnnkScratch *words;
+	AnnkSpool *words;
 	_Atomic uint64 end;
 	_Atomic uint64 last_segments[FLEXIBLE_ARRAY_MEMBER]; /* by bucket */
 };
@@ -33,7 +33,7 @@ annk_edge_log_create(AnnkBuild *build)
 
 	Assert(build->buffer_bytes / sizeof(uint64) < 1 << LENGTH_BITS);
 	log->build = build;
-	log->words = annk_scratch_create(&build->pool, sizeof(uint64), 0);
+	log->words = annk_spool_create(&build->spools, sizeof(uint64), 0);
 	atomic_init(&log->end, 0);
 	for (Size bucket = 0; bucket < buckets; bucket++)
 		atomic_init(&log->last_segments[bucket], NO_SEGMENT);
@@ -51,8 +51,8 @@ most_words(const AnnkEdgeLog *log)
 void
 annk_edge_log_expect(AnnkEdgeLog *log, uint64 reservoirs)
 {
-	annk_scratch_reserve(log->words,
-						 atomic_load(&log->end) + reservoirs * most_words(log));
+	annk_spool_reserve(log->words,
+					   atomic_load(&log->end) + reservoirs * most_words(log));
 }
 
 /* Each segment's first word holds its length until it is chained here. */
@@ -71,7 +71,7 @@ append_segments(AnnkEdgeLog *log, uint64 *buffer, Size words)
 			&log->last_segments[node / log->build->plan.bucket_nodes],
 			(place + start) << LENGTH_BITS | length);
 	}
-	annk_scratch_write(log->words, place, words, buffer);
+	annk_spool_write(log->words, place, words, buffer);
 }
 
 void
@@ -116,11 +116,12 @@ annk_edge_log_merge(const AnnkEdgeLog *log, uint32 bucket, AnnkSlot *reservoirs,
 	uint64 segment = atomic_load(&log->last_segments[bucket]);
 
 	annk_reservoir_clear(reservoirs, bucket_nodes * capacity);
-	while (segment != NO_SEGMENT && !annk_team_stopping(&log->build->pool.team))
+	while (segment != NO_SEGMENT &&
+		   !annk_team_stopping(&log->build->spools.team))
 	{
 		Size length = segment % (1 << LENGTH_BITS);
-		const uint64 *words = annk_scratch_read(
-			log->words, segment >> LENGTH_BITS, length, buffer);
+		const uint64 *words =
+			annk_spool_read(log->words, segment >> LENGTH_BITS, length, buffer);
 
 		for (Size i = 1; i < length; i += 1 + (uint32) words[i])
 		{

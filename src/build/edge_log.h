@@ -1,6 +1,6 @@
 /*
  * edge_log.h
- *	  Carries the reservoirs that nodes get in each part to where they are
+ *	  Carries the reservoirs that nodes get in each cluster to where they are
  *	  merged, a bucket of consecutive nodes at a time.
  */
 #ifndef ANNK_BUILD_EDGE_LOG_H

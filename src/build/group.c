@@ -1,9 +1,9 @@
 /*
  * group.c
- *	  Sorts a build's entries by part.
+ *	  Sorts a build's assignments by cluster.
  *
- * This is a counting sort of as many entries at a time as the workspace holds.
- * A first pass has found where each part's records go.
+ * This is a counting sort of as many assignments at a time as the workspace
+ *holds. A first pass has found where each cluster's records go.
  */
 #include "postgres.h"
 
@@ -11,30 +11,31 @@
 #include "build/group.h"
 
 /* Bounds the time between checks for interrupts. */
-#define MOST_BATCH_ENTRIES ((Size) 1 << 20)
+#define MOST_BATCH_ASSIGNMENTS ((Size) 1 << 20)
 
 typedef struct Sorting
 {
-	AnnkScratch *source;
+	AnnkSpool *source;
 	uint32 count;
 	int groups;
-	bool with_guests; /* and then a record is the entry's position */
-	int keys;         /* of each entry */
+	bool with_secondary; /* and then a record is the assignment's position */
+	int keys;            /* of each assignment */
 	Size record_bytes;
 
 	Size batch;
-	char *entries;   /* room for a batch */
-	char *records;   /* room for that batch's records */
-	uint64 *cursors; /* by group: in "records" */
-	uint64 *written; /* by group: in the output */
+	char *assignments; /* room for a batch */
+	char *records;     /* room for that batch's records */
+	uint64 *cursors;   /* by group: in "records" */
+	uint64 *written;   /* by group: in the output */
 } Sorting;
 
 static void
-count_keys(const Sorting *sort, const char *entries, Size count, uint64 *sizes)
+count_keys(const Sorting *sort, const char *assignments, Size count,
+		   uint64 *sizes)
 {
-	for (Size i = 0; i < count; i++, entries += sort->source->record_bytes)
+	for (Size i = 0; i < count; i++, assignments += sort->source->record_bytes)
 		for (int key = 0; key < sort->keys; key++)
-			sizes[((const AnnkBuildEntry *) entries)->parts[key]]++;
+			sizes[((const AnnkBuildAssignment *) assignments)->clusters[key]]++;
 }
 
 static void
@@ -55,44 +56,46 @@ sizes_to_starts(uint64 *sizes, int count)
 static const char *
 read_batch(const Sorting *sort, uint32 first, Size *count)
 {
-	const char *entries;
+	const char *assignments;
 
 	*count = Min(sort->batch, sort->count - first);
-	entries = annk_scratch_read(sort->source, first, *count, sort->entries);
-	annk_scratch_check(sort->source->pool);
-	return entries;
+	assignments =
+		annk_spool_read(sort->source, first, *count, sort->assignments);
+	annk_spool_check(sort->source->set);
+	return assignments;
 }
 
 static void
-distribute(const Sorting *sort, const char *entries, uint32 first, Size count,
-		   AnnkScratch *output)
+distribute(const Sorting *sort, const char *assignments, uint32 first,
+		   Size count, AnnkSpool *output)
 {
 	uint64 start = 0;
 
 	memset(sort->cursors, 0, sort->groups * sizeof(uint64));
-	count_keys(sort, entries, count, sort->cursors);
+	count_keys(sort, assignments, count, sort->cursors);
 	sizes_to_starts(sort->cursors, sort->groups);
 
-	for (Size i = 0; i < count; i++, entries += sort->source->record_bytes)
+	for (Size i = 0; i < count; i++, assignments += sort->source->record_bytes)
 	{
-		const uint32 *parts = ((const AnnkBuildEntry *) entries)->parts;
+		const uint32 *clusters =
+			((const AnnkBuildAssignment *) assignments)->clusters;
 
-		if (sort->with_guests)
+		if (sort->with_secondary)
 			for (int key = 0; key < sort->keys; key++)
-				((uint32 *) sort->records)[sort->cursors[parts[key]]++] =
+				((uint32 *) sort->records)[sort->cursors[clusters[key]]++] =
 					first + i;
 		else
 			memcpy(sort->records +
-					   sort->cursors[parts[0]]++ * sort->record_bytes,
-				   entries, sort->record_bytes);
+					   sort->cursors[clusters[0]]++ * sort->record_bytes,
+				   assignments, sort->record_bytes);
 	}
 
 	for (int group = 0; group < sort->groups; group++)
 	{
 		Size size = sort->cursors[group] - start;
 
-		annk_scratch_write(output, sort->written[group], size,
-						   sort->records + start * sort->record_bytes);
+		annk_spool_write(output, sort->written[group], size,
+						 sort->records + start * sort->record_bytes);
 		sort->written[group] += size;
 		start += size;
 	}
@@ -102,7 +105,7 @@ static AnnkGroups
 run_sort(AnnkBuild *build, Sorting *sort)
 {
 	AnnkArena arena = build->workspace;
-	Size entry_bytes = sort->source->record_bytes;
+	Size assignment_bytes = sort->source->record_bytes;
 	Size output_bytes = sort->keys * sort->record_bytes;
 	AnnkGroups groups = {.starts =
 							 palloc0((sort->groups + 1) * sizeof(uint64))};
@@ -110,62 +113,62 @@ run_sort(AnnkBuild *build, Sorting *sort)
 
 	sort->cursors = annk_arena_take(&arena, sort->groups * sizeof(uint64));
 	sort->written = annk_arena_take(&arena, sort->groups * sizeof(uint64));
-	sort->batch =
-		Min((arena.left - 2 * ANNK_CACHE_LINE) / (entry_bytes + output_bytes),
-			MOST_BATCH_ENTRIES);
-	sort->entries = annk_arena_take(&arena, sort->batch * entry_bytes);
+	sort->batch = Min((arena.left - 2 * ANNK_CACHE_LINE) /
+						  (assignment_bytes + output_bytes),
+					  MOST_BATCH_ASSIGNMENTS);
+	sort->assignments = annk_arena_take(&arena, sort->batch * assignment_bytes);
 	sort->records = annk_arena_take(&arena, sort->batch * output_bytes);
 	if (sort->records == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
 	for (uint32 first = 0; first < sort->count; first += count)
 	{
-		const char *entries = read_batch(sort, first, &count);
+		const char *assignments = read_batch(sort, first, &count);
 
-		count_keys(sort, entries, count, groups.starts);
+		count_keys(sort, assignments, count, groups.starts);
 	}
 	sizes_to_starts(groups.starts, sort->groups + 1);
 	memcpy(sort->written, groups.starts, sort->groups * sizeof(uint64));
 
-	groups.table = annk_scratch_create(&build->pool, sort->record_bytes,
-									   groups.starts[sort->groups]);
+	groups.spool = annk_spool_create(&build->spools, sort->record_bytes,
+									 groups.starts[sort->groups]);
 	for (uint32 first = 0; first < sort->count; first += count)
 	{
-		const char *entries = read_batch(sort, first, &count);
+		const char *assignments = read_batch(sort, first, &count);
 
-		distribute(sort, entries, first, count, groups.table);
+		distribute(sort, assignments, first, count, groups.spool);
 	}
-	annk_scratch_check(&build->pool);
+	annk_spool_check(&build->spools);
 	return groups;
 }
 
 Size
 annk_build_group_memory(const AnnkBuild *build)
 {
-	return 2 * annk_arena_cost((build->plan.parts + 1) * sizeof(uint64)) +
+	return 2 * annk_arena_cost((build->plan.clusters + 1) * sizeof(uint64)) +
 		   2 * annk_arena_cost(build->buffer_bytes);
 }
 
 AnnkGroups
-annk_build_group_members(AnnkBuild *build, AnnkScratch *row_entries)
+annk_build_group_by_primary(AnnkBuild *build, AnnkSpool *row_assignments)
 {
-	Sorting sort = {.source = row_entries,
+	Sorting sort = {.source = row_assignments,
 					.count = build->row_count,
-					.groups = build->parts + 1,
+					.groups = build->clusters + 1,
 					.keys = 1,
-					.record_bytes = row_entries->record_bytes};
+					.record_bytes = row_assignments->record_bytes};
 
 	return run_sort(build, &sort);
 }
 
 AnnkGroups
-annk_build_group_company(AnnkBuild *build)
+annk_build_group_by_any(AnnkBuild *build)
 {
-	Sorting sort = {.source = build->entries,
+	Sorting sort = {.source = build->assignments,
 					.count = build->placed_count,
-					.groups = build->parts,
-					.with_guests = true,
-					.keys = build->entry_parts,
+					.groups = build->clusters,
+					.with_secondary = true,
+					.keys = build->clusters_per_row,
 					.record_bytes = sizeof(uint32)};
 
 	return run_sort(build, &sort);

@@ -24,22 +24,22 @@ run_task(void *arg, size_t item, int thread)
 {
 	Round *round = arg;
 	const AnnkBuildJob *job = round->job;
-	AnnkTeam solo = annk_team_solo(&round->team);
+	AnnkTeam serial = annk_team_serial(&round->team);
 	Size share = round->arena.left / job->threads;
 	AnnkArena arena = {round->arena.next + thread * share, share};
 	AnnkStatus status =
-		job->task(job->arg, round->first_item + item, &solo, arena);
+		job->task(job->arg, round->first_item + item, &serial, arena);
 
 	if (status != ANNK_DONE)
 		atomic_store(&round->status, status);
 }
 
 static bool
-run_errand(void *arg)
+run_backend_step(void *arg)
 {
 	const AnnkBuildJob *job = ((Round *) arg)->job;
 
-	return job->errand != NULL && job->errand(job->arg);
+	return job->backend_step != NULL && job->backend_step(job->arg);
 }
 
 int
@@ -74,8 +74,8 @@ annk_build_run(AnnkBuild *build, const AnnkBuildJob *job, AnnkArena arena)
 			job->prepare(job->arg, round.first_item, end);
 
 		status = annk_backend_run(&round.team, end - round.first_item, run_task,
-								  run_errand, &round);
-		annk_scratch_check(&build->pool);
+								  run_backend_step, &round);
+		annk_spool_check(&build->spools);
 		annk_backend_check(status);
 		annk_backend_check(atomic_load(&round.status));
 

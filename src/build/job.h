@@ -3,7 +3,7 @@
  *	  Runs one step of a build on its threads.
  *
  * The tasks run in rounds.  Between rounds the backend is alone, and may make
- * room in tables, report progress and raise errors.
+ * room in spools, report progress and raise errors.
  */
 #ifndef ANNK_BUILD_JOB_H
 #define ANNK_BUILD_JOB_H
@@ -20,14 +20,14 @@ typedef struct AnnkBuildJob
 	void *arg;
 
 	/* On any thread, with an even share of the arena. */
-	AnnkStatus (*task)(void *arg, Size item, const AnnkTeam *solo,
+	AnnkStatus (*task)(void *arg, Size item, const AnnkTeam *serial,
 					   AnnkArena arena);
 
 	/* Optional: on the backend, before the round of these items. */
 	void (*prepare)(void *arg, Size first, Size end);
 
 	/* Optional: beside each round. */
-	AnnkBackendStep errand;
+	AnnkBackendStep backend_step;
 } AnnkBuildJob;
 
 /* The arena that gives each of the threads that much. */

@@ -1,6 +1,6 @@
 /*
  * link.c
- *	  Finds candidate edges among each part's members and guests.
+ *	  Finds candidate edges among each cluster's members and guests.
  *
  * This step computes the most, so the backend spends it writing the index.
  */
@@ -21,14 +21,14 @@
 typedef struct Linking
 {
 	AnnkBuild *build;
-	AnnkGroups company;
+	AnnkGroups members;
 	AnnkBuildWriter writer;
 } Linking;
 
 typedef struct Task
 {
 	const AnnkBuild *build;
-	const AnnkTeam *solo;
+	const AnnkTeam *serial;
 } Task;
 
 /* A point that overflowed the halves counts as zero. */
@@ -37,16 +37,15 @@ load_points(const AnnkBuild *build, const AnnkPiece *piece,
 			float *const *points, AnnkArena arena)
 {
 	int width = build->space.width;
-	AnnkScratchCursor cursor =
+	AnnkSpoolCursor cursor =
 		annk_build_cursor(build, build->points, piece->records, piece->stride,
 						  piece->count, &arena);
 
-	if (cursor.room == NULL)
+	if (cursor.buffer == NULL)
 		return ANNK_NO_MEMORY;
 	for (int i = 0; i < piece->count; i++)
 	{
-		annk_kernels->widen_halves(annk_scratch_next(&cursor), width,
-								   points[i]);
+		annk_kernels->widen_halves(annk_spool_next(&cursor), width, points[i]);
 		if (!isfinite(annk_kernels->dot(points[i], points[i], width)))
 			memset(points[i], 0, width * sizeof(float));
 	}
@@ -63,37 +62,37 @@ link_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 	AnnkSlot *reservoirs = annk_arena_take(
 		&arena, count * build->graph.list_slots * sizeof(AnnkSlot));
 	void *copies =
-		annk_scratch_in_memory(build->points)
+		annk_spool_in_memory(build->points)
 			? NULL
 			: annk_arena_take(&arena, count * build->points->record_bytes);
-	AnnkScratchCursor cursor = annk_build_cursor(
+	AnnkSpoolCursor cursor = annk_build_cursor(
 		build, build->points, piece->records, 1, count, &arena);
 	AnnkGraphList list = {(const uint16 *const *) halves, piece->records,
 						  count};
 	AnnkStatus status;
 
-	if (cursor.room == NULL)
+	if (cursor.buffer == NULL)
 		return ANNK_NO_MEMORY;
 
-	annk_scratch_gather(cursor, copies, halves);
+	annk_spool_gather(cursor, copies, halves);
 	status =
 		annk_pipnn_link(&build->graph, &list, build->space.seed + piece->start,
-						task->solo, arena, reservoirs);
+						task->serial, arena, reservoirs);
 	if (status == ANNK_DONE)
 		annk_edge_log_add(build->edges, piece->records, count, reservoirs,
-						  (uint64 *) cursor.room);
+						  (uint64 *) cursor.buffer);
 	return status;
 }
 
 static AnnkStatus
-link_part(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+link_cluster(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
 	const Linking *linking = arg;
-	Task task = {linking->build, solo};
+	Task task = {linking->build, serial};
 	AnnkPieceWork work = {.build = linking->build,
-						  .groups = &linking->company,
+						  .groups = &linking->members,
 						  .capacity = linking->build->plan.link_rows,
-						  .solo = solo,
+						  .serial = serial,
 						  .arg = &task,
 						  .load = load_points,
 						  .visit = link_piece};
@@ -107,10 +106,11 @@ prepare_round(void *arg, Size first, Size end)
 {
 	Linking *linking = arg;
 	const AnnkBuild *build = linking->build;
-	const uint64 *starts = linking->company.starts;
+	const uint64 *starts = linking->members.starts;
 
 	annk_edge_log_expect(build->edges, starts[end] - starts[first]);
-	linking->writer.share = (double) starts[end] / Max(starts[build->parts], 1);
+	linking->writer.share =
+		(double) starts[end] / Max(starts[build->clusters], 1);
 }
 
 static bool
@@ -142,21 +142,21 @@ annk_build_link(AnnkBuild *build)
 {
 	AnnkArena arena = build->workspace;
 	Linking linking = {.build = build,
-					   .company = annk_build_group_company(build)};
-	AnnkBuildJob job = {.items = build->parts,
+					   .members = annk_build_group_by_any(build)};
+	AnnkBuildJob job = {.items = build->clusters,
 						.threads =
 							annk_build_threads(build, annk_build_link_memory),
 						.round_items = 32,
 						.arg = &linking,
-						.task = link_part,
+						.task = link_cluster,
 						.prepare = prepare_round,
-						.errand = write_some};
+						.backend_step = write_some};
 
 	build->edges = annk_edge_log_create(build);
 	annk_build_writer_begin(&linking.writer, build, &arena);
 	annk_build_run(build, &job, arena);
 	annk_build_writer_finish(&linking.writer);
 
-	annk_scratch_drop(linking.company.table);
-	pfree(linking.company.starts);
+	annk_spool_drop(linking.members.spool);
+	pfree(linking.members.starts);
 }

@@ -2,7 +2,7 @@
  * memory_plan.c
  *	  Fits a build into maintenance_work_mem.
  *
- * The steps share one workspace, and the scratch tables get what it leaves.
+ * The steps share one workspace, and the spools get what it leaves.
  * Sizes are chosen so that two threads fit, however many there are, because
  * they shape the index.  A step then runs as many threads as do fit.
  */
@@ -21,13 +21,14 @@
 #define LEAST_BUFFER_BYTES ((Size) 16 * 1024)
 #define MOST_BUFFER_BYTES ((Size) 256 * 1024)
 
-/* Sampled rows for each part.  Below the least, fewer parts serve better. */
-#define SAMPLE_PER_PART 48
-#define LEAST_SAMPLE_PER_PART 8
+/* Sampled rows for each cluster.  Below the least, fewer clusters serve better.
+ */
+#define SAMPLE_PER_CLUSTER 48
+#define LEAST_SAMPLE_PER_CLUSTER 8
 #define LEAST_SAMPLE 1024
 
-/* A part may be this many times the automatic size and stay in one piece. */
-#define PART_SLACK 8
+/* A cluster may be this many times the automatic size and stay in one piece. */
+#define CLUSTER_SLACK 8
 #define LEAST_PIECE_ROWS 64
 #define MOST_PIECE_ROWS 100000
 
@@ -37,8 +38,8 @@
 /* A bucket's nodes have about this many distinct candidates each. */
 #define POINTS_PER_NODE 16
 
-/* The arrays by part that outlive a step. */
-#define BYTES_PER_PART (2 * sizeof(uint32) + sizeof(uint64))
+/* The arrays by cluster that outlive a step. */
+#define BYTES_PER_CLUSTER (2 * sizeof(uint32) + sizeof(uint64))
 
 typedef Size (*StepMemory)(const AnnkBuild *build, int threads);
 
@@ -55,7 +56,7 @@ annk_build_usable_memory(int64 kilobytes)
 	return bytes - Min(ANNK_LOADER_MEMORY, bytes / 16);
 }
 
-/* Enough for one record of any table. */
+/* Enough for one record of any spool. */
 Size
 annk_build_buffer_bytes(const AnnkBuild *build)
 {
@@ -76,17 +77,17 @@ shrunk(int value, int least)
 }
 
 static void
-shrink_to_fit(AnnkBuild *build, StepMemory step, Size room, int *value,
+shrink_to_fit(AnnkBuild *build, StepMemory step, Size budget, int *value,
 			  int least)
 {
-	while (*value > least && step(build, PLANNED_THREADS) > room)
+	while (*value > least && step(build, PLANNED_THREADS) > budget)
 		*value = shrunk(*value, least);
 }
 
 static int
-sample_for(const AnnkBuild *build, int per_part)
+sample_for(const AnnkBuild *build, int per_cluster)
 {
-	return Min((uint64) build->plan.parts * per_part, build->row_count);
+	return Min((uint64) build->plan.clusters * per_cluster, build->row_count);
 }
 
 static Size
@@ -96,27 +97,27 @@ centres_memory(const AnnkBuild *build, int threads)
 			   annk_build_assign_memory(build, threads));
 }
 
-/* Gives up sampled rows first, then parts that the user did not ask for. */
+/* Gives up sampled rows first, then clusters that the user did not ask for. */
 static void
-plan_parts(AnnkBuild *build, Size room)
+plan_clusters(AnnkBuild *build, Size budget)
 {
 	AnnkBuildPlan *plan = &build->plan;
 	int asked = Min((uint32) build->asked_lists, build->row_count);
 
-	plan->sample = Max((uint32) sample_for(build, SAMPLE_PER_PART),
+	plan->sample = Max((uint32) sample_for(build, SAMPLE_PER_CLUSTER),
 					   Min(LEAST_SAMPLE, build->row_count));
-	shrink_to_fit(build, annk_build_train_memory, room, &plan->sample,
-				  sample_for(build, LEAST_SAMPLE_PER_PART));
+	shrink_to_fit(build, annk_build_train_memory, budget, &plan->sample,
+				  sample_for(build, LEAST_SAMPLE_PER_CLUSTER));
 
-	while (plan->parts > Max(asked, 1) &&
-		   centres_memory(build, PLANNED_THREADS) > room)
+	while (plan->clusters > Max(asked, 1) &&
+		   centres_memory(build, PLANNED_THREADS) > budget)
 	{
-		plan->parts = shrunk(plan->parts, Max(asked, 1));
-		plan->lists = Min(plan->lists, plan->parts);
-		plan->sample = sample_for(build, LEAST_SAMPLE_PER_PART);
+		plan->clusters = shrunk(plan->clusters, Max(asked, 1));
+		plan->lists = Min(plan->lists, plan->clusters);
+		plan->sample = sample_for(build, LEAST_SAMPLE_PER_CLUSTER);
 	}
-	shrink_to_fit(build, annk_build_train_memory, room, &plan->sample,
-				  plan->parts);
+	shrink_to_fit(build, annk_build_train_memory, budget, &plan->sample,
+				  plan->clusters);
 }
 
 /* The list of each bucket's last segment takes at most a sixteenth. */
@@ -129,7 +130,7 @@ least_bucket_nodes(const AnnkBuild *build)
 }
 
 static void
-plan_buckets(AnnkBuild *build, Size room)
+plan_buckets(AnnkBuild *build, Size budget)
 {
 	AnnkBuildPlan *plan = &build->plan;
 	int least_points = build->graph.merged_slots + 1;
@@ -137,12 +138,12 @@ plan_buckets(AnnkBuild *build, Size room)
 
 	plan->bucket_nodes = Max(BUCKET_NODES, least_nodes);
 	plan->prune_points = least_points;
-	shrink_to_fit(build, annk_build_prune_memory, room / 2, &plan->bucket_nodes,
-				  least_nodes);
+	shrink_to_fit(build, annk_build_prune_memory, budget / 2,
+				  &plan->bucket_nodes, least_nodes);
 
 	plan->prune_points +=
 		Min((uint64) plan->bucket_nodes * POINTS_PER_NODE, build->row_count);
-	shrink_to_fit(build, annk_build_prune_memory, room, &plan->prune_points,
+	shrink_to_fit(build, annk_build_prune_memory, budget, &plan->prune_points,
 				  least_points);
 }
 
@@ -164,40 +165,41 @@ piece_rows(const AnnkBuild *build, uint64 wanted)
 }
 
 /*
- * Fills in build->plan, beside tables that hold "taken" of the memory.  Returns
- * what the workspace and further tables may share, or 0 if that is too little.
+ * Fills in build->plan, beside spools that hold "taken" of the memory.  Returns
+ * what the workspace and further spools may share, or 0 if that is too little.
  */
 static Size
 make_plan(AnnkBuild *build, Size taken)
 {
 	AnnkBuildPlan *plan = &build->plan;
 	int automatic = (int) ceil(sqrt(build->row_count));
-	uint64 part_rows = (uint64) automatic * PART_SLACK;
+	uint64 cluster_rows = (uint64) automatic * CLUSTER_SLACK;
 	int least_rows = piece_rows(build, 0);
-	Size room;
+	Size budget;
 
 	plan->lists = build->asked_lists > 0
 					  ? (int) Min((uint32) build->asked_lists, build->row_count)
 					  : automatic;
-	plan->parts = plan->lists < automatic / 4 ? automatic : plan->lists;
+	plan->clusters = plan->lists < automatic / 4 ? automatic : plan->lists;
 
-	taken += (plan->parts + 2) * BYTES_PER_PART +
+	taken += (plan->clusters + 2) * BYTES_PER_CLUSTER +
 			 annk_share_count(build->row_count, least_bucket_nodes(build)) *
 				 sizeof(uint64);
 	if (taken >= build->memory)
 		return 0;
-	room = build->memory - taken;
+	budget = build->memory - taken;
 
-	plan->cut_rows = piece_rows(build, part_rows);
-	shrink_to_fit(build, annk_build_cut_memory, room, &plan->cut_rows,
+	plan->cut_rows = piece_rows(build, cluster_rows);
+	shrink_to_fit(build, annk_build_cut_memory, budget, &plan->cut_rows,
 				  least_rows);
-	plan->link_rows = piece_rows(build, part_rows * build->graph.lists_per_row);
-	shrink_to_fit(build, annk_build_link_memory, room, &plan->link_rows,
+	plan->link_rows =
+		piece_rows(build, cluster_rows * build->graph.lists_per_row);
+	shrink_to_fit(build, annk_build_link_memory, budget, &plan->link_rows,
 				  least_rows);
-	plan_parts(build, room);
-	plan_buckets(build, room);
+	plan_clusters(build, budget);
+	plan_buckets(build, budget);
 
-	return workspace_for(build, 1) <= room ? room : 0;
+	return workspace_for(build, 1) <= budget ? budget : 0;
 }
 
 static void
@@ -230,18 +232,18 @@ report_too_little_memory(AnnkBuild *build)
 void
 annk_build_plan(AnnkBuild *build)
 {
-	Size room = make_plan(build, annk_scratch_pool_bytes(&build->pool));
+	Size budget = make_plan(build, annk_spool_set_bytes(&build->spools));
 	Size workspace;
 
-	if (room == 0)
+	if (budget == 0)
 	{
-		if ((room = make_plan(build, 0)) == 0)
+		if ((budget = make_plan(build, 0)) == 0)
 			report_too_little_memory(build);
-		annk_scratch_spill_all(&build->pool);
+		annk_spool_spill_all(&build->spools);
 	}
 
-	workspace = Min(workspace_for(build, build->threads), room);
+	workspace = Min(workspace_for(build, build->threads), budget);
 	build->workspace =
-		(AnnkArena){annk_scratch_allocate(&build->pool, workspace), workspace};
-	build->pool.memory_left = room - workspace;
+		(AnnkArena){annk_spool_allocate(&build->spools, workspace), workspace};
+	build->spools.memory_left = budget - workspace;
 }

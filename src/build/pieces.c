@@ -1,9 +1,9 @@
 /*
  * pieces.c
- *	  Visits a part of any size in pieces that fit in memory.
+ *	  Visits a cluster of any size in pieces that fit in memory.
  *
- * Most parts are one piece.  A larger one is read a window of several pieces at
- * a time.  So that neighbours tend to share a piece, the window's records are
+ * Most clusters are one piece.  A larger one is read a window of several pieces
+ *at a time.  So that neighbours tend to share a piece, the window's records are
  * ordered by the nearest of a few leaders before it is divided.
  */
 #include "postgres.h"
@@ -56,7 +56,7 @@ label_with_leaders(const AnnkPieceWork *work, Window *window, AnnkArena arena)
 	some.stride = window->all.stride;
 	for (int first = 0; first < window->all.count; first += leaders)
 	{
-		if (annk_team_stopping(work->solo))
+		if (annk_team_stopping(work->serial))
 			return ANNK_STOPPED;
 		some.records = window->all.records + (Size) first * some.stride;
 		some.count = Min(leaders, window->all.count - first);
@@ -119,7 +119,7 @@ visit_window(const AnnkPieceWork *work, Window *window, AnnkArena arena)
 				memcpy(records + piece.count++ * stride,
 					   window->all.records + i * stride,
 					   stride * sizeof(uint32));
-		status = annk_team_stopping(work->solo)
+		status = annk_team_stopping(work->serial)
 					 ? ANNK_STOPPED
 					 : work->visit(work->arg, &piece, arena);
 		piece.start += piece.count;
@@ -144,14 +144,14 @@ annk_pieces_memory(const AnnkBuild *build, Size record_bytes, int capacity,
 }
 
 AnnkStatus
-annk_visit_pieces(const AnnkPieceWork *work, Size part, AnnkArena arena)
+annk_visit_pieces(const AnnkPieceWork *work, Size cluster, AnnkArena arena)
 {
-	AnnkScratch *table = work->groups->table;
-	uint32 size = annk_group_size(work->groups, part);
+	AnnkSpool *spool = work->groups->spool;
+	uint32 size = annk_group_size(work->groups, cluster);
 	uint32 pieces = annk_share_count(size, work->capacity);
 	Size most = Min((Size) work->capacity * WINDOW_PIECES, size);
-	void *room = annk_arena_take(&arena, most * table->record_bytes);
-	AnnkStatus status = room != NULL ? ANNK_DONE : ANNK_NO_MEMORY;
+	void *buffer = annk_arena_take(&arena, most * spool->record_bytes);
+	AnnkStatus status = buffer != NULL ? ANNK_DONE : ANNK_NO_MEMORY;
 
 	for (uint32 first = 0; first < pieces && status == ANNK_DONE;
 		 first += WINDOW_PIECES)
@@ -162,11 +162,11 @@ annk_visit_pieces(const AnnkPieceWork *work, Size part, AnnkArena arena)
 		for (int i = 0; i < window.pieces; i++)
 			window.ends[i] =
 				annk_share_start(size, pieces, first + i + 1) - offset;
-		window.all.start = work->groups->starts[part] + offset;
+		window.all.start = work->groups->starts[cluster] + offset;
 		window.all.count = window.ends[window.pieces - 1];
-		window.all.stride = table->record_bytes / sizeof(uint32);
+		window.all.stride = spool->record_bytes / sizeof(uint32);
 		window.all.records =
-			annk_scratch_read(table, window.all.start, window.all.count, room);
+			annk_spool_read(spool, window.all.start, window.all.count, buffer);
 		status = visit_window(work, &window, arena);
 	}
 	return status;

@@ -1,6 +1,7 @@
 /*
  * pieces.h
- *	  Visits a part of any size in pieces that fit in memory.  For any thread.
+ *	  Visits a cluster of any size in pieces that fit in memory.  For any
+ *thread.
  */
 #ifndef ANNK_BUILD_PIECES_H
 #define ANNK_BUILD_PIECES_H
@@ -21,7 +22,7 @@ typedef struct AnnkPieceWork
 	const AnnkBuild *build;
 	const AnnkGroups *groups;
 	int capacity; /* of a piece */
-	const AnnkTeam *solo;
+	const AnnkTeam *serial;
 	void *arg;
 
 	/* Gives some records' points, within annk_build_project_memory(). */
@@ -35,7 +36,7 @@ extern Size annk_pieces_memory(const AnnkBuild *build, Size record_bytes,
 							   int capacity, Size visit_memory);
 
 /* The pieces are as few as can be, and sized as by annk_share_start(). */
-extern AnnkStatus annk_visit_pieces(const AnnkPieceWork *work, Size part,
+extern AnnkStatus annk_visit_pieces(const AnnkPieceWork *work, Size cluster,
 									AnnkArena arena);
 
 #endif /* ANNK_BUILD_PIECES_H */

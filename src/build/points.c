@@ -18,7 +18,7 @@ annk_build_project(const AnnkBuild *build, const AnnkProjection *projection,
 				   AnnkArena arena)
 {
 	const AnnkSpace *space = &build->space;
-	AnnkScratchCursor cursor =
+	AnnkSpoolCursor cursor =
 		annk_build_cursor(build, build->rows, projection->rows,
 						  projection->stride, projection->count, &arena);
 	float *widened = annk_arena_take(&arena, space->dims * sizeof(float));
@@ -28,13 +28,13 @@ annk_build_project(const AnnkBuild *build, const AnnkProjection *projection,
 
 	for (int i = 0; i < projection->count; i++)
 	{
-		const AnnkBuildRow *row = annk_scratch_next(&cursor);
+		const AnnkBuildRow *row = annk_spool_next(&cursor);
 		const float *vector = annk_column_floats(&build->column, row->elements,
 												 space->dims, widened);
 		float *point = projection->points[i];
 		bool placed = annk_space_project(space, vector, point) == ANNK_PLACED;
 
-		if (annk_team_stopping(&build->pool.team))
+		if (annk_team_stopping(&build->spools.team))
 			return ANNK_STOPPED;
 		if (!placed)
 			memset(point, 0, space->width * sizeof(float));

@@ -24,18 +24,18 @@ extern AnnkStatus annk_build_project(const AnnkBuild *build,
 									 AnnkArena arena);
 
 /* A cursor whose buffer, of build->buffer_bytes, is NULL if none was left. */
-static inline AnnkScratchCursor
-annk_build_cursor(const AnnkBuild *build, AnnkScratch *table,
+static inline AnnkSpoolCursor
+annk_build_cursor(const AnnkBuild *build, AnnkSpool *spool,
 				  const uint32 *numbers, int stride, uint32 count,
 				  AnnkArena *arena)
 {
-	return (AnnkScratchCursor){.table = table,
-							   .numbers = numbers,
-							   .stride = stride,
-							   .left = count,
-							   .room =
-								   annk_arena_take(arena, build->buffer_bytes),
-							   .room_bytes = build->buffer_bytes};
+	return (AnnkSpoolCursor){.spool = spool,
+							 .numbers = numbers,
+							 .stride = stride,
+							 .left = count,
+							 .buffer =
+								 annk_arena_take(arena, build->buffer_bytes),
+							 .buffer_bytes = build->buffer_bytes};
 }
 
 /* Where share "i" starts, when "total" is split evenly into "shares". */

@@ -42,7 +42,7 @@ typedef struct Pruning
 	uint32 written; /* of that batch */
 } Pruning;
 
-/* The points that a run of nodes needs, when the table is in a file. */
+/* The points that a run of nodes needs, when the spool is in a file. */
 typedef struct PointCache
 {
 	int count;
@@ -104,14 +104,14 @@ fill_cache(Bucket *bucket, int first)
 	const AnnkBuild *build = bucket->build;
 	int capacity = build->graph.merged_slots;
 	PointCache *cache = &bucket->cache;
-	AnnkScratchCursor cursor = {.table = build->points,
-								.numbers = cache->nodes,
-								.stride = 1,
-								.room = bucket->buffer,
-								.room_bytes = build->buffer_bytes};
+	AnnkSpoolCursor cursor = {.spool = build->points,
+							  .numbers = cache->nodes,
+							  .stride = 1,
+							  .buffer = bucket->buffer,
+							  .buffer_bytes = build->buffer_bytes};
 	int end;
 
-	if (annk_scratch_in_memory(build->points))
+	if (annk_spool_in_memory(build->points))
 		return bucket->count;
 
 	cache->count = 0;
@@ -131,7 +131,7 @@ fill_cache(Bucket *bucket, int first)
 	for (int i = 0; i < cache->count; i++)
 		cache->index[cache_slot(cache, cache->nodes[i])].position = i;
 	cursor.left = cache->count;
-	annk_scratch_gather(cursor, cache->copies, cache->halves);
+	annk_spool_gather(cursor, cache->copies, cache->halves);
 	return end;
 }
 
@@ -139,10 +139,10 @@ static const uint16 *
 halves_of(const Bucket *bucket, uint32 node)
 {
 	const PointCache *cache = &bucket->cache;
-	AnnkScratch *points = bucket->build->points;
+	AnnkSpool *points = bucket->build->points;
 
-	if (annk_scratch_in_memory(points))
-		return annk_scratch_read(points, node, 1, NULL);
+	if (annk_spool_in_memory(points))
+		return annk_spool_read(points, node, 1, NULL);
 	return cache->halves[cache->index[cache_slot(cache, node)].position];
 }
 
@@ -158,8 +158,8 @@ widen(const Bucket *bucket, uint32 node)
 static void
 prefetch_candidate(const AnnkBuild *build, AnnkSlot slot)
 {
-	if (slot != ANNK_EMPTY_SLOT && annk_scratch_in_memory(build->points))
-		annk_scratch_prefetch(build->points, annk_slot_node(slot));
+	if (slot != ANNK_EMPTY_SLOT && annk_spool_in_memory(build->points))
+		annk_spool_prefetch(build->points, annk_slot_node(slot));
 }
 
 /* Returns the number of edges.  Meanwhile the next node's points are fetched.
@@ -226,7 +226,7 @@ bucket_memory(const AnnkBuild *build)
 }
 
 static AnnkStatus
-prune_bucket(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+prune_bucket(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
 	const Pruning *pruning = arg;
 	const AnnkBuild *build = pruning->build;
@@ -234,7 +234,7 @@ prune_bucket(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
 	Bucket bucket = {.build = build,
 					 .first_node = item * size,
 					 .count = Min(size, build->placed_count - item * size)};
-	void *room = annk_arena_take(&arena, size * sizeof(ItemPointerData));
+	void *buffer = annk_arena_take(&arena, size * sizeof(ItemPointerData));
 	char *links =
 		pruning->filling.links +
 		(bucket.first_node - pruning->filling.first_node) * pruning->link_bytes;
@@ -245,7 +245,7 @@ prune_bucket(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
 		return ANNK_NO_MEMORY;
 
 	tids =
-		annk_scratch_read(build->tids, bucket.first_node, bucket.count, room);
+		annk_spool_read(build->tids, bucket.first_node, bucket.count, buffer);
 	annk_edge_log_merge(build->edges, item, bucket.reservoirs, bucket.buffer);
 	memset(links, 0, bucket.count * pruning->link_bytes);
 
@@ -253,7 +253,7 @@ prune_bucket(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
 	{
 		AnnkLink *link = (AnnkLink *) (links + i * pruning->link_bytes);
 
-		if (annk_team_stopping(solo))
+		if (annk_team_stopping(serial))
 			return ANNK_STOPPED;
 		if (i == ready)
 			ready = fill_cache(&bucket, i);
@@ -337,7 +337,7 @@ annk_build_prune(AnnkBuild *build)
 		.arg = &pruning,
 		.task = prune_bucket,
 		.prepare = swap_batches,
-		.errand = write_some};
+		.backend_step = write_some};
 
 	pruning.filling.links =
 		annk_arena_take(&arena, batch_bytes(build, job.threads));

@@ -14,7 +14,7 @@
 /* Adds records to the end of a table, a buffer at a time. */
 typedef struct Appender
 {
-	AnnkScratch *table;
+	AnnkSpool *table;
 	char *buffer;
 	Size capacity;
 	Size count;
@@ -33,20 +33,20 @@ static Appender
 start_table(AnnkBuild *build, Size record_bytes, Size buffer_bytes)
 {
 	return (Appender){
-		.table = annk_scratch_create(&build->pool, record_bytes, 0),
-		.buffer = MemoryContextAllocZero(build->pool.context, buffer_bytes),
+		.table = annk_spool_create(&build->spools, record_bytes, 0),
+		.buffer = MemoryContextAllocZero(build->spools.context, buffer_bytes),
 		.capacity = buffer_bytes / record_bytes};
 }
 
 static void
 flush(Appender *appender)
 {
-	AnnkScratch *table = appender->table;
+	AnnkSpool *table = appender->table;
 	uint64 first = table->reserved;
 
-	annk_scratch_reserve(table, first + appender->count);
-	annk_scratch_write(table, first, appender->count, appender->buffer);
-	annk_scratch_check(table->pool);
+	annk_spool_reserve(table, first + appender->count);
+	annk_spool_write(table, first, appender->count, appender->buffer);
+	annk_spool_check(table->set);
 	appender->count = 0;
 }
 
@@ -59,7 +59,7 @@ append(Appender *appender)
 	return appender->buffer + appender->count++ * appender->table->record_bytes;
 }
 
-static AnnkScratch *
+static AnnkSpool *
 finish_table(Appender *appender)
 {
 	flush(appender);

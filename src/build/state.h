@@ -2,13 +2,13 @@
  * state.h
  *	  What the steps of a build share.  docs/build.md describes them.
  *
- * A *row* is a vector's number in the order of the heap.  A *part* is one
- * cluster of rows: the unit of work.  Each list is one part, unless the user
- * asked for so few lists that each takes several.  A part that does not fit in
- * a thread's memory is worked on in *pieces*.
+ * A *row* is a vector's number in the order of the heap.  A *cluster* is one
+ * cluster of rows: the unit of work.  Each list is one cluster, unless the user
+ * asked for so few lists that each takes several.  A cluster that does not fit
+ *in a thread's memory is worked on in *pieces*.
  *
- * Whatever grows with the rows is in a scratch table.  Nothing that shapes the
- * index may depend on the number of threads, or on where a table lies.
+ * Whatever grows with the rows is in a spool.  Nothing that shapes the
+ * index may depend on the number of threads, or on where a spool lies.
  */
 #ifndef ANNK_BUILD_STATE_H
 #define ANNK_BUILD_STATE_H
@@ -19,7 +19,7 @@
 #include "base/team.h"
 #include "graph/params.h"
 #include "common/column.h"
-#include "build/scratch.h"
+#include "build/spool.h"
 #include "store/loader.h"
 
 typedef struct AnnkBuildRow
@@ -29,12 +29,12 @@ typedef struct AnnkBuildRow
 	char elements[FLEXIBLE_ARRAY_MEMBER];
 } AnnkBuildRow;
 
-/* Where a row belongs.  An outlier's home is the part after the last. */
-typedef struct AnnkBuildEntry
+/* Where a row belongs.  An outlier's home is the cluster after the last. */
+typedef struct AnnkBuildAssignment
 {
 	uint32 row;
-	uint32 parts[FLEXIBLE_ARRAY_MEMBER]; /* home, then hosts or ANNK_NONE */
-} AnnkBuildEntry;
+	uint32 clusters[FLEXIBLE_ARRAY_MEMBER]; /* home, then hosts or ANNK_NONE */
+} AnnkBuildAssignment;
 
 /* A cell is a run of nodes. */
 typedef struct AnnkBuildCell
@@ -48,8 +48,8 @@ typedef struct AnnkBuildCell
 /* Sizes that are chosen to fit the memory. */
 typedef struct AnnkBuildPlan
 {
-	int lists; /* to aim for */
-	int parts; /* likewise */
+	int lists;    /* to aim for */
+	int clusters; /* likewise */
 	int sample;
 	int cut_rows;     /* most in a piece that is cut into cells */
 	int link_rows;    /* most in a piece that is linked */
@@ -70,39 +70,39 @@ typedef struct AnnkBuild
 
 	int threads;
 	Size memory;
-	Size buffer_bytes; /* of any buffer that tables are streamed through */
-	AnnkScratchPool pool;
+	Size buffer_bytes; /* of any buffer that spools are streamed through */
+	AnnkSpoolSet spools;
 	AnnkBuildPlan plan;
 	AnnkArena workspace; /* each step has the whole of it */
 
 	/* From reading. */
 	double heap_tuples;
 	uint32 row_count;
-	AnnkScratch *rows; /* AnnkBuildRow */
+	AnnkSpool *rows; /* AnnkBuildRow */
 	uint64 unlisted_counts[ANNK_UNLISTED_KINDS];
-	AnnkScratch *unlisted_tids[ANNK_UNLISTED_KINDS];
+	AnnkSpool *unlisted_tids[ANNK_UNLISTED_KINDS];
 
 	/* From training. */
-	int parts;
-	int entry_parts;    /* in an AnnkBuildEntry */
-	uint32 *part_lists; /* each part's list, ascending */
+	int clusters;
+	int clusters_per_row;  /* in an AnnkBuildAssignment */
+	uint32 *cluster_lists; /* each cluster's list, ascending */
 
 	/* From cutting; by node, cell or list. */
 	uint32 placed_count; /* the nodes from here on are outliers */
-	AnnkScratch *entries;
-	AnnkScratch *tids;
-	AnnkScratch *points;               /* in halves */
-	AnnkScratch *cells;                /* AnnkBuildCell */
-	AnnkScratch *records[ANNK_ARRAYS]; /* ready for the loader, or NULL */
+	AnnkSpool *assignments;
+	AnnkSpool *tids;
+	AnnkSpool *points;               /* in halves */
+	AnnkSpool *cells;                /* AnnkBuildCell */
+	AnnkSpool *records[ANNK_ARRAYS]; /* ready for the loader, or NULL */
 
 	/* From linking: see edge_log.h. */
 	struct AnnkEdgeLog *edges;
 } AnnkBuild;
 
 static inline Size
-annk_build_entry_bytes(int parts)
+annk_build_assignment_bytes(int clusters)
 {
-	return sizeof(AnnkBuildEntry) + parts * sizeof(uint32);
+	return sizeof(AnnkBuildAssignment) + clusters * sizeof(uint32);
 }
 
 /* The arena that "count" points take, with a pointer to each. */
@@ -143,14 +143,14 @@ extern void annk_build_plan(AnnkBuild *build);
 extern Size annk_build_train_memory(const AnnkBuild *build, int threads);
 extern const float *annk_build_train(AnnkBuild *build, AnnkArena *arena);
 
-/* assign.c: returns each row's entry. */
+/* assign.c: returns each row's assignment. */
 extern Size annk_build_assign_memory(const AnnkBuild *build, int threads);
-extern AnnkScratch *annk_build_assign(AnnkBuild *build, const float *centres,
-									  AnnkArena arena);
+extern AnnkSpool *annk_build_assign(AnnkBuild *build, const float *centres,
+									AnnkArena arena);
 
-/* cells.c: drops the table that it is given. */
+/* cells.c: drops the spool that it is given. */
 extern Size annk_build_cut_memory(const AnnkBuild *build, int threads);
-extern void annk_build_cut(AnnkBuild *build, AnnkScratch *row_entries);
+extern void annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments);
 
 /* link.c: meanwhile writes all but the links. */
 extern Size annk_build_link_memory(const AnnkBuild *build, int threads);

@@ -1,6 +1,6 @@
 /*
  * train.c
- *	  Fits the working space and trains the parts' centres, on a sample.
+ *	  Fits the working space and trains the clusters' centres, on a sample.
  */
 #include "postgres.h"
 
@@ -37,7 +37,7 @@ kmeans_of(const AnnkBuild *build, int count, int k)
 		.spherical = annk_metrics[build->space.metric].by_product};
 }
 
-/* One row from each of "count" equal stretches of the table. */
+/* One row from each of "count" equal stretches of the spool. */
 static void
 choose_rows(const AnnkBuild *build, int count, uint32 *rows)
 {
@@ -62,16 +62,16 @@ fit_space(AnnkBuild *build, AnnkArena arena)
 			Max(FITTED_ELEMENTS / build->space.width, LEAST_FITTED_ROWS));
 	uint32 *rows = annk_arena_take(&arena, count * sizeof(uint32));
 	float *vectors = annk_arena_take(&arena, count * dims * sizeof(float));
-	AnnkScratchCursor cursor =
+	AnnkSpoolCursor cursor =
 		annk_build_cursor(build, build->rows, rows, 1, count, &arena);
 
-	if (cursor.room == NULL)
+	if (cursor.buffer == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
 	choose_rows(build, count, rows);
 	for (float *vector = vectors; cursor.left > 0; vector += dims)
 	{
-		const AnnkBuildRow *row = annk_scratch_next(&cursor);
+		const AnnkBuildRow *row = annk_spool_next(&cursor);
 
 		memmove(vector,
 				annk_column_floats(&build->column, row->elements, dims, vector),
@@ -83,7 +83,7 @@ fit_space(AnnkBuild *build, AnnkArena arena)
 }
 
 static AnnkStatus
-project_some(void *arg, Size item, const AnnkTeam *solo, AnnkArena arena)
+project_some(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
 	Sample *sample = arg;
 	int first = item * PROJECTED_BY_TASK;
@@ -128,47 +128,48 @@ take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
 }
 
 static void
-train_parts(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
-			float *centres)
+train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
+			   float *centres)
 {
 	Sample sample = take_sample(build, team->threads, &arena);
-	AnnkKmeans kmeans = kmeans_of(build, sample.count, build->plan.parts);
+	AnnkKmeans kmeans = kmeans_of(build, sample.count, build->plan.clusters);
 	AnnkClustering clustering = {.centres = centres};
 
 	annk_backend_check(annk_kmeans_train(&kmeans,
 										 (const float *const *) sample.points,
 										 team, arena, &clustering));
-	build->parts = clustering.k;
+	build->clusters = clustering.k;
 }
 
-/* Clusters the parts into fewer lists, and sorts their centres by list. */
+/* Clusters the clusters into fewer lists, and sorts their centres by list. */
 static void
-group_parts(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
-			float *centres)
+group_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
+			   float *centres)
 {
 	Size width = build->space.width;
-	AnnkKmeans kmeans = kmeans_of(build, build->parts, build->plan.lists);
-	float **points = annk_build_take_points(build, &arena, build->parts);
+	AnnkKmeans kmeans = kmeans_of(build, build->clusters, build->plan.lists);
+	float **points = annk_build_take_points(build, &arena, build->clusters);
 	AnnkClustering clustering = {0};
 	int sorted = 0;
 
-	clustering.labels = annk_arena_take(&arena, build->parts * sizeof(int32));
+	clustering.labels =
+		annk_arena_take(&arena, build->clusters * sizeof(int32));
 	clustering.centres =
 		annk_arena_take(&arena, kmeans.k * width * sizeof(float));
 	if (clustering.centres == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
-	memcpy(points[0], centres, build->parts * width * sizeof(float));
+	memcpy(points[0], centres, build->clusters * width * sizeof(float));
 	annk_backend_check(annk_kmeans_train(&kmeans, (const float *const *) points,
 										 team, arena, &clustering));
 
 	for (int list = 0; list < clustering.k; list++)
-		for (int part = 0; part < build->parts; part++)
-			if (clustering.labels[part] == list)
+		for (int cluster = 0; cluster < build->clusters; cluster++)
+			if (clustering.labels[cluster] == list)
 			{
-				memcpy(centres + sorted * width, points[part],
+				memcpy(centres + sorted * width, points[cluster],
 					   width * sizeof(float));
-				build->part_lists[sorted++] = list;
+				build->cluster_lists[sorted++] = list;
 			}
 }
 
@@ -176,23 +177,23 @@ Size
 annk_build_train_memory(const AnnkBuild *build, int threads)
 {
 	const AnnkBuildPlan *plan = &build->plan;
-	AnnkKmeans parts = kmeans_of(build, plan->sample, plan->parts);
-	AnnkKmeans lists = kmeans_of(build, plan->parts, plan->lists);
+	AnnkKmeans clusters = kmeans_of(build, plan->sample, plan->clusters);
+	AnnkKmeans lists = kmeans_of(build, plan->clusters, plan->lists);
 	Size projecting =
 		annk_build_job_memory(annk_build_project_memory(build), threads);
 	Size training = annk_arena_cost(plan->sample * sizeof(uint32)) +
 					annk_arena_cost(plan->sample * sizeof(bool)) +
 					annk_build_points_memory(build, plan->sample) +
-					Max(projecting, annk_kmeans_memory(&parts, threads));
+					Max(projecting, annk_kmeans_memory(&clusters, threads));
 	Size grouping = 0;
 
-	if (plan->lists < plan->parts)
-		grouping = annk_build_points_memory(build, plan->parts) +
-				   annk_arena_cost(plan->parts * sizeof(int32)) +
+	if (plan->lists < plan->clusters)
+		grouping = annk_build_points_memory(build, plan->clusters) +
+				   annk_arena_cost(plan->clusters * sizeof(int32)) +
 				   annk_build_points_memory(build, plan->lists) +
 				   annk_kmeans_memory(&lists, threads);
 
-	return annk_build_points_memory(build, plan->parts) +
+	return annk_build_points_memory(build, plan->clusters) +
 		   Max(training, grouping);
 }
 
@@ -201,19 +202,20 @@ annk_build_train(AnnkBuild *build, AnnkArena *arena)
 {
 	AnnkTeam team =
 		annk_backend_team(annk_build_threads(build, annk_build_train_memory));
-	float *centres = annk_arena_take(
-		arena, (Size) build->plan.parts * build->space.width * sizeof(float));
+	float *centres =
+		annk_arena_take(arena, (Size) build->plan.clusters *
+								   build->space.width * sizeof(float));
 
 	fit_space(build, *arena);
-	train_parts(build, &team, *arena, centres);
+	train_clusters(build, &team, *arena, centres);
 
-	build->part_lists = palloc(build->parts * sizeof(uint32));
-	for (int part = 0; part < build->parts; part++)
-		build->part_lists[part] = part;
-	if (build->plan.lists < build->parts)
-		group_parts(build, &team, *arena, centres);
+	build->cluster_lists = palloc(build->clusters * sizeof(uint32));
+	for (int cluster = 0; cluster < build->clusters; cluster++)
+		build->cluster_lists[cluster] = cluster;
+	if (build->plan.lists < build->clusters)
+		group_clusters(build, &team, *arena, centres);
 
-	build->store.meta.lists = build->part_lists[build->parts - 1] + 1;
-	build->entry_parts = Min(build->graph.lists_per_row, build->parts);
+	build->store.meta.lists = build->cluster_lists[build->clusters - 1] + 1;
+	build->clusters_per_row = Min(build->graph.lists_per_row, build->clusters);
 	return centres;
 }

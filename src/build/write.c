@@ -46,21 +46,22 @@ static uint32
 write_vectors(AnnkBuildWriter *writer, uint32 first, uint32 left)
 {
 	AnnkBuild *build = writer->build;
-	Size entry_bytes = build->entries->record_bytes;
-	uint32 count = Min(left, build->buffer_bytes /
-								 Max(entry_bytes, build->rows->record_bytes));
-	AnnkScratchCursor cursor = {
-		.table = build->rows,
-		.numbers =
-			annk_scratch_read(build->entries, first, count, writer->entries),
-		.stride = entry_bytes / sizeof(uint32),
-		.left = count,
-		.room = writer->buffer,
-		.room_bytes = build->buffer_bytes};
+	Size assignment_bytes = build->assignments->record_bytes;
+	uint32 count =
+		Min(left, build->buffer_bytes /
+					  Max(assignment_bytes, build->rows->record_bytes));
+	AnnkSpoolCursor cursor = {.spool = build->rows,
+							  .numbers =
+								  annk_spool_read(build->assignments, first,
+												  count, writer->assignments),
+							  .stride = assignment_bytes / sizeof(uint32),
+							  .left = count,
+							  .buffer = writer->buffer,
+							  .buffer_bytes = build->buffer_bytes};
 
 	while (cursor.left > 0)
 	{
-		const AnnkBuildRow *row = annk_scratch_next(&cursor);
+		const AnnkBuildRow *row = annk_spool_next(&cursor);
 
 		annk_loader_append(build->loader, ANNK_VECTORS, row->elements, 1);
 	}
@@ -72,11 +73,11 @@ write_cell(AnnkBuildWriter *writer, uint32 first)
 {
 	AnnkBuild *build = writer->build;
 	const AnnkBuildCell *run =
-		annk_scratch_read(build->cells, first, 1, writer->entries);
+		annk_spool_read(build->cells, first, 1, writer->assignments);
 
 	append_cell(build, run,
-				annk_scratch_read(build->tids, run->first_node, run->count,
-								  writer->buffer));
+				annk_spool_read(build->tids, run->first_node, run->count,
+								writer->buffer));
 	return 1;
 }
 
@@ -85,11 +86,11 @@ write_records(AnnkBuildWriter *writer, AnnkArray array, uint32 first,
 			  uint32 left)
 {
 	AnnkBuild *build = writer->build;
-	AnnkScratch *table = build->records[array];
-	uint32 count = Min(left, build->buffer_bytes / table->record_bytes);
+	AnnkSpool *spool = build->records[array];
+	uint32 count = Min(left, build->buffer_bytes / spool->record_bytes);
 
 	annk_loader_append(build->loader, array,
-					   annk_scratch_read(table, first, count, writer->buffer),
+					   annk_spool_read(spool, first, count, writer->buffer),
 					   count);
 	return count;
 }
@@ -137,7 +138,7 @@ annk_build_writer_begin(AnnkBuildWriter *writer, AnnkBuild *build,
 						AnnkArena *arena)
 {
 	*writer = (AnnkBuildWriter){.build = build};
-	writer->entries = annk_arena_take(arena, build->buffer_bytes);
+	writer->assignments = annk_arena_take(arena, build->buffer_bytes);
 	writer->buffer = annk_arena_take(arena, build->buffer_bytes);
 	if (writer->buffer == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
@@ -153,27 +154,27 @@ annk_build_writer_finish(AnnkBuildWriter *writer)
 	while (annk_build_write_some(writer))
 		CHECK_FOR_INTERRUPTS();
 
-	annk_scratch_drop(build->rows);
-	annk_scratch_drop(build->entries);
-	annk_scratch_drop(build->cells);
+	annk_spool_drop(build->rows);
+	annk_spool_drop(build->assignments);
+	annk_spool_drop(build->cells);
 	for (AnnkArray array = 0; array < ANNK_ARRAYS; array++)
 		if (build->records[array] != NULL)
-			annk_scratch_drop(build->records[array]);
+			annk_spool_drop(build->records[array]);
 }
 
 void
 annk_build_write_untrained(AnnkBuild *build)
 {
-	void *room = palloc(build->buffer_bytes);
+	void *buffer = palloc(build->buffer_bytes);
 
 	for (uint32 node = 0; node < build->row_count; node++)
 	{
-		const AnnkBuildRow *row = annk_scratch_read(build->rows, node, 1, room);
+		const AnnkBuildRow *row = annk_spool_read(build->rows, node, 1, buffer);
 
 		annk_loader_append(build->loader, ANNK_VECTORS, row->elements, 1);
 		append_edgeless_link(build, row->tid, ANNK_NODE_UNLINKED);
 	}
-	pfree(room);
+	pfree(buffer);
 }
 
 /* "zeros" stands for the codes and centres that such rows do not have. */
@@ -186,10 +187,10 @@ write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
 
 	for (uint64 first = 0; first < total; first += ANNK_CELL_CAPACITY)
 	{
-		ItemPointerData room[ANNK_CELL_CAPACITY];
+		ItemPointerData buffer[ANNK_CELL_CAPACITY];
 		uint32 count = Min(ANNK_CELL_CAPACITY, total - first);
 		const ItemPointerData *tids =
-			annk_scratch_read(build->unlisted_tids[kind], first, count, room);
+			annk_spool_read(build->unlisted_tids[kind], first, count, buffer);
 		AnnkBuildCell run = {
 			.list = ANNK_UNLISTED_CHAIN(kind),
 			.next = first + count < total ? meta->cells + 1 : ANNK_NONE,

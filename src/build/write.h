@@ -7,13 +7,14 @@
 
 #include "build/state.h"
 
-/* Writes what cutting produced in brief steps, so as to be a job's errand. */
+/* Writes what cutting produced in brief steps, so as to be a job's
+ * backend_step. */
 typedef struct AnnkBuildWriter
 {
 	AnnkBuild *build;
 	double share; /* of each array, that the caller wants written by now */
 	uint32 written[ANNK_ARRAYS];
-	void *entries;
+	void *assignments;
 	void *buffer;
 } AnnkBuildWriter;
 
@@ -24,7 +25,7 @@ extern void annk_build_writer_begin(AnnkBuildWriter *writer, AnnkBuild *build,
 /* Returns false if the share was written already. */
 extern bool annk_build_write_some(AnnkBuildWriter *writer);
 
-/* Writes the rest, and drops the tables that only the writer still needed. */
+/* Writes the rest, and drops the spools that only the writer still needed. */
 extern void annk_build_writer_finish(AnnkBuildWriter *writer);
 
 /* In place of all the above: the rows as unlinked nodes. */

@@ -10,22 +10,22 @@
 
 #include "check/state.h"
 
-typedef struct Tour
+typedef struct CellCheck
 {
 	AnnkCheck *check;
 	bool *reached; /* by cell: a byte for every half page */
 	float *centre;
-} Tour;
+} CellCheck;
 
 static void
-check_centre(Tour *tour, AnnkArray array, uint32 number)
+check_centre(CellCheck *state, AnnkArray array, uint32 number)
 {
-	AnnkStore *store = &tour->check->store;
+	AnnkStore *store = &state->check->store;
 
-	annk_read_records(store, array, number, 1, tour->centre);
-	if (!annk_floats_are_finite(tour->centre,
+	annk_read_records(store, array, number, 1, state->centre);
+	if (!annk_floats_are_finite(state->centre,
 								annk_space_width(store->meta.dims)))
-		annk_check_fail(tour->check, array, number,
+		annk_check_fail(state->check, array, number,
 						"The centre of %s %u is not finite.",
 						array == ANNK_LIST_CENTRES ? "list" : "cell", number);
 }
@@ -53,9 +53,9 @@ check_entries(AnnkCheck *check, uint32 number, const AnnkCell *cell)
 		if (has_nodes)
 			annk_sorter_add(
 				check->members,
-				(AnnkFact){cell->nodes[i],
-						   (int64) number << 1 | annk_cell_is_in_list(cell),
-						   annk_tid_key(tid)});
+				(AnnkSortItem){cell->nodes[i],
+							   (int64) number << 1 | annk_cell_is_in_list(cell),
+							   annk_tid_key(tid)});
 		else
 			annk_check_note_unlisted(check, tid, number,
 									 ANNK_UNLISTED_CHAIN(0) - cell->list);
@@ -64,9 +64,9 @@ check_entries(AnnkCheck *check, uint32 number, const AnnkCell *cell)
 
 /* Follows a chain, whose start is in block "from". */
 static void
-check_chain(Tour *tour, uint32 list, uint32 number, BlockNumber from)
+check_chain(CellCheck *state, uint32 list, uint32 number, BlockNumber from)
 {
-	AnnkCheck *check = tour->check;
+	AnnkCheck *check = state->check;
 	AnnkStore *store = &check->store;
 	uint32 cells = store->meta.cells;
 	AnnkCell cell;
@@ -74,12 +74,12 @@ check_chain(Tour *tour, uint32 list, uint32 number, BlockNumber from)
 	for (; number != ANNK_NONE; number = cell.next)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (number >= cells || tour->reached[number])
+		if (number >= cells || state->reached[number])
 			annk_report_damage(store->index, from,
 							   "A chain leads to cell %u, which does not exist "
 							   "or has been reached before.",
 							   number);
-		tour->reached[number] = true;
+		state->reached[number] = true;
 
 		annk_read_cell(store, number, &cell);
 		store->meta.cells = cells; /* replay on a standby may have raised it */
@@ -90,15 +90,15 @@ check_chain(Tour *tour, uint32 list, uint32 number, BlockNumber from)
 				number);
 		check_entries(check, number, &cell);
 		if (annk_cell_is_in_list(&cell))
-			check_centre(tour, ANNK_CELL_CENTRES, number);
+			check_centre(state, ANNK_CELL_CENTRES, number);
 		from = annk_record_block(store, ANNK_CELLS, number);
 	}
 }
 
 static void
-check_lists(Tour *tour)
+check_lists(CellCheck *state)
 {
-	AnnkCheck *check = tour->check;
+	AnnkCheck *check = state->check;
 	AnnkStore *store = &check->store;
 	AnnkList *record = palloc(store->layout[ANNK_LISTS].record_bytes);
 	const AnnkCode *code = annk_list_code(record);
@@ -116,8 +116,8 @@ check_lists(Tour *tour)
 			!isfinite(code->squared_norm) || !isfinite(code->step))
 			annk_check_fail(check, ANNK_LISTS, list,
 							"List %u has an impossible spread or code.", list);
-		check_centre(tour, ANNK_LIST_CENTRES, list);
-		check_chain(tour, list, record->first_cell,
+		check_centre(state, ANNK_LIST_CENTRES, list);
+		check_chain(state, list, record->first_cell,
 					annk_record_block(store, ANNK_LISTS, list));
 	}
 	if (annk_meta_is_trained(&store->meta) && !any_in_use)
@@ -125,19 +125,20 @@ check_lists(Tour *tour)
 }
 
 static void
-check_unlisted(Tour *tour, AnnkUnlistedKind kind)
+check_unlisted(CellCheck *state, AnnkUnlistedKind kind)
 {
-	AnnkUnlistedChain chain = tour->check->store.meta.unlisted[kind];
-	bool may_be_open = chain.open_cell < tour->check->store.meta.cells &&
-					   !tour->reached[chain.open_cell];
+	AnnkUnlistedChain chain = state->check->store.meta.unlisted[kind];
+	bool may_be_open = chain.open_cell < state->check->store.meta.cells &&
+					   !state->reached[chain.open_cell];
 
-	check_chain(tour, ANNK_UNLISTED_CHAIN(kind), chain.first_cell,
+	check_chain(state, ANNK_UNLISTED_CHAIN(kind), chain.first_cell,
 				ANNK_META_BLOCK);
 	if (chain.first_cell == ANNK_NONE
 			? chain.open_cell != ANNK_NONE
-			: !may_be_open || !tour->reached[chain.open_cell])
-		annk_check_fail_meta(
-			tour->check, "The open cell of aside chain %d is not in it.", kind);
+			: !may_be_open || !state->reached[chain.open_cell])
+		annk_check_fail_meta(state->check,
+							 "The open cell of aside chain %d is not in it.",
+							 kind);
 }
 
 static void
@@ -166,20 +167,20 @@ void
 annk_check_cells(AnnkCheck *check)
 {
 	const AnnkMeta *meta = &check->store.meta;
-	Tour tour = {
+	CellCheck state = {
 		check, palloc_extended(meta->cells, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO),
 		palloc(annk_space_width(meta->dims) * sizeof(float))};
 
-	check_lists(&tour);
+	check_lists(&state);
 	for (AnnkUnlistedKind kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
-		check_unlisted(&tour, kind);
-	check_chain(&tour, ANNK_NONE, meta->first_free_cell, ANNK_META_BLOCK);
+		check_unlisted(&state, kind);
+	check_chain(&state, ANNK_NONE, meta->first_free_cell, ANNK_META_BLOCK);
 
 	for (uint32 number = 0; number < meta->cells; number++)
-		if (!tour.reached[number])
+		if (!state.reached[number])
 			annk_check_fail(check, ANNK_CELLS, number,
 							"Cell %u is in no chain.", number);
-	pfree(tour.reached);
+	pfree(state.reached);
 
 	check_hashes(check);
 }

@@ -46,8 +46,8 @@ annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid, uint32 node,
 	if (check->rows != NULL)
 		annk_sorter_add(
 			check->rows,
-			(AnnkFact){annk_tid_key(tid), source_of(ANNK_LINKS, node),
-					   hash_of(check, elements, check->store.meta.dims)});
+			(AnnkSortItem){annk_tid_key(tid), source_of(ANNK_LINKS, node),
+						   hash_of(check, elements, check->store.meta.dims)});
 }
 
 void
@@ -55,9 +55,9 @@ annk_check_note_unlisted(AnnkCheck *check, const ItemPointerData *tid,
 						 uint32 cell, AnnkUnlistedKind kind)
 {
 	if (check->rows != NULL)
-		annk_sorter_add(
-			check->rows,
-			(AnnkFact){annk_tid_key(tid), source_of(ANNK_CELLS, cell), kind});
+		annk_sorter_add(check->rows,
+						(AnnkSortItem){annk_tid_key(tid),
+									   source_of(ANNK_CELLS, cell), kind});
 }
 
 /* What the index should have for a value that is not NULL. */
@@ -83,7 +83,7 @@ note_heap_row(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 
 	annk_workspace_end(outer);
 	annk_sorter_add(check->rows,
-					(AnnkFact){annk_tid_key(tid), FROM_HEAP, value});
+					(AnnkSortItem){annk_tid_key(tid), FROM_HEAP, value});
 }
 
 /* A concurrent build's scan gives the root TID of each visible row. */
@@ -101,8 +101,8 @@ note_heap_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 
 /* An entry with no counterpart must be that of a row that is not visible. */
 static void
-check_spare_entry(AnnkCheck *check, Relation table, Snapshot snapshot,
-				  BlockNumber blocks, AnnkFact entry)
+check_unmatched_entry(AnnkCheck *check, Relation table, Snapshot snapshot,
+					  BlockNumber blocks, AnnkSortItem entry)
 {
 	ItemPointerData tid;
 
@@ -121,12 +121,12 @@ static void
 compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 {
 	BlockNumber blocks = RelationGetNumberOfBlocks(table);
-	AnnkFact next;
+	AnnkSortItem next;
 	bool more = annk_sorter_next(check->rows, &next);
 
 	while (more)
 	{
-		AnnkFact entry = next;
+		AnnkSortItem entry = next;
 
 		CHECK_FOR_INTERRUPTS();
 		if (entry.source == FROM_HEAP)
@@ -137,7 +137,7 @@ compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 		more = annk_sorter_next(check->rows, &next);
 		if (!more || next.key != entry.key)
 		{
-			check_spare_entry(check, table, snapshot, blocks, entry);
+			check_unmatched_entry(check, table, snapshot, blocks, entry);
 			continue;
 		}
 		if (next.source != FROM_HEAP)

@@ -21,7 +21,7 @@
 #define CODE_TOLERANCE 2e-3f
 #define NEGLIGIBLE 1e-10f
 
-typedef struct Inspection
+typedef struct NodeCheck
 {
 	AnnkCheck *check;
 	AnnkSpace space; /* of a trained index */
@@ -30,7 +30,7 @@ typedef struct Inspection
 	int pending_count;
 	int pending_passed;
 
-	AnnkFact member; /* the next that has not been passed */
+	AnnkSortItem member; /* the next that has not been passed */
 	bool has_member;
 	uint32 free_nodes;
 
@@ -39,35 +39,36 @@ typedef struct Inspection
 	float *point;
 	float *decoded;
 	AnnkCode *code;
-} Inspection;
+} NodeCheck;
 
 static void
-collect_pending(Inspection *inspection)
+collect_pending(NodeCheck *state)
 {
-	const AnnkMeta *meta = &inspection->check->store.meta;
+	const AnnkMeta *meta = &state->check->store.meta;
 	int count = 0;
 
 	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
 		for (uint32 i = 0; i < meta->pending[pending].count; i++)
-			inspection->pending[count++] = meta->pending[pending].nodes[i];
-	inspection->pending_count = annk_sort_nodes(inspection->pending, count);
-	if (inspection->pending_count != count)
-		annk_check_fail_meta(inspection->check, "A node is in the tail twice.");
+			state->pending[count++] = meta->pending[pending].nodes[i];
+	state->pending_count = annk_sort_nodes(state->pending, count);
+	if (state->pending_count != count)
+		annk_check_fail_meta(state->check, "A node is in the tail twice.");
 }
 
 static void
-check_pending(Inspection *inspection, uint32 node, AnnkNodeState state)
+check_pending(NodeCheck *state, uint32 node, AnnkNodeState node_state)
 {
-	AnnkCheck *check = inspection->check;
-	bool is_pending = inspection->pending_passed < inspection->pending_count &&
-					  inspection->pending[inspection->pending_passed] == node;
+	AnnkCheck *check = state->check;
+	bool is_pending = state->pending_passed < state->pending_count &&
+					  state->pending[state->pending_passed] == node;
 
-	inspection->pending_passed += is_pending;
-	if (is_pending && !annk_state_is_in_graph(state) && state != ANNK_NODE_DEAD)
+	state->pending_passed += is_pending;
+	if (is_pending && !annk_state_is_in_graph(node_state) &&
+		node_state != ANNK_NODE_DEAD)
 		annk_check_fail(check, ANNK_LINKS, node,
 						"Node %u is in the tail, but in state %d.", node,
-						state);
-	if (!is_pending && state == ANNK_NODE_UNLINKED &&
+						node_state);
+	if (!is_pending && node_state == ANNK_NODE_UNLINKED &&
 		annk_meta_is_trained(&check->store.meta))
 		annk_check_fail(check, ANNK_LINKS, node,
 						"Node %u is unlinked, but not in the tail.", node);
@@ -75,24 +76,23 @@ check_pending(Inspection *inspection, uint32 node, AnnkNodeState state)
 
 /* Takes the next entry of any cell, if it is the node's. */
 static bool
-take_member(Inspection *inspection, uint32 node, AnnkFact *member)
+take_member(NodeCheck *state, uint32 node, AnnkSortItem *member)
 {
-	if (!inspection->has_member || inspection->member.key != node)
+	if (!state->has_member || state->member.key != node)
 		return false;
-	*member = inspection->member;
-	inspection->has_member =
-		annk_sorter_next(inspection->check->members, &inspection->member);
+	*member = state->member;
+	state->has_member = annk_sorter_next(state->check->members, &state->member);
 	return true;
 }
 
 static void
-check_in_cell(Inspection *inspection, uint32 node, const AnnkLink *link)
+check_in_cell(NodeCheck *state, uint32 node, const AnnkLink *link)
 {
-	AnnkCheck *check = inspection->check;
-	AnnkFact member;
+	AnnkCheck *check = state->check;
+	AnnkSortItem member;
 	uint32 cell;
 
-	if (!take_member(inspection, node, &member))
+	if (!take_member(state, node, &member))
 	{
 		if (link->state == ANNK_NODE_LINKED || link->state == ANNK_NODE_OUTLIER)
 			annk_check_fail(check, ANNK_LINKS, node, "Node %u is in no cell.",
@@ -111,7 +111,7 @@ check_in_cell(Inspection *inspection, uint32 node, const AnnkLink *link)
 		annk_check_fail(check, ANNK_CELLS, cell,
 						"Cell %u and node %u disagree about its TID.", cell,
 						node);
-	if (take_member(inspection, node, &member))
+	if (take_member(state, node, &member))
 		annk_check_fail(check, ANNK_CELLS, member.source >> 1,
 						"Node %u is in cell %u, and again in cell %u.", node,
 						cell, (uint32) (member.source >> 1));
@@ -135,38 +135,37 @@ check_edges(AnnkCheck *check, uint32 node, const AnnkLink *link)
 							node, link->edges[i]);
 }
 
-/* The squared distance of inspection->code from inspection->point. */
+/* The squared distance of state->code from state->point. */
 static float
-code_error(Inspection *inspection)
+code_error(NodeCheck *state)
 {
-	annk_code_decode(&inspection->space, inspection->code, inspection->decoded);
-	return annk_kernels->squared_l2(inspection->point, inspection->decoded,
-									inspection->space.width);
+	annk_code_decode(&state->space, state->code, state->decoded);
+	return annk_kernels->squared_l2(state->point, state->decoded,
+									state->space.width);
 }
 
 static void
-check_code(Inspection *inspection, uint32 node, const float *vector)
+check_code(NodeCheck *state, uint32 node, const float *vector)
 {
-	AnnkCheck *check = inspection->check;
-	AnnkCode *code = inspection->code;
+	AnnkCheck *check = state->check;
+	AnnkCode *code = state->code;
 	float norm;
 	float error;
 
-	if (annk_space_project(&inspection->space, vector, inspection->point) !=
-		ANNK_PLACED)
+	if (annk_space_project(&state->space, vector, state->point) != ANNK_PLACED)
 		annk_check_fail(check, ANNK_VECTORS, node,
 						"Node %u is in the graph, but its vector has no point.",
 						node);
-	annk_code_encode(&inspection->space, inspection->point, code);
+	annk_code_encode(&state->space, state->point, code);
 	norm = code->squared_norm;
-	error = code_error(inspection);
+	error = code_error(state);
 
 	/* Written so that NaN fails. */
 	annk_read_records(&check->store, ANNK_CODES, node, 1, code);
 	if (!(fabsf(code->squared_norm - norm) <=
 			  NORM_TOLERANCE * norm + NEGLIGIBLE &&
 		  isfinite(code->step) &&
-		  fabsf(code_error(inspection) - error) <=
+		  fabsf(code_error(state) - error) <=
 			  CODE_TOLERANCE * norm + NEGLIGIBLE))
 		annk_check_fail(
 			check, ANNK_CODES, node,
@@ -175,40 +174,39 @@ check_code(Inspection *inspection, uint32 node, const float *vector)
 }
 
 static void
-check_row(Inspection *inspection, uint32 node, const AnnkLink *link)
+check_row(NodeCheck *state, uint32 node, const AnnkLink *link)
 {
-	AnnkCheck *check = inspection->check;
+	AnnkCheck *check = state->check;
 	const AnnkMeta *meta = &check->store.meta;
 	const float *vector;
 
-	annk_read_records(&check->store, ANNK_VECTORS, node, 1,
-					  inspection->elements);
-	vector = annk_column_floats(&check->column, inspection->elements,
-								meta->dims, inspection->floats);
+	annk_read_records(&check->store, ANNK_VECTORS, node, 1, state->elements);
+	vector = annk_column_floats(&check->column, state->elements, meta->dims,
+								state->floats);
 	if (!annk_floats_are_finite(vector, meta->dims))
 		annk_check_fail(check, ANNK_VECTORS, node,
 						"The vector of node %u is not finite.", node);
 	if (annk_meta_is_trained(meta) && annk_state_is_in_graph(link->state))
-		check_code(inspection, node, vector);
-	annk_check_note_node(check, &link->tid, node, inspection->elements);
+		check_code(state, node, vector);
+	annk_check_note_node(check, &link->tid, node, state->elements);
 }
 
 static void
-check_node(Inspection *inspection, uint32 node, const AnnkLink *link)
+check_node(NodeCheck *state, uint32 node, const AnnkLink *link)
 {
-	AnnkCheck *check = inspection->check;
+	AnnkCheck *check = state->check;
 
 	CHECK_FOR_INTERRUPTS();
 	if (link->state == ANNK_NODE_FREE)
-		inspection->free_nodes++;
+		state->free_nodes++;
 	else if (!ItemPointerIsValid(&link->tid))
 		annk_check_fail(check, ANNK_LINKS, node, "Node %u has no TID.", node);
 
-	check_in_cell(inspection, node, link);
-	check_pending(inspection, node, link->state);
+	check_in_cell(state, node, link);
+	check_pending(state, node, link->state);
 	check_edges(check, node, link);
 	if (annk_link_is_row(link))
-		check_row(inspection, node, link);
+		check_row(state, node, link);
 }
 
 /* A chain that ends after as many steps as there are free nodes has them all.
@@ -241,16 +239,16 @@ check_free_chain(AnnkCheck *check, uint32 free_nodes)
 }
 
 static void
-make_room(Inspection *inspection)
+allocate_buffers(NodeCheck *state)
 {
-	AnnkStore *store = &inspection->check->store;
+	AnnkStore *store = &state->check->store;
 	Size point_bytes = annk_space_width(store->meta.dims) * sizeof(float);
 
-	inspection->elements = palloc(store->layout[ANNK_VECTORS].record_bytes);
-	inspection->floats = palloc(point_bytes);
-	inspection->point = palloc(point_bytes);
-	inspection->decoded = palloc(point_bytes);
-	inspection->code = palloc(store->layout[ANNK_CODES].record_bytes);
+	state->elements = palloc(store->layout[ANNK_VECTORS].record_bytes);
+	state->floats = palloc(point_bytes);
+	state->point = palloc(point_bytes);
+	state->decoded = palloc(point_bytes);
+	state->code = palloc(store->layout[ANNK_CODES].record_bytes);
 }
 
 void
@@ -258,25 +256,24 @@ annk_check_nodes(AnnkCheck *check)
 {
 	AnnkStore *store = &check->store;
 	uint32 nodes = store->meta.nodes;
-	Inspection inspection = {.check = check};
+	NodeCheck state = {.check = check};
 	AnnkLinkPage page;
 
 	if (annk_meta_is_trained(&store->meta))
 	{
-		annk_store_space(store, &inspection.space);
-		if (!annk_floats_are_finite(inspection.space.origin, store->meta.dims))
+		annk_store_space(store, &state.space);
+		if (!annk_floats_are_finite(state.space.origin, store->meta.dims))
 			annk_check_fail(check, ANNK_ORIGIN, 0, "The origin is not finite.");
 	}
-	make_room(&inspection);
-	collect_pending(&inspection);
-	inspection.has_member =
-		annk_sorter_next(check->members, &inspection.member);
+	allocate_buffers(&state);
+	collect_pending(&state);
+	state.has_member = annk_sorter_next(check->members, &state.member);
 
 	for (uint32 first = 0; first < nodes; first += page.count)
 	{
 		annk_read_link_page(store, first, nodes, &page);
 		for (uint32 i = 0; i < page.count; i++)
-			check_node(&inspection, first + i, annk_link_on_page(&page, i));
+			check_node(&state, first + i, annk_link_on_page(&page, i));
 	}
-	check_free_chain(check, inspection.free_nodes);
+	check_free_chain(check, state.free_nodes);
 }

@@ -16,26 +16,26 @@
 
 #define FANOUT ((uint32) ANNK_TABLE_FANOUT)
 
-typedef struct Census
+typedef struct PageCheck
 {
 	AnnkStore *store;
 	AnnkRoot root;
 	BlockNumber reached;
-} Census;
+} PageCheck;
 
 static void
-read_page(Census *census, BlockNumber block, int kind, uint32 position,
+read_page(PageCheck *state, BlockNumber block, int kind, uint32 position,
 		  void *out, Size bytes)
 {
-	Relation index = census->store->index;
+	Relation index = state->store->index;
 	Buffer buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL,
-									   census->store->strategy);
+									   state->store->strategy);
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	annk_page_check(index, buffer, kind, position);
 	memcpy(out, annk_page_contents(buffer), bytes);
 	UnlockReleaseBuffer(buffer);
-	census->reached++;
+	state->reached++;
 }
 
 /*
@@ -44,11 +44,11 @@ read_page(Census *census, BlockNumber block, int kind, uint32 position,
  * come.
  */
 static void
-check_entries(Census *census, AnnkArray array, BlockNumber block, int depth,
+check_entries(PageCheck *state, AnnkArray array, BlockNumber block, int depth,
 			  const BlockNumber *entries, uint32 first)
 {
-	Relation index = census->store->index;
-	uint32 pages = census->root.pages[array];
+	Relation index = state->store->index;
+	uint32 pages = state->root.pages[array];
 	uint32 span = depth == 0 ? FANOUT * FANOUT : depth == 1 ? FANOUT : 1;
 
 	for (uint32 i = 0; i < (depth == 0 ? ANNK_ROOT_FANOUT : FANOUT); i++)
@@ -62,21 +62,20 @@ check_entries(Census *census, AnnkArray array, BlockNumber block, int depth,
 		if (entries[i] == 0)
 			annk_report_damage(index, block, "Page %u of array %d is missing.",
 							   position, array);
-		if (entries[i] >= census->root.blocks ||
-			position + (depth == 2) > pages)
+		if (entries[i] >= state->root.blocks || position + (depth == 2) > pages)
 			annk_report_damage(index, block,
 							   "The page table has a stray entry, block %u.",
 							   entries[i]);
 
 		if (depth == 2)
 		{
-			read_page(census, entries[i], array, position, children, 0);
+			read_page(state, entries[i], array, position, children, 0);
 			continue;
 		}
-		read_page(census, entries[i], ANNK_PAGE_TABLE + depth + 1,
+		read_page(state, entries[i], ANNK_PAGE_TABLE + depth + 1,
 				  annk_table_position(array, position, depth + 1), children,
 				  sizeof(children));
-		check_entries(census, array, entries[i], depth + 1, children, position);
+		check_entries(state, array, entries[i], depth + 1, children, position);
 	}
 }
 
@@ -128,10 +127,10 @@ void
 annk_check_pages(AnnkCheck *check)
 {
 	Relation index = check->store.index;
-	Census census = {.store = &check->store, .reached = 1};
-	const AnnkRoot *root = &census.root;
+	PageCheck state = {.store = &check->store, .reached = 1};
+	const AnnkRoot *root = &state.root;
 
-	read_page(&census, ANNK_ROOT_BLOCK, ANNK_PAGE_TABLE, 0, &census.root,
+	read_page(&state, ANNK_ROOT_BLOCK, ANNK_PAGE_TABLE, 0, &state.root,
 			  sizeof(AnnkRoot));
 	if (root->blocks > RelationGetNumberOfBlocks(index))
 		annk_report_damage(index, ANNK_ROOT_BLOCK,
@@ -144,14 +143,14 @@ annk_check_pages(AnnkCheck *check)
 			annk_report_damage(index, ANNK_ROOT_BLOCK,
 							   "Array %d has more pages than the index.",
 							   array);
-		check_entries(&census, array, ANNK_ROOT_BLOCK, 0, root->branches[array],
+		check_entries(&state, array, ANNK_ROOT_BLOCK, 0, root->branches[array],
 					  0);
 	}
-	if (census.reached != root->blocks)
+	if (state.reached != root->blocks)
 		annk_report_damage(
 			index, ANNK_ROOT_BLOCK,
 			"The page table leads to %u of the %u blocks in use.",
-			census.reached, root->blocks);
+			state.reached, root->blocks);
 
 	for (AnnkArray array = 0; array < ANNK_ARRAYS; array++)
 		check_array_length(check, array, root->pages[array]);

@@ -40,19 +40,19 @@ annk_sorter_begin(int kilobytes)
 }
 
 void
-annk_sorter_add(AnnkSorter *sorter, AnnkFact fact)
+annk_sorter_add(AnnkSorter *sorter, AnnkSortItem item)
 {
 	TupleTableSlot *slot = ExecClearTuple(sorter->slot);
 
-	slot->tts_values[0] = Int64GetDatumFast(fact.key);
-	slot->tts_values[1] = Int64GetDatumFast(fact.source);
-	slot->tts_values[2] = Int64GetDatumFast(fact.value);
+	slot->tts_values[0] = Int64GetDatumFast(item.key);
+	slot->tts_values[1] = Int64GetDatumFast(item.source);
+	slot->tts_values[2] = Int64GetDatumFast(item.value);
 	memset(slot->tts_isnull, false, FIELDS * sizeof(bool));
 	tuplesort_puttupleslot(sorter->sort, ExecStoreVirtualTuple(slot));
 }
 
 bool
-annk_sorter_next(AnnkSorter *sorter, AnnkFact *fact)
+annk_sorter_next(AnnkSorter *sorter, AnnkSortItem *item)
 {
 	TupleTableSlot *slot = sorter->slot;
 
@@ -63,9 +63,9 @@ annk_sorter_next(AnnkSorter *sorter, AnnkFact *fact)
 	if (!tuplesort_gettupleslot(sorter->sort, true, false, slot, NULL))
 		return false;
 	slot_getallattrs(slot);
-	*fact = (AnnkFact){DatumGetInt64(slot->tts_values[0]),
-					   DatumGetInt64(slot->tts_values[1]),
-					   DatumGetInt64(slot->tts_values[2])};
+	*item = (AnnkSortItem){DatumGetInt64(slot->tts_values[0]),
+						   DatumGetInt64(slot->tts_values[1]),
+						   DatumGetInt64(slot->tts_values[2])};
 	return true;
 }
 

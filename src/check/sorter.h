@@ -8,18 +8,18 @@
 typedef struct AnnkSorter AnnkSorter;
 
 /* Sorted by key, then source. */
-typedef struct AnnkFact
+typedef struct AnnkSortItem
 {
 	int64 key;
 	int64 source;
 	int64 value;
-} AnnkFact;
+} AnnkSortItem;
 
 extern AnnkSorter *annk_sorter_begin(int kilobytes);
-extern void annk_sorter_add(AnnkSorter *sorter, AnnkFact fact);
+extern void annk_sorter_add(AnnkSorter *sorter, AnnkSortItem item);
 
-/* Returns false after the last fact.  Nothing may be added after a call. */
-extern bool annk_sorter_next(AnnkSorter *sorter, AnnkFact *fact);
+/* Returns false after the last item.  Nothing may be added after a call. */
+extern bool annk_sorter_next(AnnkSorter *sorter, AnnkSortItem *item);
 extern void annk_sorter_end(AnnkSorter *sorter);
 
 #endif /* ANNK_CHECK_SORTER_H */

@@ -126,7 +126,7 @@ static AnnkStatus
 split_node(Grower *grower, int node, AnnkArena arena)
 {
 	AnnkKrt *krt = grower->krt;
-	AnnkTeam solo = annk_team_solo(grower->team);
+	AnnkTeam serial = annk_team_serial(grower->team);
 	Run run = grower->runs[node];
 	int leaves = (run.count + LEAF_POINTS / 2) / LEAF_POINTS;
 	int k = leaves < 1 ? 1 : leaves < BRANCHES ? leaves : BRANCHES;
@@ -140,7 +140,7 @@ split_node(Grower *grower, int node, AnnkArena arena)
 	if (run.count == 0 || k < min_children ||
 		krt->centre_count + k > grower->capacity)
 		return ANNK_DONE;
-	status = annk_kmeans_train(&kmeans, grower->points + run.first, &solo,
+	status = annk_kmeans_train(&kmeans, grower->points + run.first, &serial,
 							   arena, &clustering);
 	if (status != ANNK_DONE || clustering.k < min_children)
 		return status;

@@ -74,13 +74,13 @@ annk_shards_of(PG_FUNCTION_ARGS)
 	const float *vector = vector_for_map(fcinfo, &map);
 	float *point = palloc(map->space.width * sizeof(float));
 	int32 shards[ANNK_MAX_ROW_SHARDS];
-	AnnkRowShards homes;
+	AnnkRowShards placement;
 
 	annk_map_project(&map->space, vector, point);
-	homes = annk_map_place(map, point);
-	for (int i = 0; i < homes.count; i++)
-		shards[i] = homes.shards[i];
-	PG_RETURN_ARRAYTYPE_P(shard_array(shards, homes.count));
+	placement = annk_map_place(map, point);
+	for (int i = 0; i < placement.count; i++)
+		shards[i] = placement.shards[i];
+	PG_RETURN_ARRAYTYPE_P(shard_array(shards, placement.count));
 }
 
 PG_FUNCTION_INFO_V1(annk_route);

@@ -81,7 +81,7 @@ run_metis(const AnnkNeighbours *graph, idx_t parts, idx_t *labels)
 
 /* Every signal is blocked on entry, so none of the parent's handlers runs. */
 static void __attribute__((noreturn))
-be_child(pid_t parent, const AnnkNeighbours *graph, int parts, Answer *answer)
+child_main(pid_t parent, const AnnkNeighbours *graph, int parts, Answer *answer)
 {
 	sigset_t raised;
 
@@ -116,7 +116,7 @@ start_child(const AnnkNeighbours *graph, int parts, Answer *answer)
 	sigprocmask(SIG_SETMASK, &every_signal, &saved);
 	pid = fork();
 	if (pid == 0)
-		be_child(parent, graph, parts, answer);
+		child_main(parent, graph, parts, answer);
 	sigprocmask(SIG_SETMASK, &saved, NULL);
 	return pid;
 }
@@ -176,8 +176,8 @@ fill_empty_parts(int count, int parts, int32_t *labels)
 }
 
 static AnnkPartitionResult
-partition_apart(const AnnkNeighbours *graph, int parts, const AnnkTeam *team,
-				int32_t *labels)
+partition_in_child(const AnnkNeighbours *graph, int parts, const AnnkTeam *team,
+				   int32_t *labels)
 {
 	size_t bytes = sizeof(Answer) + graph->count * sizeof(idx_t);
 	Answer *answer = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
@@ -204,7 +204,7 @@ annk_partition(const AnnkNeighbours *graph, int parts, const AnnkTeam *team,
 
 	/* METIS divides by zero when it is asked for one part. */
 	if (parts > 1)
-		result = partition_apart(graph, parts, team, labels);
+		result = partition_in_child(graph, parts, team, labels);
 	else
 		for (int i = 0; i < graph->count; i++)
 			labels[i] = 0;

@@ -86,7 +86,7 @@ query_for(Oid table_id, const char *column)
  * room for that vector even if maintenance_work_mem holds none.
  */
 static void
-make_room(Reservoir *reservoir, int dims)
+allocate_sample(Reservoir *reservoir, int dims)
 {
 	Size width = annk_space_width(dims);
 	Size affordable = (Size) maintenance_work_mem * 1024 /
@@ -112,7 +112,7 @@ offer(Reservoir *reservoir, Datum value)
 		return;
 	vector = annk_array_elements(value, &dims);
 	if (sample->vectors == NULL)
-		make_room(reservoir, dims);
+		allocate_sample(reservoir, dims);
 	if (dims != sample->dims)
 		ereport(ERROR, (errcode(ERRCODE_DATA_EXCEPTION),
 						errmsg("column has vectors of both %d and %d "

@@ -1,0 +1,403 @@
+/*
+ * spool.c
+ *	  Tables of fixed-size records, in memory or in temporary files.
+ *
+ * fd.c is not thread-safe, so threads use a duplicate of the descriptor.  The
+ * file is extended only through fd.c, which enforces temp_file_limit.
+ */
+#include "postgres.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "commands/tablespace.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "utils/memutils.h"
+
+#include "common/backend.h"
+#include "build/spool.h"
+
+/* Reading this many unwanted bytes costs about as much as a system call. */
+#define COALESCED_GAP 4096
+
+/* What a spill writes between checks for interrupts. */
+#define SPILL_STEP ((Size) 1024 * 1024)
+
+/* The CPU's own prefetcher follows on from here. */
+#define PREFETCHED_BYTES 2048
+#define PREFETCHED_RECORDS_AHEAD 4
+
+#define HUGE_PAGE_BYTES ((Size) 2 * 1024 * 1024)
+
+void
+annk_spool_set_init(AnnkSpoolSet *set, Size memory)
+{
+	set->context = CurrentMemoryContext;
+	set->memory_left = memory;
+	set->team = annk_backend_team(1);
+	dlist_init(&set->spools);
+	atomic_init(&set->read_errno, 0);
+	atomic_init(&set->write_errno, 0);
+}
+
+void
+annk_spool_check(AnnkSpoolSet *set)
+{
+	CHECK_FOR_INTERRUPTS();
+	if ((errno = atomic_load(&set->write_errno)) != 0)
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not write to temporary file: %m")));
+	if ((errno = atomic_load(&set->read_errno)) != 0)
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not read from temporary file: %m")));
+}
+
+static void
+write_file(AnnkSpool *spool, off_t offset, const char *data, Size bytes)
+{
+	while (bytes > 0)
+	{
+		ssize_t done = pwrite(spool->descriptor, data, bytes, offset);
+
+		if (done < 0 && errno == EINTR)
+			continue;
+		if (done <= 0)
+		{
+			atomic_store(&spool->set->write_errno, done < 0 ? errno : ENOSPC);
+			return;
+		}
+		data += done;
+		offset += done;
+		bytes -= done;
+	}
+}
+
+static void
+read_file(AnnkSpool *spool, off_t offset, char *data, Size bytes)
+{
+	while (bytes > 0)
+	{
+		ssize_t done = pread(spool->descriptor, data, bytes, offset);
+
+		if (done < 0 && errno == EINTR)
+			continue;
+		if (done <= 0)
+		{
+			atomic_store(&spool->set->read_errno, done < 0 ? errno : EIO);
+			memset(data, 0, bytes);
+			return;
+		}
+		data += done;
+		offset += done;
+		bytes -= done;
+	}
+}
+
+/* Writes a byte past the last record, which leaves a hole for the rest. */
+static void
+extend_file(AnnkSpool *spool, uint64 records)
+{
+	char zero = 0;
+
+	errno = 0;
+	if (FileWrite(spool->file, &zero, 1, records * spool->record_bytes,
+				  WAIT_EVENT_BUFFILE_WRITE) != 1)
+		atomic_store(&spool->set->write_errno, errno != 0 ? errno : ENOSPC);
+	annk_spool_check(spool->set);
+}
+
+static void
+close_descriptor(AnnkSpool *spool)
+{
+	if (spool->descriptor < 0)
+		return;
+	close(spool->descriptor);
+	spool->descriptor = -1;
+	ReleaseExternalFD();
+}
+
+static void
+open_file(AnnkSpool *spool)
+{
+	PrepareTempTablespaces();
+
+	/* This may close other files, so it comes first. */
+	ReserveExternalFD();
+	PG_TRY();
+	{
+		spool->file = OpenTemporaryFile(false);
+		spool->descriptor =
+			fcntl(FileGetRawDesc(spool->file), F_DUPFD_CLOEXEC, 0);
+		if (spool->descriptor < 0)
+			ereport(ERROR, (errcode_for_file_access(),
+							errmsg("could not open temporary file \"%s\": %m",
+								   FilePathName(spool->file))));
+	}
+	PG_CATCH();
+	{
+		ReleaseExternalFD();
+		PG_RE_THROW();
+	}
+	PG_END_TRY();
+}
+
+static void
+free_memory(AnnkSpool *spool)
+{
+	if (spool->memory != NULL)
+		pfree(spool->memory);
+	spool->set->memory_left += spool->memory_bytes;
+	spool->memory = NULL;
+	spool->memory_bytes = 0;
+}
+
+/* Moves a spool from memory to a file. */
+static void
+spill(AnnkSpool *spool)
+{
+	Size bytes = spool->reserved * spool->record_bytes;
+
+	open_file(spool);
+	extend_file(spool, spool->reserved);
+	for (Size done = 0; done < bytes; done += SPILL_STEP)
+	{
+		write_file(spool, done, spool->memory + done,
+				   Min(SPILL_STEP, bytes - done));
+		annk_spool_check(spool->set);
+	}
+	free_memory(spool);
+}
+
+void
+annk_spool_spill_all(AnnkSpoolSet *set)
+{
+	dlist_iter iter;
+
+	dlist_foreach(iter, &set->spools)
+	{
+		AnnkSpool *spool = dlist_container(AnnkSpool, in_set, iter.cur);
+
+		if (spool->memory != NULL)
+			spill(spool);
+	}
+}
+
+/* The memory that the set's spools hold. */
+Size
+annk_spool_set_bytes(AnnkSpoolSet *set)
+{
+	dlist_iter iter;
+	Size bytes = 0;
+
+	dlist_foreach(iter, &set->spools)
+		bytes += dlist_container(AnnkSpool, in_set, iter.cur)->memory_bytes;
+	return bytes;
+}
+
+/*
+ * Huge pages save most of the page faults and TLB misses.  The advice covers
+ * every page touched, since a mapping that it split could not be resized.
+ */
+static void
+advise_huge_pages(char *memory, Size bytes)
+{
+#ifdef MADV_HUGEPAGE
+	Size lead = (uintptr_t) memory % sysconf(_SC_PAGESIZE);
+
+	if (bytes >= 2 * HUGE_PAGE_BYTES)
+		(void) madvise(memory - lead, lead + bytes, MADV_HUGEPAGE);
+#endif
+}
+
+void *
+annk_spool_allocate(AnnkSpoolSet *set, Size bytes)
+{
+	char *memory = MemoryContextAllocHuge(set->context, bytes);
+
+	advise_huge_pages(memory, bytes);
+	return memory;
+}
+
+/* Returns false if the set cannot spare that much. */
+static bool
+grow_memory(AnnkSpool *spool, uint64 needed)
+{
+	AnnkSpoolSet *set = spool->set;
+	Size most = spool->memory_bytes + set->memory_left;
+	Size bytes;
+
+	if (needed <= spool->memory_bytes)
+		return true;
+	if (needed > most)
+		return false;
+
+	bytes = Min(Max(needed, spool->memory_bytes / 2 * 3), most);
+	spool->memory = spool->memory == NULL
+						? MemoryContextAllocHuge(set->context, bytes)
+						: repalloc_huge(spool->memory, bytes);
+	advise_huge_pages(spool->memory, bytes);
+	spool->memory_bytes = bytes;
+	set->memory_left = most - bytes;
+	return true;
+}
+
+/* Makes room for that many records in all.  New ones are undefined. */
+void
+annk_spool_reserve(AnnkSpool *spool, uint64 records)
+{
+	if (records <= spool->reserved)
+		return;
+	if (annk_spool_in_memory(spool) &&
+		!grow_memory(spool, records * spool->record_bytes))
+		spill(spool);
+	if (!annk_spool_in_memory(spool))
+		extend_file(spool, records);
+	spool->reserved = records;
+}
+
+AnnkSpool *
+annk_spool_create(AnnkSpoolSet *set, Size record_bytes, uint64 records)
+{
+	AnnkSpool *spool = MemoryContextAlloc(set->context, sizeof(AnnkSpool));
+
+	*spool = (AnnkSpool){
+		.set = set, .record_bytes = record_bytes, .file = -1, .descriptor = -1};
+	dlist_push_tail(&set->spools, &spool->in_set);
+	annk_spool_reserve(spool, records);
+	return spool;
+}
+
+void
+annk_spool_drop(AnnkSpool *spool)
+{
+	close_descriptor(spool);
+	if (!annk_spool_in_memory(spool))
+		FileClose(spool->file);
+	free_memory(spool);
+	dlist_delete(&spool->in_set);
+	pfree(spool);
+}
+
+void
+annk_spool_drop_all(AnnkSpoolSet *set)
+{
+	dlist_mutable_iter iter;
+
+	dlist_foreach_modify(iter, &set->spools)
+		annk_spool_drop(dlist_container(AnnkSpool, in_set, iter.cur));
+}
+
+void
+annk_spool_set_close(AnnkSpoolSet *set)
+{
+	dlist_iter iter;
+
+	dlist_foreach(iter, &set->spools)
+		close_descriptor(dlist_container(AnnkSpool, in_set, iter.cur));
+}
+
+void
+annk_spool_write(AnnkSpool *spool, uint64 first, Size count,
+				 const void *records)
+{
+	uint64 offset = first * spool->record_bytes;
+	Size bytes = count * spool->record_bytes;
+
+	if (!annk_spool_in_memory(spool))
+		write_file(spool, offset, records, bytes);
+	else if (bytes > 0)
+		memcpy(spool->memory + offset, records, bytes);
+}
+
+const void *
+annk_spool_read(AnnkSpool *spool, uint64 first, Size count, void *buffer)
+{
+	uint64 offset = first * spool->record_bytes;
+
+	if (annk_spool_in_memory(spool))
+		return spool->memory + offset;
+	read_file(spool, offset, buffer, count * spool->record_bytes);
+	return buffer;
+}
+
+/* Reads the next record, and those after it that are worth reading too. */
+static void
+read_run(AnnkSpoolCursor *cursor)
+{
+	Size bytes = cursor->spool->record_bytes;
+	Size most = cursor->buffer_bytes / bytes;
+	Size widest_step = COALESCED_GAP / bytes + 1;
+	uint32 first = cursor->numbers[0];
+	uint32 last = first;
+
+	for (Size i = 1; i < cursor->left; i++)
+	{
+		uint32 number = cursor->numbers[i * cursor->stride];
+
+		if (number < last || number - last > widest_step ||
+			number - first >= most)
+			break;
+		last = number;
+	}
+	cursor->first_held = first;
+	cursor->held = last - first + 1;
+
+	/* From a cold disk, the rest of a cursor could take seconds. */
+	if (annk_team_stopping(&cursor->spool->set->team))
+		memset(cursor->buffer, 0, cursor->held * bytes);
+	else
+		annk_spool_read(cursor->spool, first, cursor->held, cursor->buffer);
+}
+
+void
+annk_spool_prefetch(const AnnkSpool *spool, uint64 number)
+{
+	const char *record = spool->memory + number * spool->record_bytes;
+	Size bytes = Min(spool->record_bytes, PREFETCHED_BYTES);
+
+	for (Size offset = 0; offset < bytes; offset += ANNK_CACHE_LINE)
+		__builtin_prefetch(record + offset, 0, 2);
+	__builtin_prefetch(record + bytes - 1, 0, 2);
+}
+
+const void *
+annk_spool_next(AnnkSpoolCursor *cursor)
+{
+	AnnkSpool *spool = cursor->spool;
+	uint32 number = cursor->numbers[0];
+	const char *record;
+
+	if (annk_spool_in_memory(spool))
+	{
+		record = spool->memory + number * spool->record_bytes;
+		if (cursor->left > PREFETCHED_RECORDS_AHEAD)
+			annk_spool_prefetch(
+				spool, cursor->numbers[(Size) PREFETCHED_RECORDS_AHEAD *
+									   cursor->stride]);
+	}
+	else
+	{
+		if (number - cursor->first_held >= cursor->held)
+			read_run(cursor);
+		record = cursor->buffer +
+				 (number - cursor->first_held) * spool->record_bytes;
+	}
+	if (--cursor->left > 0)
+		cursor->numbers += cursor->stride;
+	return record;
+}
+
+void
+annk_spool_gather(AnnkSpoolCursor cursor, void *copies, const void **records)
+{
+	Size bytes = cursor.spool->record_bytes;
+
+	for (Size i = 0; cursor.left > 0; i++)
+	{
+		records[i] = annk_spool_next(&cursor);
+		if (!annk_spool_in_memory(cursor.spool))
+			records[i] = memcpy((char *) copies + i * bytes, records[i], bytes);
+	}
+}
