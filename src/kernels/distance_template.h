@@ -226,6 +226,49 @@ squared_l2(const float *a, const float *b, int width)
 }
 
 KERNEL float
+float_squared_l2(const float *a, const float *b, int dims)
+{
+	int whole = dims - dims % (4 * LANES);
+	float sum = float_sum(SUM_SQUARED_DIFFERENCES, a, b, whole);
+
+	for (int i = whole; i < dims; i++)
+		sum += (a[i] - b[i]) * (a[i] - b[i]);
+	return sum;
+}
+
+KERNEL void
+float_cosine_terms(const float *a, const float *b, int dims, float terms[3])
+{
+	int whole = dims - dims % (2 * LANES);
+	Floats sums[3][2] = {0};
+	float totals[3];
+
+	for (int first = 0; first < whole; first += 2 * LANES)
+	{
+		UNROLLED
+		for (int i = 0; i < 2; i++)
+		{
+			Floats x = load(a + first + i * LANES);
+			Floats y = load(b + first + i * LANES);
+
+			sums[0][i] = multiply_add(x, y, sums[0][i]);
+			sums[1][i] = multiply_add(x, x, sums[1][i]);
+			sums[2][i] = multiply_add(y, y, sums[2][i]);
+		}
+	}
+	UNROLLED
+	for (int term = 0; term < 3; term++)
+		totals[term] = sum_floats(sums[term][0] + sums[term][1]);
+	for (int i = whole; i < dims; i++)
+	{
+		totals[0] += a[i] * b[i];
+		totals[1] += a[i] * a[i];
+		totals[2] += b[i] * b[i];
+	}
+	memcpy(terms, totals, sizeof(totals));
+}
+
+KERNEL float
 byte_dot(const int8_t *bytes, const float *point, int width)
 {
 	return float_sum(SUM_BYTE_PRODUCTS, bytes, point, width);

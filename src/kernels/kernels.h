@@ -65,6 +65,11 @@ typedef struct AnnkKernels
 	void (*exact_cosine_terms)(const float *a, const float *b, int dims,
 							   double terms[3]);
 
+	/* The last two in single precision, and in any order. */
+	float (*float_squared_l2)(const float *a, const float *b, int dims);
+	void (*float_cosine_terms)(const float *a, const float *b, int dims,
+							   float terms[3]);
+
 	float (*dot)(const float *a, const float *b, int width);
 	float (*squared_l2)(const float *a, const float *b, int width);
 
@@ -127,6 +132,10 @@ typedef struct AnnkKernels
 	 */
 	void (*code_dots)(const int8_t *query, const uint8_t *const *codes,
 					  int count, int width, int bits, int32_t *out);
+
+	/* out[i] = the sum over dimensions of (2 * level - (2^bits - 1))^2. */
+	void (*code_squares)(const uint8_t *const *codes, int count, int width,
+						 int bits, int32_t *out);
 
 	/* IEEE half precision; narrowing rounds to nearest. */
 	void (*widen_halves)(const uint16_t *halves, int dims, float *out);

@@ -51,7 +51,9 @@ max_lane(Floats value)
 		.encode_levels = encode_levels, .decode_levels = decode_levels,        \
 		.round_to_bytes = round_to_bytes, .byte_dot = byte_dot,                \
 		.byte_squares = byte_squares, .select_tids = select_tids,              \
-		.move_mean = move_mean,                                                \
+		.move_mean = move_mean, .code_squares = code_squares,                  \
+		.float_squared_l2 = float_squared_l2,                                  \
+		.float_cosine_terms = float_cosine_terms,                              \
 	}
 
 #endif /* ANNK_KERNELS_TEMPLATE_H */

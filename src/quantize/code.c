@@ -206,6 +206,8 @@ annk_probe_score(const AnnkProbe *probe, double distance)
 	double score = annk_metrics[probe->space->metric].score_of(distance) *
 				   probe->score_factor;
 
+	/* A radius may be negative where no distance is. */
+	score = copysign(score, distance);
 	if (!(score < FLT_MAX))
 		return FLT_MAX;
 	return score > -FLT_MAX ? (float) score : -FLT_MAX;

@@ -40,6 +40,16 @@ typedef enum AnnkPlacement
 /* No point is longer, so each of its components fits half precision. */
 #define ANNK_MAX_POINT_NORM 16384.0
 
+/*
+ * Can a vector with this squared norm be normalised in single precision?  If
+ * not, an operator that works in floats may give it any cosine distance.
+ */
+static inline bool
+annk_squares_fit_float(double squared_norm)
+{
+	return squared_norm >= 0x1p-120 && squared_norm <= 0x1p120;
+}
+
 /* A multiple of 64, and at least 128. */
 extern int annk_space_width(int dims);
 extern int annk_space_default_code_bits(int dims);

@@ -121,9 +121,7 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 	if (!read_query(store, query, vector) ||
 		annk_probe_from_vector(&probe, vector) != ANNK_PLACED)
 		return false;
-	limit = radius < 0 && space.metric == ANNK_METRIC_L2
-				? -INFINITY
-				: annk_probe_score(&probe, radius);
+	limit = annk_probe_score(&probe, radius);
 
 	annk_nodeset_init(&counted, 2 * ANNK_CELL_CAPACITY, nodes);
 	within = count_in_near_cells(store, &probe, limit, &counted);

@@ -1,9 +1,15 @@
 /*
  * exact.c
- *	  Exact search: every row of an index, nearest first.
+ *	  The exact scan: every row of an index within a radius, nearest first.
  *
- * The first pass over the nodes keeps only a few times the rows expected.  If
- * the reader wants more, a second pass sorts all the rest.
+ * A *pass* runs over the outliers and then all the nodes in order, and measures
+ * the rows that range.c cannot prove to be outside the pass's radius.  An
+ * unordered scan is one pass, which returns the rows as it meets them.
+ *
+ * An ordered scan sorts them.  The smaller the radius, the faster the pass, so
+ * it keeps only a few times the rows expected, and shrinks its radius to the
+ * farthest of those as it goes.  If the reader wants more, later passes keep
+ * more and more, and the last keeps all the rest.
  */
 #include "postgres.h"
 
@@ -16,15 +22,26 @@
 #include "miscadmin.h"
 #include "utils/float.h"
 
-#include "scan/exact.h"
+#include "common/queue.h"
 #include "common/rows.h"
+#include "scan/exact.h"
+#include "scan/range.h"
 #include "store/compat.h"
-#include "store/unpinned.h"
 
-/* A code this many errors outside the radius is taken to be outside it. */
-#define CERTAIN_ERRORS 10.0f
+/*
+ * The first pass keeps twice the rows expected and this many more, in case some
+ * are dead or fail a filter.  Keeping more makes a second pass rarer and the
+ * first slower.  A guess.
+ */
+#define SPARE_ROWS 30
 
-#define VECTOR_BUFFER_BYTES (64 * 1024)
+/* Each pass keeps this many times the rows of the one before.  A guess. */
+#define PASS_GROWTH 8
+
+/* Past this share of the rows, a radius saves little: keep all.  A guess. */
+#define MAX_KEPT_SHARE 0.125
+
+#define KEEP_ALL (-1)
 
 enum
 {
@@ -37,95 +54,115 @@ enum
 struct AnnkExactScan
 {
 	AnnkExactScanSpec spec;
-	AnnkRows rows;
-	int position; /* in "rows" when they are not sorted, and then in "cell" */
+	uint32 end_node;
+	uint64 first_page_visit;
 	bool nodes_done;
 
+	/* The pass under way. */
+	double radius;
+	AnnkChain outliers;
+	uint32 next_node;
+	AnnkRange range;
+	int next_open; /* in the range's batch */
+
+	/* An ordered scan's last pass.  "sort" is NULL before the first. */
 	Tuplesortstate *sort;
 	TupleTableSlot *input;
 	TupleTableSlot *output;
-	int64 bound; /* rows that this pass may still give; -1 for no limit */
-	char *vectors;
+	int64 keep;      /* the most rows that it gives, or KEEP_ALL */
+	int64 given;     /* so far */
+	bool is_final;   /* it holds every row that is left */
+	bool is_drained; /* it has no more to give */
+	double complete; /* once drained, no row nearer than this is left */
 
+	/* The rows with no node. */
 	AnnkUnlistedKind kind;
 	AnnkChain chain;
 	AnnkCell cell;
+	uint32 entries; /* of "cell", which also serves for outliers */
+	uint32 next_entry;
 };
 
-static bool
-is_wanted(const AnnkExactScan *exact, const ItemPointerData *tid)
+/* ---- A pass ---- */
+
+static void
+set_radius(AnnkExactScan *exact, double radius)
 {
-	return exact->spec.matches == NULL ||
-		   annk_tidset_contains(exact->spec.matches, tid);
+	exact->radius = radius;
+	if (exact->spec.measure != NULL)
+		annk_bound_set_radius(&exact->range.bound, radius);
 }
 
-/* Reads the next batch of rows, less those that need not be measured. */
+static void
+start_pass(AnnkExactScan *exact, double radius)
+{
+	set_radius(exact, radius);
+	exact->outliers = annk_range_outliers(&exact->range);
+	exact->next_node = 0;
+	exact->next_open = exact->range.count = 0;
+}
+
+/* Refills the range's batch, perhaps with no rows.  False ends the pass. */
 static bool
 next_batch(AnnkExactScan *exact)
 {
-	const AnnkExactScanSpec *spec = &exact->spec;
-	AnnkRows *rows = &exact->rows;
-	bool by_code = spec->probe != NULL && isfinite(spec->radius);
-	float limit = by_code ? annk_probe_score(spec->probe, spec->radius) : 0;
-	float scores[ANNK_ROW_BATCH];
-	float errors[ANNK_ROW_BATCH];
-	int kept = 0;
+	AnnkStore *store = exact->spec.store;
+	AnnkRange *range = &exact->range;
+	uint32 count =
+		Min(exact->end_node - exact->next_node, annk_range_run_length(range));
 
-	if (!annk_rows_next(rows))
-		return false;
-	if (by_code)
-		annk_estimate_nodes(spec->store, spec->probe, rows->nodes, rows->count,
-							scores, errors);
+	CHECK_FOR_INTERRUPTS();
 
-	for (int i = 0; i < rows->count; i++)
+	/* How much a scan will read shows only as it goes. */
+	if (store->page_visits - exact->first_page_visit > (uint64) NBuffers / 4)
+		annk_rows_use_ring(store);
+
+	if (annk_unlisted_next(store, ANNK_UNLISTED_OUTLIERS, &exact->outliers,
+						   &exact->cell))
+		annk_range_test_outliers(range, &exact->cell);
+	else if (count > 0)
 	{
-		if (!is_wanted(exact, &rows->tids[i]) ||
-			annk_nodeset_contains(spec->known, rows->nodes[i]) ||
-			(by_code && rows->states[i] != ANNK_NODE_OUTLIER &&
-			 scores[i] - CERTAIN_ERRORS * errors[i] > limit))
-			continue;
-		rows->nodes[kept] = rows->nodes[i];
-		rows->tids[kept++] = rows->tids[i];
+		annk_range_test_run(range, exact->next_node, count);
+		exact->next_node += count;
 	}
-	rows->count = kept;
+	else
+		return false;
+	exact->next_open = 0;
 	return true;
 }
 
-static void
-sort_batch(AnnkExactScan *exact)
+/* Gives the pass's next row within its radius, in no particular order. */
+static bool
+next_in_pass(AnnkExactScan *exact, AnnkHit *hit)
 {
-	AnnkMeasure *measure = exact->spec.measure;
-	AnnkRows *rows = &exact->rows;
-	TupleTableSlot *slot = exact->input;
-	Size bytes = rows->store->layout[ANNK_VECTORS].record_bytes;
-	int per_buffer = VECTOR_BUFFER_BYTES / bytes;
+	const AnnkRange *range = &exact->range;
 
-	for (int i = 0; i < rows->count; i++)
+	for (;;)
 	{
-		double distance;
+		while (exact->next_open == range->count)
+			if (!next_batch(exact))
+				return false;
 
-		if (i % per_buffer == 0)
-			annk_read_vectors(rows->store, &rows->nodes[i],
-							  Min(per_buffer, rows->count - i), exact->vectors);
-		memcpy(measure->row_elements, exact->vectors + i % per_buffer * bytes,
-			   bytes);
-		distance = annk_measure_row(measure, rows->nodes[i]);
-		if (distance > exact->spec.radius)
-			continue;
+		*hit = (AnnkHit){.node = range->nodes[exact->next_open],
+						 .tid = range->tids[exact->next_open],
+						 .distance_is_null = exact->spec.measure == NULL};
+		exact->next_open++;
+		if (hit->distance_is_null)
+			return true;
 
-		ExecClearTuple(slot);
-		slot->tts_values[SORT_DISTANCE] = Float8GetDatum(distance);
-		slot->tts_values[SORT_TID] =
-			Int64GetDatum(itemptr_encode(&rows->tids[i]));
-		slot->tts_values[SORT_NODE] = UInt32GetDatum(rows->nodes[i]);
-		tuplesort_puttupleslot(exact->sort, ExecStoreVirtualTuple(slot));
+		/* NaN is outside every finite radius, and inside no inner one. */
+		hit->distance = annk_measure_node(exact->spec.measure, hit->node);
+		if ((hit->distance <= exact->radius || exact->radius == INFINITY) &&
+			!(hit->distance < exact->spec.inner_radius))
+			return true;
 	}
 }
 
+/* ---- Sorting ---- */
+
 static void
-sort_nodes(AnnkExactScan *exact, int64 bound)
+begin_sort(AnnkExactScan *exact)
 {
-	AnnkStore *store = exact->spec.store;
 	AttrNumber column = SORT_DISTANCE + 1;
 	Oid less = Float8LessOperator;
 	Oid collation = InvalidOid;
@@ -135,22 +172,74 @@ sort_nodes(AnnkExactScan *exact, int64 bound)
 	exact->sort = tuplesort_begin_heap(
 		exact->input->tts_tupleDescriptor, 1, &column, &less, &collation,
 		&nulls_first, work_mem, NULL,
-		bound > 0 ? TUPLESORT_ALLOWBOUNDED : TUPLESORT_NONE);
-	if (bound > 0)
-		tuplesort_set_bound(exact->sort, bound);
-	exact->bound = bound;
+		exact->keep != KEEP_ALL ? TUPLESORT_ALLOWBOUNDED : TUPLESORT_NONE);
+	if (exact->keep != KEEP_ALL)
+		tuplesort_set_bound(exact->sort, exact->keep);
+}
 
-	if (exact->spec.matches == NULL && exact->spec.probe == NULL)
-		annk_rows_use_ring(store);
-	annk_rows_begin(&exact->rows, store);
-	while (next_batch(exact))
-		sort_batch(exact);
+static void
+put_in_sort(AnnkExactScan *exact, AnnkHit *hit)
+{
+	TupleTableSlot *slot = exact->input;
+
+	ExecClearTuple(slot);
+	slot->tts_values[SORT_DISTANCE] = Float8GetDatum(hit->distance);
+	slot->tts_values[SORT_TID] = Int64GetDatum(itemptr_encode(&hit->tid));
+	slot->tts_values[SORT_NODE] = UInt32GetDatum(hit->node);
+	tuplesort_puttupleslot(exact->sort, ExecStoreVirtualTuple(slot));
+}
+
+/*
+ * Notes a row in "nearest", which holds the negated distances of the pass's
+ * nearest rows.  Once it has as many as the pass keeps, no row beyond the
+ * farthest of them is of use.
+ */
+static void
+shrink_radius(AnnkExactScan *exact, AnnkQueue *nearest, const AnnkHit *hit)
+{
+	float rounded_up = nextafterf((float) hit->distance, INFINITY);
+
+	if (isnan(rounded_up))
+		return;
+	annk_queue_push(nearest, -rounded_up, hit->node);
+	if (nearest->count > (Size) exact->keep)
+		annk_queue_pop(nearest);
+	if (nearest->count == (Size) exact->keep)
+		set_radius(exact, Min(exact->radius, -annk_queue_score(nearest)));
+}
+
+/* Sorts the nearest rows within "radius": at least "keep" of them, or all. */
+static void
+sort_pass(AnnkExactScan *exact, int64 keep, double radius)
+{
+	AnnkQueue nearest;
+	AnnkHit hit;
+
+	if (keep > MAX_KEPT_SHARE * exact->end_node)
+		keep = KEEP_ALL;
+	exact->keep = keep;
+	exact->given = 0;
+	exact->is_final = keep == KEEP_ALL && radius == exact->spec.radius;
+	exact->is_drained = false;
+	exact->complete = radius;
+
+	begin_sort(exact);
+	annk_queue_init(&nearest, 256);
+	start_pass(exact, radius);
+	while (next_in_pass(exact, &hit))
+	{
+		put_in_sort(exact, &hit);
+		if (keep != KEEP_ALL)
+			shrink_radius(exact, &nearest, &hit);
+	}
+	pfree(nearest.entries);
 	tuplesort_performsort(exact->sort);
 }
 
 static void
-prepare_sort(AnnkExactScan *exact)
+first_sort_pass(AnnkExactScan *exact)
 {
+	const AnnkExactScanSpec *spec = &exact->spec;
 	TupleDesc columns = CreateTemplateTupleDesc(SORT_COLUMNS);
 
 	TupleDescInitBuiltinEntry(columns, SORT_TID + 1, "tid", INT8OID, -1, 0);
@@ -160,38 +249,28 @@ prepare_sort(AnnkExactScan *exact)
 	exact->input = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	exact->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
 	memset(exact->input->tts_isnull, false, SORT_COLUMNS);
-	exact->vectors = palloc(VECTOR_BUFFER_BYTES);
+
+	sort_pass(exact,
+			  spec->expected_rows > 0 ? 2 * spec->expected_rows + SPARE_ROWS
+									  : KEEP_ALL,
+			  Min(spec->expected_radius, spec->radius));
 }
 
-AnnkExactScan *
-annk_exact_scan_begin(const AnnkExactScanSpec *spec)
-{
-	AnnkExactScan *exact = palloc0(sizeof(AnnkExactScan));
-
-	exact->spec = *spec;
-	exact->kind = ANNK_UNLISTED_NANS;
-	exact->chain = annk_chain_from(
-		spec->store->meta.unlisted[ANNK_UNLISTED_NANS].first_cell);
-
-	if (spec->measure == NULL)
-		annk_rows_begin(&exact->rows, spec->store);
-	else
-	{
-		prepare_sort(exact);
-		sort_nodes(exact, spec->expected > 0 ? 2 * spec->expected + 100 : -1);
-	}
-	return exact;
-}
-
+/* Takes the last pass's next row from its sort, if it has one to give. */
 static bool
-next_sorted(AnnkExactScan *exact, AnnkHit *hit)
+next_from_sort(AnnkExactScan *exact, AnnkHit *hit)
 {
 	TupleTableSlot *slot = exact->output;
 
-	if (exact->bound == 0)
-		sort_nodes(exact, -1);
-	if (!tuplesort_gettupleslot(exact->sort, true, false, slot, NULL))
+	if (exact->is_drained)
 		return false;
+	if (!tuplesort_gettupleslot(exact->sort, true, false, slot, NULL))
+	{
+		/* It had room for more, so it held all within its radius. */
+		exact->is_drained = true;
+		exact->is_final = exact->complete == exact->spec.radius;
+		return false;
+	}
 
 	slot_getallattrs(slot);
 	*hit =
@@ -199,59 +278,75 @@ next_sorted(AnnkExactScan *exact, AnnkHit *hit)
 				  .node = DatumGetUInt32(slot->tts_values[SORT_NODE])};
 	itemptr_decode(&hit->tid, DatumGetInt64(slot->tts_values[SORT_TID]));
 
-	if (exact->bound > 0)
-	{
-		exact->bound--;
+	/* A later pass must not give the row again. */
+	if (!exact->is_final)
 		annk_nodeset_add(exact->spec.known, hit->node);
-	}
-	return true;
-}
-
-static bool
-next_unsorted(AnnkExactScan *exact, AnnkHit *hit)
-{
-	AnnkRows *rows = &exact->rows;
-
-	while (exact->position >= rows->count)
+	if (++exact->given == exact->keep)
 	{
-		exact->position = 0;
-		if (!next_batch(exact))
-			return false;
+		exact->is_drained = true;
+		exact->complete = hit->distance;
 	}
-	*hit = (AnnkHit){.node = rows->nodes[exact->position],
-					 .tid = rows->tids[exact->position],
-					 .distance_is_null = true};
-	exact->position++;
 	return true;
 }
 
+/* Like annk_exact_scan_next(), for the rows that have a node. */
+static bool
+next_sorted(AnnkExactScan *exact, double needed, AnnkHit *hit)
+{
+	if (exact->sort == NULL)
+		first_sort_pass(exact);
+
+	while (!next_from_sort(exact, hit))
+	{
+		exact->nodes_done = exact->is_final;
+		if (exact->is_final || (needed < INFINITY && needed <= exact->complete))
+			return false;
+		sort_pass(exact,
+				  exact->keep == KEEP_ALL ? KEEP_ALL
+										  : PASS_GROWTH * exact->keep,
+				  exact->spec.radius);
+	}
+	return true;
+}
+
+/* ---- Rows with no node ---- */
+
+static void
+start_chain(AnnkExactScan *exact, AnnkUnlistedKind kind)
+{
+	exact->kind = kind;
+	exact->chain =
+		annk_chain_from(exact->spec.store->meta.unlisted[kind].first_cell);
+}
+
+/* Reads the next cell of the NaNs, and after those of the NULLs. */
 static bool
 next_unlisted_cell(AnnkExactScan *exact)
 {
-	AnnkStore *store = exact->spec.store;
-
-	while (!annk_unlisted_next(store, exact->kind, &exact->chain, &exact->cell))
+	while (!annk_unlisted_next(exact->spec.store, exact->kind, &exact->chain,
+							   &exact->cell))
 	{
 		if (exact->kind == ANNK_UNLISTED_NULLS)
 			return false;
-		exact->kind = ANNK_UNLISTED_NULLS;
-		exact->chain = annk_chain_from(
-			store->meta.unlisted[ANNK_UNLISTED_NULLS].first_cell);
+		start_chain(exact, ANNK_UNLISTED_NULLS);
 	}
-	exact->position = 0;
+	exact->entries = exact->cell.count;
+	exact->next_entry = 0;
 	return true;
 }
 
 static bool
 next_unlisted(AnnkExactScan *exact, AnnkHit *hit)
 {
+	const AnnkTidSet *matches = exact->spec.matches;
+
 	do
 	{
-		while (exact->position < (int) exact->cell.count)
+		while (exact->next_entry < exact->entries)
 		{
-			ItemPointer tid = &exact->cell.tids[exact->position++];
+			ItemPointer tid = &exact->cell.tids[exact->next_entry++];
 
-			if (!is_wanted(exact, tid))
+			if (matches != NULL && !annk_tidset_contains(matches, tid))
 				continue;
 			*hit = (AnnkHit){get_float8_nan(), ANNK_NONE, *tid,
 							 exact->kind == ANNK_UNLISTED_NULLS ||
@@ -262,17 +357,46 @@ next_unlisted(AnnkExactScan *exact, AnnkHit *hit)
 	return false;
 }
 
+/* ---- Interface ---- */
+
+AnnkExactScan *
+annk_exact_scan_begin(const AnnkExactScanSpec *spec)
+{
+	AnnkExactScan *exact = palloc0(sizeof(AnnkExactScan));
+
+	Assert(!isnan(spec->radius) && !isnan(spec->expected_radius));
+	exact->spec = *spec;
+	exact->spec.unordered |= spec->measure == NULL;
+	exact->end_node = spec->store->meta.nodes;
+	exact->first_page_visit = spec->store->page_visits;
+	start_chain(exact, ANNK_UNLISTED_NANS);
+
+	annk_range_init(&exact->range, spec->store, spec->measure, spec->known,
+					spec->matches);
+	if (exact->spec.unordered)
+		start_pass(exact, spec->radius);
+	return exact;
+}
+
 bool
-annk_exact_scan_next(AnnkExactScan *exact, AnnkHit *hit)
+annk_exact_scan_next(AnnkExactScan *exact, double needed, AnnkHit *hit)
 {
 	if (!exact->nodes_done)
 	{
-		if (exact->sort != NULL ? next_sorted(exact, hit)
-								: next_unsorted(exact, hit))
+		if (exact->spec.unordered ? next_in_pass(exact, hit)
+								  : next_sorted(exact, needed, hit))
 			return true;
-		exact->nodes_done = true;
+		exact->nodes_done |= exact->spec.unordered;
 	}
-	return next_unlisted(exact, hit);
+	return exact->nodes_done && exact->spec.radius == INFINITY &&
+		   next_unlisted(exact, hit);
+}
+
+void
+annk_exact_scan_add_stats(const AnnkExactScan *exact, AnnkScanStats *stats)
+{
+	stats->codes_swept += exact->range.codes_tested;
+	stats->vectors_read += exact->range.vectors_ruled_out;
 }
 
 void

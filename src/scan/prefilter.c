@@ -65,7 +65,8 @@ estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
 		if (scores[i] - margin > prefilter->horizon)
 			continue;
 		annk_queue_push(prefilter->candidates, scores[i] - margin, nodes[i]);
-		if (!known_to_match || scores[i] + margin >= prefilter->horizon)
+		if (!known_to_match || scores[i] - margin < prefilter->inner_score ||
+			scores[i] + margin >= prefilter->horizon)
 			continue;
 
 		annk_queue_push(ceilings, -(scores[i] + margin), nodes[i]);

@@ -16,6 +16,7 @@ typedef struct AnnkPrefilter
 	const AnnkProbe *probe;
 	const AnnkTidSet *matches;
 	float deviations;
+	float inner_score; /* of the inner radius; nearer rows are not wanted */
 	double recall;
 	Size wanted;
 	Size keep; /* the candidates are to cover this many nearest matches */

@@ -50,7 +50,10 @@ annk_results_add(AnnkResults *results, const AnnkHit *hit)
 		return NULL;
 	if (standing == ANNK_IN_ORDER &&
 		hit->distance < results->demand->inner_radius)
+	{
+		results->skipped++;
 		return NULL;
+	}
 	if (standing == ANNK_IN_ORDER && hit->distance < results->farthest_returned)
 		standing = ANNK_STRAGGLER;
 

@@ -57,6 +57,7 @@ typedef struct AnnkResults
 
 	int64 accepted;
 	int64 rejected;
+	int64 skipped; /* for being inside the inner radius */
 	int64 returned;
 	double rejected_before; /* each accepted row, summed over those */
 } AnnkResults;

@@ -21,6 +21,7 @@
 #include "miscadmin.h"
 
 #include "search/effort.h"
+#include "scan/estimate.h"
 #include "scan/exact.h"
 #include "search/hrt_tables.h"
 #include "scan/search.h"
@@ -51,6 +52,9 @@
 /* The planner's guess counts up to so many times the rejections seen. */
 #define CREDULITY 4.0
 
+#define WARM_UP_RECALL 0.9
+#define DEPTH_PER_SKIP 1.5
+#define EXTRA_SKIP_DEVIATIONS 1.5f
 #define REJECTIONS_BEFORE_JUDGING 8
 #define FIRST_LOOK_SHARE 0.15
 #define ACCEPT_MICROSECONDS 1.5
@@ -90,13 +94,13 @@ struct AnnkSearch
 	bool has_probe;
 	AnnkSpace space;
 	AnnkProbe probe;
+	float inner_score;
 	bool routed;
 	bool walked;
 	AnnkPrefilter prefilter;
 
 	AnnkExactScan *exact;
 	AnnkResult *exact_front; /* its last row, while that is waiting */
-	bool exact_done;
 
 	AnnkWalk walk;
 	AnnkStore store;
@@ -158,6 +162,21 @@ measure_node(AnnkSearch *search, uint32 node, bool screened)
 	}
 }
 
+static void
+skip_or_measure_node(AnnkSearch *search, uint32 node)
+{
+	float score;
+	float error;
+
+	annk_estimate_nodes(&search->store, &search->probe, &node, 1, &score,
+						&error);
+	if (score + (search->walk.deviations + EXTRA_SKIP_DEVIATIONS) * error <
+		search->inner_score)
+		search->results.skipped++;
+	else
+		measure_node(search, node, false);
+}
+
 /* An outlier has no code to rule it out. */
 static void
 measure_outliers(AnnkSearch *search)
@@ -192,6 +211,8 @@ prepare_probe(AnnkSearch *search)
 
 	annk_walk_init(&search->walk, &search->store, &search->probe,
 				   annk_error_deviations(search->settings.recall));
+	search->inner_score =
+		annk_probe_score(&search->probe, search->demand.inner_radius);
 	measure_outliers(search);
 	return search->has_probe = true;
 }
@@ -227,6 +248,11 @@ measure_candidates(AnnkSearch *search, float limit)
 			return nearest;
 
 		CHECK_FOR_INTERRUPTS();
+		if (unlikely(annk_queue_score(candidates) < search->inner_score))
+		{
+			skip_or_measure_node(search, annk_queue_pop(candidates));
+			continue;
+		}
 		node = annk_queue_pop(candidates);
 		if (candidates->count > 0)
 		{
@@ -250,18 +276,20 @@ static double
 depth_needed(const AnnkSearch *search, int64 want)
 {
 	const AnnkResults *results = &search->results;
+	double skipped = DEPTH_PER_SKIP * results->skipped;
 	double before_mean;
 
 	if (want == PG_INT64_MAX)
-		return FIRST_RELEASE +
+		return FIRST_RELEASE + skipped +
 			   DEPTH_PER_REJECTION * (results->accepted + results->rejected);
 
 	before_mean =
 		(results->rejected_before +
 		 (double) Max(want - results->accepted, 0) * results->rejected) /
 		Max(want, results->accepted);
-	return want + Min(Max(2 * before_mean, results->rejected),
-					  DEPTH_PER_REJECTION * results->rejected);
+	return want + skipped +
+		   Min(Max(2 * before_mean, results->rejected),
+			   DEPTH_PER_REJECTION * results->rejected);
 }
 
 static Outcome
@@ -277,6 +305,7 @@ draw_candidates(AnnkSearch *search, int64 want)
 	for (;;)
 	{
 		AnnkResult *last = annk_results_nth(results, want);
+		int64 skipped = results->skipped;
 		float nearest;
 
 		if (search->stage == STAGE_EXPLORE &&
@@ -285,6 +314,8 @@ draw_candidates(AnnkSearch *search, int64 want)
 
 		nearest = measure_candidates(
 			search, last != NULL ? drawable_score(search, last) : rim);
+		if (unlikely(results->skipped > skipped))
+			continue;
 		if (last != NULL &&
 			(nearest == INFINITY ||
 			 !annk_result_precedes(annk_results_waiting(results), last)))
@@ -377,6 +408,7 @@ run_prefilter(AnnkSearch *search, int64 want)
 	prefilter->probe = &search->probe;
 	prefilter->matches = search->results.matches;
 	prefilter->deviations = search->walk.deviations;
+	prefilter->inner_score = search->inner_score;
 	prefilter->recall = search->settings.recall;
 	prefilter->wanted = Min(want, INT_MAX);
 	prefilter->candidates = &search->walk.candidates;
@@ -388,31 +420,46 @@ run_prefilter(AnnkSearch *search, int64 want)
 	while (tries++ < MAX_REROUTES && lists_moved(search));
 }
 
+static double
+distance_if_in_order(const AnnkResult *result)
+{
+	return result != NULL && result->standing == ANNK_IN_ORDER
+			   ? result->hit.distance
+			   : INFINITY;
+}
+
 static void
 begin_exact(AnnkSearch *search, int64 want)
 {
 	const AnnkDemand *demand = &search->demand;
+	const AnnkMeta *meta = &search->store.meta;
 	AnnkResults *results = &search->results;
-	bool bounded;
+	double farthest = distance_if_in_order(annk_results_nth(results, want));
+	double open_share = Min(farthest, demand->radius) < INFINITY
+							? annk_usual_open_share(meta)
+							: 1;
+	bool predictable;
 
 	/* Measuring a row that is going to be rejected is a waste. */
 	if (results->matches == NULL && demand->matches != NULL &&
-		demand->matches_microseconds <
-			annk_exact_microseconds(&search->store.meta) *
-				(1 - demand->selectivity))
+		demand->matches_microseconds < open_share *
+										   annk_exact_microseconds(meta) *
+										   (1 - demand->selectivity))
 		results->matches = demand->matches(demand->arg);
-	bounded = want < INT_MAX && results->rejected <= results->accepted;
+	predictable = want < INT_MAX && (farthest < INFINITY ||
+									 results->rejected <= results->accepted);
 
 	search->stage = STAGE_EXACT;
 	search->exact = annk_exact_scan_begin(&(AnnkExactScanSpec){
 		.store = &search->store,
 		.measure = search->has_query ? &search->measure : NULL,
-		.expected = bounded ? want : 0,
+		.unordered = demand->unordered,
+		.expected_rows = predictable ? want : 0,
+		.expected_radius = farthest,
 		.known = &search->measured,
 		.matches = results->matches,
 		.radius = demand->radius,
-		.probe = search->has_probe && demand->radius < INFINITY ? &search->probe
-																: NULL});
+		.inner_radius = demand->inner_radius});
 }
 
 static void
@@ -423,22 +470,25 @@ draw_exact(AnnkSearch *search, int64 want)
 	for (;;)
 	{
 		AnnkResult *last = annk_results_nth(results, want);
-		AnnkResult *nearest;
+		AnnkResult *nearest = annk_results_waiting(results);
+		double needed =
+			Min(distance_if_in_order(last), distance_if_in_order(nearest));
 		AnnkHit hit;
 
 		CHECK_FOR_INTERRUPTS();
+		if (last != NULL && search->demand.unordered)
+			return;
 
 		/* A straggler says nothing about the rows that follow it. */
-		while (!search->exact_done &&
-			   (search->exact_front == NULL ||
-				search->exact_front->standing == ANNK_STRAGGLER))
+		if ((search->exact_front == NULL ||
+			 search->exact_front->standing == ANNK_STRAGGLER) &&
+			!(nearest != NULL && search->demand.unordered) &&
+			annk_exact_scan_next(search->exact, needed, &hit))
 		{
-			search->exact_done = !annk_exact_scan_next(search->exact, &hit);
-			if (!search->exact_done)
-				search->exact_front = annk_results_add(results, &hit);
+			search->exact_front = annk_results_add(results, &hit);
+			continue;
 		}
 
-		nearest = annk_results_waiting(results);
 		if (nearest == NULL ||
 			(last != NULL && !annk_result_precedes(nearest, last)))
 			return;
@@ -513,8 +563,7 @@ widen(AnnkSearch *search, int64 want)
 		Max(depth_needed(search, want), search->depth * DEPTH_GROWTH);
 	effort = annk_effort_for(meta, &search->settings, search->depth);
 
-	if (!search->has_query || search->demand.exact ||
-		annk_must_be_exact(meta, &search->settings) ||
+	if (!search->has_query || annk_must_be_exact(meta, &search->settings) ||
 		(want == PG_INT64_MAX && search->demand.radius == INFINITY))
 		begin_exact(search, want);
 	else if (matches_look_cheaper(search, want) && prepare_probe(search))
@@ -557,6 +606,22 @@ settle(AnnkSearch *search, int64 want)
 	}
 }
 
+static void
+warm_up_and_begin_exact(AnnkSearch *search)
+{
+	const AnnkDemand *demand = &search->demand;
+	int64 want = demand->rows;
+
+	if (want == ANNK_ROWS_UNKNOWN && !demand->unordered)
+		want = LOOK_AHEAD * FIRST_RELEASE;
+	if (want > 0 && want < PG_INT64_MAX)
+		settle(search, want);
+	else
+		want = PG_INT64_MAX;
+	if (search->stage != STAGE_EXACT)
+		begin_exact(search, want);
+}
+
 /* Lets out at least one more row, if there is one. */
 static void
 release_more(AnnkSearch *search)
@@ -566,7 +631,9 @@ release_more(AnnkSearch *search)
 
 	if (search->stage != STAGE_EXACT)
 	{
-		if (rows == ANNK_ROWS_ALL)
+		if (search->demand.exact)
+			warm_up_and_begin_exact(search);
+		else if (rows == ANNK_ROWS_ALL)
 			settle(search, search->released = PG_INT64_MAX);
 		else if (returned < rows)
 			settle(search, search->released = rows);
@@ -593,6 +660,13 @@ annk_search_begin(Relation index, const AnnkSettings *settings,
 	search->demand = *demand;
 	search->settings = *settings;
 	search->hidden = hidden;
+	if (demand->page_rows > 0 && demand->rows > 0)
+		search->demand.rows = Min(demand->page_rows, demand->rows);
+	search->demand.exact |= settings->recall >= 1;
+	if (search->demand.exact)
+		search->settings.recall = WARM_UP_RECALL;
+	else
+		search->demand.unordered = false;
 	annk_store_open(&search->store, index);
 	if (settings->router == ANNK_ROUTER_HRT)
 		annk_hashes_require(&search->store);
@@ -620,8 +694,7 @@ AnnkScanStats
 annk_search_stats(const AnnkSearch *search)
 {
 	const AnnkWalk *walk = &search->walk;
-
-	return (AnnkScanStats){
+	AnnkScanStats stats = {
 		.router = search->routed ? walk->router.kind : ANNK_ROUTER_AUTO,
 		.walked = search->walked,
 		.used_matches = search->results.matches != NULL,
@@ -634,6 +707,10 @@ annk_search_stats(const AnnkSearch *search)
 		.vectors_read = search->measure.count,
 		.rows_rejected = search->results.rejected,
 		.page_visits = (int64) search->store.page_visits};
+
+	if (search->exact != NULL)
+		annk_exact_scan_add_stats(search->exact, &stats);
+	return stats;
 }
 
 void

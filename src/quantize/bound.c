@@ -1,0 +1,350 @@
+/*
+ * bound.c
+ *	  Proving that a row lies outside a radius.
+ *
+ * A code gives its point's length, and levels whose direction is near the
+ * point's.  How near is known exactly: the rounding error is orthogonal to the
+ * point, so the cosine of the angle between the two is the point's length over
+ * the decoded point's.  The angle between the query and its own levels is
+ * measured once, and that between the two sets of levels comes from integers.
+ * Angles obey the triangle inequality, so
+ *
+ *		angle(point, query) >= angle(levels) - code's error - probe's error
+ *
+ * and with both lengths known, that bounds the score from below.
+ *
+ * Two kinds of rounding are allowed for.  The operator's is folded into the
+ * radius, which gives a limit on the true distance.  Our own is covered by a
+ * margin in each test.  Every margin is at least twice the worst case.
+ */
+#include "quantize/bound.h"
+
+#include <math.h>
+
+#include "base/assert.h"
+#include "kernels/kernels.h"
+
+/* Codes that are tested at a time.  A page holds no more. */
+#define BATCH 128
+
+/*
+ * Elements that are summed between two attempts to rule a row out.  Fewer stop
+ * sooner, but each attempt costs a horizontal sum.
+ */
+#define ELEMENTS_PER_TEST 128
+
+/* What a float sum may lose to rounding, and to underflow, for each term. */
+#define ROUNDING_PER_TERM 0x1p-23
+#define UNDERFLOW_PER_TERM 0x1p-148
+
+/* Terms that are added to a sum's count, for the arithmetic around it. */
+#define EXTRA_TERMS 8
+
+/* In radians.  Near 1, a cosine in floats gives its angle to within 2^-10. */
+#define ANGLE_MARGIN 0x1p-9
+
+/*
+ * Making a point moves it by less than 2^-17 of its length, through the
+ * rotation, and by less than 2^-32 besides, through components that are made
+ * zero.  These cover what that does to a score.
+ */
+#define POINT_MARGIN 0x1p-14f
+#define SQUARED_DISTANCE_MARGIN 0x1p-40f
+#define PRODUCT_MARGIN 0x1p-29f
+
+/* Stands in for the step of zero that a negligible point has. */
+#define TINY_STEP 0x1p-80f
+
+/* Below this product of two squared norms, a float inner product is finite. */
+#define MAX_SQUARED_PRODUCT 0x1p250
+
+/* ---- The query and the radius ---- */
+
+/* Measures the angle between the probe's point and its levels. */
+static void
+measure_probe_error(AnnkBound *bound)
+{
+	const AnnkProbe *probe = bound->probe;
+	int width = probe->space->width;
+	double point_squares =
+		annk_kernels->exact_dot(probe->point, probe->point, width);
+	double level_squares = 0;
+	double product = 0;
+	double angle = M_PI_2;
+
+	for (int i = 0; i < width; i++)
+	{
+		level_squares += probe->levels[i] * probe->levels[i];
+		product += (double) probe->levels[i] * probe->point[i];
+	}
+	if (level_squares > 0)
+	{
+		double cosine = product / sqrt(level_squares * point_squares);
+
+		bound->inverse_level_norm = (float) (1 / sqrt(level_squares));
+		angle = fmin(acos(fmin(cosine, 1)) + ANGLE_MARGIN, M_PI_2);
+	}
+	bound->probe_error = (AnnkAngle){(float) cos(angle), (float) sin(angle)};
+}
+
+/* Could the operator's inner product with some coded row overflow? */
+static bool
+products_may_overflow(const AnnkBound *bound, const AnnkSpace *space)
+{
+	double longest = ANNK_MAX_POINT_NORM / space->scale;
+
+	return bound->metric->by_product &&
+		   !(longest * longest * bound->query_squares < MAX_SQUARED_PRODUCT);
+}
+
+void
+annk_bound_init(AnnkBound *bound, AnnkMetric metric, int dims,
+				const float *query, const AnnkProbe *probe)
+{
+	*bound = (AnnkBound){.metric = &annk_metrics[metric],
+						 .dims = dims,
+						 .query = query,
+						 .query_squares =
+							 annk_kernels->exact_dot(query, query, dims),
+						 .sum_error = (dims + EXTRA_TERMS) * ROUNDING_PER_TERM,
+						 .limit = INFINITY};
+
+	if (probe != NULL && !products_may_overflow(bound, probe->space))
+	{
+		bound->probe = probe;
+		measure_probe_error(bound);
+	}
+}
+
+/*
+ * The greatest true distance that the operator could report as within the
+ * radius, or infinity if there is none.  Under inner product the operator's
+ * rounding depends on the row, and is left to the tests.
+ */
+static double
+true_limit(const AnnkBound *bound, double radius)
+{
+	double underflow = bound->dims * UNDERFLOW_PER_TERM;
+
+	if (!(radius < INFINITY))
+		return INFINITY;
+	if (bound->metric->by_product)
+		return radius + underflow;
+	if (bound->metric->normalises)
+		return annk_squares_fit_float(bound->query_squares)
+				   ? radius + 2 * bound->sum_error
+				   : INFINITY;
+	radius = fmax(radius, 0);
+	return sqrt((radius * radius + underflow) / (1 - bound->sum_error));
+}
+
+void
+annk_bound_set_radius(AnnkBound *bound, double radius)
+{
+	bound->limit = true_limit(bound, radius);
+	bound->by_codes = bound->probe != NULL && bound->limit < INFINITY;
+	if (bound->by_codes)
+		bound->score_limit = annk_probe_score(bound->probe, bound->limit);
+
+	/* Past a right angle the test of vectors has nothing to go by. */
+	bound->by_vectors =
+		bound->limit < (bound->metric->normalises ? 1 : INFINITY);
+}
+
+/* ---- Codes ---- */
+
+/* What is known of a batch of codes. */
+typedef struct CodeBatch
+{
+	float squared_norms[BATCH];
+	float steps[BATCH];
+	int32_t dots[BATCH];    /* from code_dots() */
+	int32_t squares[BATCH]; /* from code_squares() */
+} CodeBatch;
+
+static inline float
+lesser(float a, float b)
+{
+	return a < b ? a : b;
+}
+
+static inline AnnkAngle
+angle_of(float cosine)
+{
+	return (AnnkAngle){cosine, sqrtf(fabsf((1 - cosine) * (1 + cosine)))};
+}
+
+/*
+ * The least score that each code's point can have.  It may be NaN, which rules
+ * nothing out.  The compiler vectorises this.
+ */
+static void
+least_scores(const AnnkBound *bound, const CodeBatch *restrict batch, int count,
+			 float *restrict scores)
+{
+	const AnnkProbe *probe = bound->probe;
+	const AnnkSpace *space = probe->space;
+	bool by_product = bound->metric->by_product;
+	int32_t offset = ((1 << space->code_bits) - 1) * probe->level_sum;
+	float sum_error =
+		(float) ((space->width + EXTRA_TERMS) * ROUNDING_PER_TERM);
+	float margin = 2 * sum_error + POINT_MARGIN;
+	float greatest_cosine = 1 + sum_error;
+	float inverse_level_norm = bound->inverse_level_norm;
+	AnnkAngle probe_error = bound->probe_error;
+
+	/* score = norm_weight * |x|^2 - dot_weight * |x| * cosine + constant */
+	float norm_weight = by_product ? 0 : 1 - margin;
+	float dot_weight = (by_product ? 1 : 2) * sqrtf(probe->squared_norm);
+	float cosine_margin = by_product ? margin : 0;
+	float constant = norm_weight * probe->squared_norm -
+					 (by_product ? PRODUCT_MARGIN : SQUARED_DISTANCE_MARGIN);
+
+	for (int i = 0; i < count; i++)
+	{
+		/* Twice the centred levels are whole numbers; those are used here. */
+		float norm = sqrtf(batch->squared_norms[i]);
+		float step = batch->steps[i] + TINY_STEP;
+		float inverse = 1 / (step * sqrtf((float) batch->squares[i]));
+		float levels_cosine = (float) (2 * batch->dots[i] - offset) *
+							  inverse_level_norm * (step * inverse);
+		AnnkAngle code_error = angle_of(
+			lesser(2 * norm * inverse, greatest_cosine) - 2 * sum_error);
+		AnnkAngle errors = {code_error.cosine * probe_error.cosine -
+								code_error.sine * probe_error.sine,
+							code_error.sine * probe_error.cosine +
+								code_error.cosine * probe_error.sine};
+
+		/* The errors can close the angle between the levels, but no more. */
+		AnnkAngle levels = angle_of(lesser(levels_cosine, errors.cosine));
+		float cosine =
+			levels.cosine * errors.cosine + levels.sine * errors.sine;
+
+		scores[i] = norm_weight * batch->squared_norms[i] -
+					dot_weight * norm * (cosine + cosine_margin) + constant;
+	}
+}
+
+int
+annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
+					  uint32_t first, int count, uint32_t *open)
+{
+	const AnnkSpace *space = bound->probe->space;
+	size_t code_bytes = annk_code_bytes(space->width, space->code_bits);
+	const char *next = (const char *) codes;
+	float limit = bound->score_limit;
+	int open_count = 0;
+
+	ANNK_ASSERT(bound->by_codes);
+	for (int done = 0; done < count; done += BATCH)
+	{
+		int size = count - done < BATCH ? count - done : BATCH;
+		const uint8_t *levels[BATCH];
+		float scores[BATCH];
+		CodeBatch batch;
+		int any_open = 0;
+
+		for (int i = 0; i < size; i++, next += code_bytes)
+		{
+			const AnnkCode *code = (const AnnkCode *) next;
+
+			levels[i] = code->levels;
+			batch.squared_norms[i] = code->squared_norm;
+			batch.steps[i] = code->step;
+		}
+		annk_kernels->code_dots(bound->probe->levels, levels, size,
+								space->width, space->code_bits, batch.dots);
+		annk_kernels->code_squares(levels, size, space->width, space->code_bits,
+								   batch.squares);
+		least_scores(bound, &batch, size, scores);
+
+		/* Most batches have no open row, and this loop is vectorised. */
+		for (int i = 0; i < size; i++)
+			any_open |= !(scores[i] > limit);
+		for (int i = 0; any_open && i < size; i++)
+		{
+			open[open_count] = first + done + i;
+			open_count += !(scores[i] > limit);
+		}
+	}
+	return open_count;
+}
+
+/* ---- Vectors ---- */
+
+/* A squared distance only grows as more elements are added. */
+static bool
+exceeds_squared_distance(const AnnkBound *bound, const AnnkPartialSums *sums)
+{
+	double squares = sums->terms[0];
+
+	return isfinite(squares) &&
+		   squares * (1 - bound->sum_error) - bound->dims * UNDERFLOW_PER_TERM >
+			   bound->limit * bound->limit;
+}
+
+/*
+ * Whatever the remaining elements are, the square of a positive cosine is at
+ * most that of the query's projection on two directions: the part of the row
+ * that has been seen, and the part of the query that has not.
+ */
+static bool
+exceeds_angle(const AnnkBound *bound, const AnnkPartialSums *sums)
+{
+	double product = sums->terms[0] > 0 ? sums->terms[0] : 0;
+	double row_squares = sums->terms[1];
+	double unseen = bound->query_squares - sums->terms[2];
+	double cosine = 1 - bound->limit;
+	double allowed =
+		(cosine * cosine - 4 * bound->sum_error) * bound->query_squares;
+
+	return annk_squares_fit_float(row_squares) &&
+		   product * product < (allowed - unseen) * row_squares;
+}
+
+/* An inner product is not bounded until its last element. */
+static bool
+exceeds_product(const AnnkBound *bound, const AnnkPartialSums *sums)
+{
+	double underflow = bound->dims * UNDERFLOW_PER_TERM;
+	double squared_norms = (sums->terms[1] + underflow) * bound->query_squares;
+
+	return sums->dims == bound->dims && squared_norms < MAX_SQUARED_PRODUCT &&
+		   -sums->terms[0] - 2 * bound->sum_error * sqrt(squared_norms) -
+				   underflow >
+			   bound->limit;
+}
+
+bool
+annk_bound_rules_out(const AnnkBound *bound, AnnkPartialSums *sums,
+					 const float *elements, int count)
+{
+	const AnnkMetricTraits *metric = bound->metric;
+	int stride = metric->by_product ? count : ELEMENTS_PER_TEST;
+
+	ANNK_ASSERT(bound->by_vectors && sums->dims + count <= bound->dims);
+	for (int done = 0; done < count; done += stride)
+	{
+		int size = count - done < stride ? count - done : stride;
+		const float *query = bound->query + sums->dims;
+		float terms[3];
+
+		sums->dims += size;
+		if (!metric->by_product && !metric->normalises)
+		{
+			sums->terms[0] +=
+				annk_kernels->float_squared_l2(elements + done, query, size);
+			if (exceeds_squared_distance(bound, sums))
+				return true;
+			continue;
+		}
+
+		annk_kernels->float_cosine_terms(elements + done, query, size, terms);
+		for (int i = 0; i < 3; i++)
+			sums->terms[i] += terms[i];
+		if (metric->by_product ? exceeds_product(bound, sums)
+							   : exceeds_angle(bound, sums))
+			return true;
+	}
+	return false;
+}

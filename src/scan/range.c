@@ -1,0 +1,263 @@
+/*
+ * range.c
+ *	  Finding, among a run of nodes, every row that may lie within a radius.
+ *
+ * The nodes pass through up to three tests, each of which reads only the
+ * records of those that are left: the code, the vector, and the link, which
+ * says whether the node is a row at all.  Each works in the page, under a share
+ * lock, and no lock is held between them.
+ *
+ * So a code or a vector may be tested that is stale, half written, or not that
+ * of the row in the link.  That does no harm.  The records of a row that the
+ * scan's snapshot can see were complete before the scan read the metapage, and
+ * stay as they are; any other row may be kept or dropped at will.
+ */
+#include "postgres.h"
+
+#include "scan/range.h"
+#include "search/walk.h"
+#include "store/layout.h"
+#include "store/page.h"
+#include "store/pagemap.h"
+#include "store/unpinned.h"
+
+/*
+ * How many open rows ahead a vector is prefetched.  The CPU cannot foresee the
+ * jump to it.  A guess.
+ */
+#define PREFETCH_DISTANCE 2
+
+/* The one page of an array that is locked, if any, as ascending records are
+ * read. */
+typedef struct PageCursor
+{
+	AnnkStore *store;
+	AnnkArray array;
+	Buffer buffer;
+	uint32 position;
+} PageCursor;
+
+static void
+release_page(PageCursor *cursor)
+{
+	if (BufferIsValid(cursor->buffer))
+		UnlockReleaseBuffer(cursor->buffer);
+	cursor->buffer = InvalidBuffer;
+}
+
+/* Returns the span's bytes, which are valid until the next call. */
+static const void *
+lock_span(PageCursor *cursor, AnnkSpan span)
+{
+	if (!BufferIsValid(cursor->buffer) || cursor->position != span.position)
+	{
+		release_page(cursor);
+		cursor->buffer = annk_array_page_lock(cursor->store, cursor->array,
+											  span.position, BUFFER_LOCK_SHARE);
+		cursor->position = span.position;
+	}
+	return (char *) annk_page_contents(cursor->buffer) + span.offset;
+}
+
+void
+annk_range_init(AnnkRange *range, AnnkStore *store, const AnnkMeasure *measure,
+				const AnnkNodeSet *known, const AnnkTidSet *matches)
+{
+	const AnnkMeta *meta = &store->meta;
+	const AnnkProbe *probe = NULL;
+	const float *query;
+
+	*range = (AnnkRange){
+		.store = store, .measure = measure, .known = known, .matches = matches};
+	if (measure == NULL)
+		return;
+
+	range->floats = palloc(meta->dims * sizeof(float));
+	query = annk_column_floats(&measure->column, measure->query_elements,
+							   meta->dims, palloc(meta->dims * sizeof(float)));
+
+	if (annk_meta_is_trained(meta))
+	{
+		annk_store_space(store, &range->space);
+		annk_probe_allocate(&range->probe, &range->space);
+		if (annk_probe_from_vector(&range->probe, query) == ANNK_PLACED)
+			probe = &range->probe;
+	}
+	annk_bound_init(&range->bound, meta->metric, meta->dims, query, probe);
+}
+
+/*
+ * Training can turn a row into an outlier behind a scan's back.  But a scan
+ * that began before it uses no codes, and so can take outliers as they come.
+ */
+static bool
+outliers_go_by_chain(const AnnkRange *range)
+{
+	return annk_meta_is_trained(&range->store->meta);
+}
+
+AnnkChain
+annk_range_outliers(const AnnkRange *range)
+{
+	const AnnkUnlistedChain *chain =
+		&range->store->meta.unlisted[ANNK_UNLISTED_OUTLIERS];
+
+	return annk_chain_from(outliers_go_by_chain(range) ? chain->first_cell
+													   : ANNK_NONE);
+}
+
+uint32
+annk_range_run_length(const AnnkRange *range)
+{
+	uint32 per_page = range->store->layout[ANNK_CODES].per_page;
+
+	/* Whole pages of codes, so that each is visited once. */
+	return per_page < ANNK_RANGE_BATCH ? ANNK_RANGE_BATCH / per_page * per_page
+									   : ANNK_RANGE_BATCH;
+}
+
+/* Starts the batch with those nodes of the run that their codes leave open. */
+static void
+test_codes(AnnkRange *range, uint32 first, uint32 end)
+{
+	AnnkStore *store = range->store;
+
+	range->count = 0;
+	range->codes_tested += end - first;
+	while (first < end)
+	{
+		uint32 count = annk_records_on_page(store, ANNK_CODES, first, end);
+		Buffer buffer;
+		const AnnkCode *codes =
+			annk_lock_record(store, ANNK_CODES, first, &buffer);
+
+		range->count += annk_bound_test_codes(
+			&range->bound, codes, first, count, range->nodes + range->count);
+		UnlockReleaseBuffer(buffer);
+		first += count;
+	}
+}
+
+/* A vector may run on over several pages.  It is read only as far as needed. */
+static bool
+vector_is_ruled_out(AnnkRange *range, PageCursor *cursor, uint32 node)
+{
+	const AnnkColumn *column = &range->measure->column;
+	AnnkLayout layout = range->store->layout[ANNK_VECTORS];
+	uint64 start = (uint64) node * layout.record_bytes;
+	AnnkPartialSums sums = {0};
+
+	for (uint32 done = 0; done < layout.record_bytes;)
+	{
+		AnnkSpan span =
+			annk_layout_span(layout, start + done, layout.record_bytes - done);
+		int count = span.bytes / column->type->element_bytes;
+		const float *elements = annk_column_floats(
+			column, lock_span(cursor, span), count, range->floats);
+
+		if (annk_bound_rules_out(&range->bound, &sums, elements, count))
+			return true;
+		done += span.bytes;
+	}
+	return false;
+}
+
+/* Drops from the batch the nodes that their vectors rule out. */
+static void
+test_vectors(AnnkRange *range)
+{
+	PageCursor cursor = {.store = range->store, .array = ANNK_VECTORS};
+	int kept = 0;
+
+	if (!range->bound.by_vectors)
+		return;
+
+	for (int i = 0; i < range->count; i++)
+	{
+		if (i + PREFETCH_DISTANCE < range->count)
+			annk_prefetch_record(range->store, ANNK_VECTORS,
+								 range->nodes[i + PREFETCH_DISTANCE]);
+		if (vector_is_ruled_out(range, &cursor, range->nodes[i]))
+			continue;
+		range->nodes[kept] = range->nodes[i];
+		range->tids[kept++] = range->tids[i];
+	}
+	release_page(&cursor);
+	range->vectors_ruled_out += range->count - kept;
+	range->count = kept;
+}
+
+/*
+ * Drops from the batch the nodes that are known, are not rows or do not match,
+ * and fills in the TIDs of the rest.  Keeps only outliers, or only other rows.
+ */
+static void
+test_links(AnnkRange *range, bool outliers)
+{
+	AnnkStore *store = range->store;
+	PageCursor cursor = {.store = store, .array = ANNK_LINKS};
+	int kept = 0;
+
+	for (int i = 0; i < range->count; i++)
+	{
+		uint32 node = range->nodes[i];
+		const AnnkLink *link;
+
+		if (annk_nodeset_contains(range->known, node))
+			continue;
+		link = lock_span(&cursor,
+						 annk_layout_record(store->layout[ANNK_LINKS], node));
+		if (link->state > ANNK_NODE_DEAD ||
+			(annk_link_is_row(link) && !ItemPointerIsValid(&link->tid)))
+			annk_report_damage(store->index,
+							   BufferGetBlockNumber(cursor.buffer),
+							   "Node %u has an impossible state or TID.", node);
+
+		if (!annk_link_is_row(link) ||
+			(outliers_go_by_chain(range) &&
+			 (link->state == ANNK_NODE_OUTLIER) != outliers) ||
+			(range->matches != NULL &&
+			 !annk_tidset_contains(range->matches, &link->tid)))
+			continue;
+		range->nodes[kept] = node;
+		range->tids[kept++] = link->tid;
+	}
+	release_page(&cursor);
+	range->count = kept;
+}
+
+/* Of the two tests, the one that is likely to drop more nodes goes first. */
+static void
+test_vectors_and_links(AnnkRange *range, bool outliers)
+{
+	if (range->matches != NULL)
+		test_links(range, outliers);
+	test_vectors(range);
+	if (range->matches == NULL)
+		test_links(range, outliers);
+}
+
+void
+annk_range_test_run(AnnkRange *range, uint32 first, uint32 count)
+{
+	Assert(count <= ANNK_RANGE_BATCH &&
+		   first + count <= range->store->meta.nodes);
+
+	if (range->bound.by_codes)
+		test_codes(range, first, first + count);
+	else
+	{
+		for (uint32 i = 0; i < count; i++)
+			range->nodes[i] = first + i;
+		range->count = count;
+	}
+	test_vectors_and_links(range, false);
+}
+
+void
+annk_range_test_outliers(AnnkRange *range, const AnnkCell *cell)
+{
+	memcpy(range->nodes, cell->nodes, cell->count * sizeof(uint32));
+	range->count = cell->count;
+	test_vectors_and_links(range, true);
+}

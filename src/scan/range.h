@@ -1,0 +1,59 @@
+/*
+ * range.h
+ *	  Finding, among a run of nodes, every row that may lie within a radius.
+ */
+#ifndef ANNK_SCAN_RANGE_H
+#define ANNK_SCAN_RANGE_H
+
+#include "common/nodeset.h"
+#include "common/tidset.h"
+#include "quantize/bound.h"
+#include "scan/measure.h"
+
+/* The longest run.  The outliers of one cell must fit as well. */
+#define ANNK_RANGE_BATCH ANNK_CELL_CAPACITY
+
+typedef struct AnnkRange
+{
+	AnnkStore *store;
+	const AnnkMeasure *measure; /* NULL: nothing is ruled out by distance */
+	const AnnkNodeSet *known;   /* nodes to leave out */
+	const AnnkTidSet *matches;  /* if not NULL, the only TIDs wanted */
+
+	AnnkSpace space;
+	AnnkProbe probe;
+	AnnkBound bound; /* the caller sets its radius, at any time */
+	float *floats;   /* room for one vector */
+
+	/* The rows that the last call left open. */
+	int count;
+	uint32 nodes[ANNK_RANGE_BATCH];
+	ItemPointerData tids[ANNK_RANGE_BATCH];
+
+	int64 codes_tested;
+	int64 vectors_ruled_out;
+} AnnkRange;
+
+/*
+ * Starts with an infinite radius.  Allocates in the current memory context.
+ * The store must not be refreshed while the range is in use.
+ */
+extern void annk_range_init(AnnkRange *range, AnnkStore *store,
+							const AnnkMeasure *measure,
+							const AnnkNodeSet *known,
+							const AnnkTidSet *matches);
+
+/* The length of run, in nodes, that is tested fastest. */
+extern uint32 annk_range_run_length(const AnnkRange *range);
+
+/* Tests the "count" nodes from "first" on. */
+extern void annk_range_test_run(AnnkRange *range, uint32 first, uint32 count);
+
+/*
+ * An outlier's code means nothing, so runs leave outliers out.  To cover every
+ * row, the caller also tests each cell of the chain that it is given here.
+ */
+extern AnnkChain annk_range_outliers(const AnnkRange *range);
+extern void annk_range_test_outliers(AnnkRange *range, const AnnkCell *cell);
+
+#endif /* ANNK_SCAN_RANGE_H */
