@@ -71,7 +71,9 @@ def figures(data: Dataset) -> Iterator[list[str]]:
     lists = [points[labels == number] for number in range(labels.max() + 1)]
     means = np.array([members.mean(axis=0) for members in lists])
 
-    multiplier = native.function("annk_optimist_multiplier", ctypes.c_float)(ctypes.c_double(OPTIMISM))
+    multiplier = native.function("annk_optimist_multiplier", ctypes.c_float)(
+        ctypes.c_double(OPTIMISM)
+    )
     scores = {"mean": queries @ means.T, "normalised mean": queries @ normalised(means).T}
     for rank in RANKS:
         spreads = [deviations(*each, queries, rank) for each in zip(lists, means, strict=True)]
