@@ -1,13 +1,22 @@
 /*
  * read.c
  *	  The build's one pass over the heap and its TOAST table.
+ *
+ * The heap scan also gives rows that have been deleted, for the sake of older
+ * snapshots.  The live rows alone decide the length of the index's vectors.
+ * Deleted rows of any other length are left out, and older snapshots are then
+ * kept from using the index, just as for a broken HOT chain.
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/tableam.h"
+#include "catalog/index.h"
+#include "catalog/indexing.h"
 #include "commands/progress.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 
 #include "build/state.h"
 
@@ -25,6 +34,8 @@ typedef struct Reading
 	AnnkBuild *build;
 	MemoryContext row_context;
 	int64 rows_seen;
+	bool has_live_vector; /* until then, the length is provisional */
+	bool left_rows_out;
 	Appender rows;
 	Appender unlisted[ANNK_UNLISTED_KINDS];
 } Reading;
@@ -32,6 +43,7 @@ typedef struct Reading
 static Appender
 start_table(AnnkBuild *build, Size record_bytes, Size buffer_bytes)
 {
+	buffer_bytes = Max(buffer_bytes, record_bytes);
 	return (Appender){
 		.table = annk_spool_create(&build->spools, record_bytes, 0),
 		.buffer = MemoryContextAllocZero(build->spools.context, buffer_bytes),
@@ -91,15 +103,35 @@ adopt_dimensions(Reading *reading, int dims)
 	reading->rows = start_table(build, row_bytes, build->buffer_bytes);
 }
 
+/* Leaves out the vectors read so far, all of deleted rows, and their length. */
 static void
-add_if_unlisted(Reading *reading, AnnkUnlistedKind kind, ItemPointer tid)
+discard_vectors(Reading *reading)
+{
+	AnnkBuild *build = reading->build;
+	Appender *nans = &reading->unlisted[ANNK_UNLISTED_NANS];
+
+	Assert(!reading->has_live_vector);
+	annk_spool_drop(finish_table(&reading->rows));
+	annk_spool_drop(finish_table(nans));
+	*nans = start_table(build, sizeof(ItemPointerData), BLCKSZ);
+	build->row_count = 0;
+	build->unlisted_counts[ANNK_UNLISTED_NANS] = 0;
+
+	build->space.dims = build->store.meta.dims = 0;
+	build->store.meta.code_bits = 0;
+	annk_store_lay_out(&build->store);
+	reading->left_rows_out = true;
+}
+
+static void
+add_unlisted(Reading *reading, AnnkUnlistedKind kind, ItemPointer tid)
 {
 	*(ItemPointer) append(&reading->unlisted[kind]) = *tid;
 	reading->build->unlisted_counts[kind]++;
 }
 
 static void
-read_vector(Reading *reading, ItemPointer tid, Datum value)
+read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 {
 	AnnkBuild *build = reading->build;
 	const AnnkColumn *column = &build->column;
@@ -107,13 +139,24 @@ read_vector(Reading *reading, ItemPointer tid, Datum value)
 	const void *elements = column->type->unpack(value, &dims);
 	AnnkBuildRow *row;
 
+	if (build->space.dims != 0 && build->space.dims != dims)
+	{
+		if (!alive)
+		{
+			reading->left_rows_out = true;
+			return;
+		}
+		if (!reading->has_live_vector)
+			discard_vectors(reading);
+	}
 	if (build->space.dims == 0)
 		adopt_dimensions(reading, dims);
+	reading->has_live_vector |= alive;
 	annk_column_check_dims(build->index, build->space.dims, dims);
 
 	if (annk_column_has_no_distance(column, elements, dims))
 	{
-		add_if_unlisted(reading, ANNK_UNLISTED_NANS, tid);
+		add_unlisted(reading, ANNK_UNLISTED_NANS, tid);
 		return;
 	}
 	if (build->row_count == ANNK_NONE - 1)
@@ -137,14 +180,39 @@ read_tuple(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 	MemoryContext caller = MemoryContextSwitchTo(reading->row_context);
 
 	if (isnull[0])
-		add_if_unlisted(reading, ANNK_UNLISTED_NULLS, tid);
+		add_unlisted(reading, ANNK_UNLISTED_NULLS, tid);
 	else
-		read_vector(reading, tid, values[0]);
+		read_vector(reading, tid, values[0], alive);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(reading->row_context);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE,
 								 ++reading->rows_seen);
+}
+
+/*
+ * Keeps snapshots that may see a row which was left out from using the index.
+ * CREATE INDEX does that for a broken HOT chain by setting indcheckxmin.
+ * REINDEX only ever keeps the flag, with its old xmin, so it is set here.
+ */
+static void
+exclude_older_snapshots(Relation index, IndexInfo *info)
+{
+	Oid oid = RelationGetRelid(index);
+	Relation catalog;
+	HeapTuple tuple;
+
+	info->ii_BrokenHotChain = true;
+	if (!ReindexIsProcessingIndex(oid))
+		return;
+
+	catalog = table_open(IndexRelationId, RowExclusiveLock);
+	tuple = SearchSysCacheCopy1(INDEXRELID, ObjectIdGetDatum(oid));
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for index %u", oid);
+	((Form_pg_index) GETSTRUCT(tuple))->indcheckxmin = true;
+	CatalogTupleUpdate(catalog, &tuple->t_self, tuple);
+	table_close(catalog, RowExclusiveLock);
 }
 
 void
@@ -163,6 +231,11 @@ annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info)
 	/* A synchronised scan would number the rows differently each time. */
 	build->heap_tuples = table_index_build_scan(
 		heap, build->index, info, false, true, read_tuple, &reading, NULL);
+
+	if (build->space.dims > 0 && !reading.has_live_vector)
+		discard_vectors(&reading);
+	if (reading.left_rows_out)
+		exclude_older_snapshots(build->index, info);
 
 	for (int kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
 		build->unlisted_tids[kind] = finish_table(&reading.unlisted[kind]);

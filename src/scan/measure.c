@@ -6,6 +6,7 @@
 
 #include "access/genam.h"
 
+#include "common/length.h"
 #include "scan/measure.h"
 
 void
@@ -24,8 +25,7 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 						   "The metapage is that of another operator class.");
 
 	elements = type->unpack(query, &dims);
-	if (store->meta.dims != 0)
-		annk_column_check_dims(index, store->meta.dims, dims);
+	annk_check_query_length(store, dims);
 
 	measure->store = store;
 	measure->distance = index_getprocinfo(index, 1, ANNK_DISTANCE_PROC);

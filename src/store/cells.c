@@ -180,6 +180,16 @@ unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHeader *head)
 	return cell;
 }
 
+void
+annk_free_cell(AnnkMeta *meta, uint32 number, AnnkCell *cell)
+{
+	Assert(cell->count == 0);
+	cell->list = ANNK_NONE;
+	cell->next = meta->first_free_cell;
+	cell->summarised = 0;
+	meta->first_free_cell = number;
+}
+
 bool
 annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHeader *head)
 {
@@ -195,10 +205,7 @@ annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHeader *head)
 		annk_edit_cancel(&edit);
 		return false;
 	}
-	cell->list = ANNK_NONE;
-	cell->next = meta->first_free_cell;
-	cell->summarised = 0;
-	meta->first_free_cell = head->number;
+	annk_free_cell(meta, head->number, cell);
 	annk_edit_commit(&edit);
 	return true;
 }

@@ -62,6 +62,9 @@ extern uint32 annk_edit_begin_new_cell(AnnkEdit *edit, AnnkStore *store);
 extern void annk_edit_new_cell(AnnkEdit *edit, uint32 number, uint32 list,
 							   uint32 next);
 
+/* Within an edit of both, puts an empty cell of no chain on the free chain. */
+extern void annk_free_cell(AnnkMeta *meta, uint32 number, AnnkCell *cell);
+
 /* Adds an empty cell to the front of a list that is in use. */
 extern uint32 annk_add_cell(AnnkStore *store, uint32 list);
 

@@ -121,6 +121,16 @@ annk_bulk_finish(AnnkBulk *bulk)
 #define annk_try_lock_tuple ConditionalLockTuple
 #endif
 
+#if PG_VERSION_NUM >= 170000
+#define annk_lock_held_by_me(tag, mode) LockHeldByMe(tag, mode, false)
+#define annk_is_autovacuum_worker() AmAutoVacuumWorkerProcess()
+#define ANNK_QUERY_TIMEOUTS STATEMENT_TIMEOUT, TRANSACTION_TIMEOUT
+#else
+#define annk_lock_held_by_me LockHeldByMe
+#define annk_is_autovacuum_worker() IsAutoVacuumWorkerProcess()
+#define ANNK_QUERY_TIMEOUTS STATEMENT_TIMEOUT
+#endif
+
 /* ---- Privileges ---- */
 
 #if PG_VERSION_NUM >= 160000

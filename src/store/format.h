@@ -199,6 +199,37 @@ typedef struct AnnkUnlistedChain
 	uint32 open_cell; /* no cell before this one has room */
 } AnnkUnlistedChain;
 
+/* In a queue's entry: the list's cells need no work, but the list itself may.
+ */
+#define ANNK_CELLS_CHECKED 0x80000000u
+
+/* About what the splits of a dozen lists add.  A guess. */
+#define ANNK_WORK_QUEUE_CAPACITY 200
+
+/* Lists that may need reorganising, oldest first; see work_queue.h. */
+typedef struct AnnkWorkQueue
+{
+	uint32 count;
+	uint16 steps;      /* taken since the queue was last empty */
+	uint16 overflowed; /* have lists been left out? */
+	uint32 entries[ANNK_WORK_QUEUE_CAPACITY];
+} AnnkWorkQueue;
+
+/*
+ * Hints that spare VACUUM from reading the whole index.  All zeros, as version
+ * 0.1 leaves them, mean that nothing is known.
+ */
+typedef struct AnnkUpkeep
+{
+	uint32 no_dead_nodes;    /* true if no node is DEAD */
+	uint32 lists_checked;    /* true if every list has been checked ... */
+	uint64 inserts_at_check; /* ... when AnnkMeta.inserts was this */
+	AnnkWorkQueue queue;
+} AnnkUpkeep;
+
+static const AnnkUpkeep annk_no_upkeep_due = {.no_dead_nodes = true,
+											  .lists_checked = true};
+
 typedef struct AnnkMeta
 {
 	uint32 magic;
@@ -242,7 +273,14 @@ typedef struct AnnkMeta
 	AnnkUnlistedChain unlisted[ANNK_UNLISTED_KINDS];
 	AnnkPendingList pending[ANNK_PENDING_LISTS];
 	AnnkCalibration calibration;
+
+	/* Version 0.1 neither reads nor writes the rest. */
+	uint32 resets; /* counts calls of annk_store_reset() */
+	AnnkUpkeep upkeep;
 } AnnkMeta;
+
+StaticAssertDecl(sizeof(AnnkMeta) <= 4096,
+				 "the metapage's second half belongs to calibration");
 
 static inline bool
 annk_meta_is_trained(const AnnkMeta *meta)

@@ -42,6 +42,7 @@ annk_meta_init(AnnkMeta *meta)
 	meta->version = ANNK_FORMAT_VERSION;
 	meta->first_free_cell = ANNK_NONE;
 	meta->first_free_node = ANNK_NONE;
+	meta->upkeep = annk_no_upkeep_due;
 	for (int i = 0; i < ANNK_UNLISTED_KINDS; i++)
 		meta->unlisted[i] = (AnnkUnlistedChain){ANNK_NONE, ANNK_NONE};
 }

@@ -265,6 +265,8 @@ annk_mark_nodes_dead(AnnkStore *store, const uint32 *nodes, int count)
 	AnnkEdit edit;
 
 	annk_edit_begin(&edit, store);
+	if (store->meta.upkeep.no_dead_nodes)
+		annk_edit_meta(&edit)->upkeep.no_dead_nodes = false;
 	for (int i = 0; i < count; i++)
 	{
 		AnnkLink *link = annk_edit_record(&edit, ANNK_LINKS, nodes[i]);

@@ -10,6 +10,8 @@
 
 #include "store/store.h"
 
+#define ANNK_MOST_LINKS_ON_PAGE (ANNK_PAGE_BYTES / sizeof(AnnkLink))
+
 /* A checked copy of the links that share one page. */
 typedef struct AnnkLinkPage
 {
@@ -77,7 +79,10 @@ extern AnnkRewiring annk_rewiring_of(const AnnkStore *store, uint32 node,
 extern void annk_rewire_nodes(AnnkStore *store, AnnkRewiring *changes,
 							  int count);
 
-/* Only VACUUM calls these two, with ascending nodes that share a page. */
+/*
+ * These take ascending nodes that share a page.  The caller is VACUUM, or holds
+ * the reset lock exclusively.
+ */
 extern void annk_mark_nodes_dead(AnnkStore *store, const uint32 *nodes,
 								 int count);
 extern void annk_free_nodes(AnnkStore *store, const uint32 *nodes, int count);

@@ -96,6 +96,8 @@ impossible_field(const AnnkMeta *meta)
 		return "number of free nodes";
 	if (meta->calibration.router >= ANNK_ROUTER_KINDS)
 		return "router";
+	if (meta->upkeep.queue.count > ANNK_WORK_QUEUE_CAPACITY)
+		return "work queue length";
 	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
 	{
 		const AnnkPendingList *pending = &meta->pending[i];

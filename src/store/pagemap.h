@@ -77,9 +77,13 @@ annk_place_is_warm(Relation index, AnnkPlace place)
 	if (place.buffer <= 0)
 		return false;
 	descriptor = GetBufferDescriptor(place.buffer - 1);
+	if (!annk_tag_is(&descriptor->tag, index, place.block))
+		return false;
+
+	/* A buffer gets its tag first, and becomes valid once it has been read. */
+	pg_read_barrier();
 	state = pg_atomic_read_u32(&descriptor->state);
-	return (state & BM_VALID) && BUF_STATE_GET_USAGECOUNT(state) >= 2 &&
-		   annk_tag_is(&descriptor->tag, index, place.block);
+	return (state & BM_VALID) && BUF_STATE_GET_USAGECOUNT(state) >= 2;
 }
 
 /* Reads, locks and checks a page of an array. */

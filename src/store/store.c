@@ -46,23 +46,51 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_ORIGIN] = packed(meta->dims * sizeof(float));
 }
 
+/* Copies the metapage; if "must_match", only unless the index has been reset.
+ */
+static void
+read_metapage(AnnkStore *store, bool must_match)
+{
+	Buffer buffer = annk_metapage_lock(store->index, BUFFER_LOCK_SHARE);
+	const AnnkMeta *meta = annk_page_contents(buffer);
+
+	store->frozen = must_match && meta->resets != store->meta.resets;
+	if (!store->frozen)
+		store->meta = *meta;
+	UnlockReleaseBuffer(buffer);
+	store->page_visits++;
+	annk_store_lay_out(store);
+}
+
 void
 annk_store_open(AnnkStore *store, Relation index)
 {
 	store->index = index;
 	store->strategy = NULL;
 	store->page_visits = 0;
-	annk_store_refresh(store);
+	read_metapage(store, false);
 }
 
 void
 annk_store_refresh(AnnkStore *store)
 {
-	Buffer buffer = annk_metapage_lock(store->index, BUFFER_LOCK_SHARE);
+	if (!store->frozen)
+		read_metapage(store, true);
+}
 
-	store->meta = *(AnnkMeta *) annk_page_contents(buffer);
-	UnlockReleaseBuffer(buffer);
-	store->page_visits++;
+void
+annk_store_hide_vectors(AnnkStore *store)
+{
+	AnnkMeta *meta = &store->meta;
+	const AnnkUnlistedChain none = {ANNK_NONE, ANNK_NONE};
+
+	meta->dims = meta->code_bits = 0;
+	meta->scale = 0;
+	meta->nodes = meta->free_nodes = meta->lists = 0;
+	meta->unlisted[ANNK_UNLISTED_OUTLIERS] = none;
+	meta->unlisted[ANNK_UNLISTED_NANS] = none;
+	memset(meta->pending, 0, sizeof(meta->pending));
+	store->frozen = true;
 	annk_store_lay_out(store);
 }
 
@@ -132,34 +160,45 @@ annk_record_block(AnnkStore *store, AnnkArray array, uint32 number)
 }
 
 /*
- * Reports damage to a record unless the "numbers" in it are all below a bound
- * of the metapage.  Other backends raise the bounds, so look twice.  Only the
- * bound is updated: the caller may be reading the rest of store->meta.
+ * Brings one bound of store->meta up to date, as other backends raise them, or
+ * else freezes the store.  The caller may be reading the rest of store->meta.
  */
 static void
-check_bound(AnnkStore *store, AnnkArray array, uint32 record,
-			const uint32 *numbers, uint32 count, uint32 *bound)
+refresh_bound(AnnkStore *store, uint32 *bound)
+{
+	Buffer buffer = annk_metapage_lock(store->index, BUFFER_LOCK_SHARE);
+	const AnnkMeta *meta = annk_page_contents(buffer);
+
+	store->frozen |= meta->resets != store->meta.resets;
+	if (!store->frozen)
+		memcpy(bound,
+			   (const char *) meta + ((char *) bound - (char *) &store->meta),
+			   sizeof(uint32));
+	UnlockReleaseBuffer(buffer);
+}
+
+/*
+ * Are the "numbers" in a record all below a bound of the metapage?  If not, the
+ * record is damaged and this raises an error, unless the store is frozen.
+ */
+static bool
+within_bound(AnnkStore *store, AnnkArray array, uint32 record,
+			 const uint32 *numbers, uint32 count, uint32 *bound)
 {
 	uint32 greatest = 0;
-	Buffer buffer;
 
 	for (uint32 i = 0; i < count; i++)
 		greatest = Max(greatest, numbers[i]);
 	if (likely(greatest < *bound || count == 0))
-		return;
+		return true;
 
-	buffer = annk_metapage_lock(store->index, BUFFER_LOCK_SHARE);
-	memcpy(bound,
-		   (char *) annk_page_contents(buffer) +
-			   ((char *) bound - (char *) &store->meta),
-		   sizeof(uint32));
-	UnlockReleaseBuffer(buffer);
-
-	if (greatest >= *bound)
+	refresh_bound(store, bound);
+	if (greatest >= *bound && !store->frozen)
 		annk_report_damage(
 			store->index, annk_record_block(store, array, record),
 			"Record %u refers to number %u, but there are only %u.", record,
 			greatest, *bound);
+	return greatest < *bound;
 }
 
 void
@@ -170,7 +209,8 @@ annk_read_link(AnnkStore *store, uint32 node, AnnkLink *link)
 	memcpy(link, annk_lock_record(store, ANNK_LINKS, node, &buffer),
 		   store->layout[ANNK_LINKS].record_bytes);
 	UnlockReleaseBuffer(buffer);
-	annk_check_link(store, node, link);
+	if (!annk_check_link(store, node, link))
+		link->count = 0;
 }
 
 int
@@ -185,7 +225,7 @@ annk_read_edges(AnnkStore *store, uint32 node, uint32 *edges)
 	return buffer.link.count;
 }
 
-void
+bool
 annk_check_link(AnnkStore *store, uint32 node, const AnnkLink *link)
 {
 	if (link->state > ANNK_NODE_DEAD || link->count > store->meta.degree ||
@@ -193,9 +233,9 @@ annk_check_link(AnnkStore *store, uint32 node, const AnnkLink *link)
 		annk_report_damage(
 			store->index, annk_record_block(store, ANNK_LINKS, node),
 			"Node %u has an impossible state, TID or degree.", node);
-	if (link->state != ANNK_NODE_FREE)
-		check_bound(store, ANNK_LINKS, node, link->edges, link->count,
-					&store->meta.nodes);
+	return link->state == ANNK_NODE_FREE ||
+		   within_bound(store, ANNK_LINKS, node, link->edges, link->count,
+						&store->meta.nodes);
 }
 
 static void
@@ -213,13 +253,15 @@ read_cell(AnnkStore *store, uint32 number, AnnkCell *cell, bool entries)
 	memcpy(cell->tids, stored->tids, count * sizeof(ItemPointerData));
 	UnlockReleaseBuffer(buffer);
 
-	if (cell->next != ANNK_NONE)
-		check_bound(store, ANNK_CELLS, number, &cell->next, 1,
-					&store->meta.cells);
+	if (cell->next != ANNK_NONE &&
+		!within_bound(store, ANNK_CELLS, number, &cell->next, 1,
+					  &store->meta.cells))
+		cell->next = ANNK_NONE;
 	if (cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NANS) &&
-		cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NULLS))
-		check_bound(store, ANNK_CELLS, number, cell->nodes, count,
-					&store->meta.nodes);
+		cell->list != ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NULLS) &&
+		!within_bound(store, ANNK_CELLS, number, cell->nodes, count,
+					  &store->meta.nodes))
+		cell->count = 0;
 }
 
 void
@@ -235,6 +277,17 @@ annk_chain_next(AnnkStore *store, AnnkChain *chain, AnnkCell *cell,
 	if (chain->next == ANNK_NONE)
 		return false;
 	CHECK_FOR_INTERRUPTS();
+
+	/* After a reset, a list that is read by its old layout may hold anything.
+	 */
+	if (unlikely(chain->next >= store->meta.cells))
+		refresh_bound(store, &store->meta.cells);
+	if (unlikely(chain->next >= store->meta.cells && store->frozen))
+	{
+		cell->list = cell->next = chain->next = ANNK_NONE;
+		cell->count = 0;
+		return false;
+	}
 
 	/* Concurrent moves can lead to a cell twice, but not many times. */
 	if (chain->steps++ > 2 * (uint64) store->meta.cells + 16)

@@ -29,10 +29,23 @@ typedef struct AnnkStore
 	uint64 page_visits;
 	AnnkLayout layout[ANNK_ARRAYS];
 	AnnkMeta meta; /* as of the last open, refresh or edit */
+
+	/*
+	 * Set when a reader finds that the index has been reset since it was
+	 * opened.  From then on "meta" and the layouts never change, and whatever
+	 * leads beyond their bounds is ignored.  The reader may get the bytes of
+	 * new records through the old layouts, but that is harmless: the pages are
+	 * all still there, and the only rows that it can see are NULLs and NaNs,
+	 * whose cells a reset leaves alone.  Writers lock resets out.
+	 */
+	bool frozen;
 } AnnkStore;
 
 extern void annk_store_open(AnnkStore *store, Relation index);
 extern void annk_store_refresh(AnnkStore *store);
+
+/* Freezes a reader's store, as that of an index which holds only its NULLs. */
+extern void annk_store_hide_vectors(AnnkStore *store);
 
 /* Sets the layouts from store->meta, for one that the caller filled in. */
 extern void annk_store_lay_out(AnnkStore *store);
@@ -66,8 +79,11 @@ extern void annk_read_cell(AnnkStore *store, uint32 number, AnnkCell *cell);
 /* Copies out a node's edges, likewise checked, and returns how many. */
 extern int annk_read_edges(AnnkStore *store, uint32 node, uint32 *edges);
 
-/* The same check for a link that was copied out with others. */
-extern void annk_check_link(AnnkStore *store, uint32 node,
+/*
+ * The same check for a link that was copied out with others.  Returns false if
+ * the store is frozen and the edges must not be followed.
+ */
+extern bool annk_check_link(AnnkStore *store, uint32 node,
 							const AnnkLink *link);
 
 /* A place in a chain of cells. */
@@ -86,6 +102,7 @@ annk_chain_from(uint32 first_cell)
 
 /*
  * Reads the chain's next cell, with or without its entries, or returns false.
+ * A frozen store may get an empty cell that is in no list.
  * A cell that has just moved leads on into its new chain.
  */
 extern bool annk_chain_next(AnnkStore *store, AnnkChain *chain, AnnkCell *cell,

@@ -5,8 +5,14 @@
  * A search estimates about a thousand codes, on hundreds of pages.  To pin and
  * lock each page would take several times as long as the rest of the search.
  * So a record is read straight from the shared buffer in which this backend
- * last found its page, and the buffer's tag is checked afterwards; if the page
- * has gone, the record is read again in the ordinary way.
+ * last found its page.  The buffer's tag is checked before and after; if either
+ * check fails, the record is read again in the ordinary way.
+ *
+ * The first check catches a buffer that is given the page during the read, and
+ * the second one that loses it.  To slip between them, a buffer in frequent use
+ * would have to be evicted, hold another page just while the record is read,
+ * be evicted again and get the same page back.  That takes this backend being
+ * descheduled twice within microseconds, and costs one wrong estimate.
  *
  * That is sound for codes and for the edges that a walk follows, and for
  * nothing else in the index, because:
@@ -56,6 +62,7 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 	AnnkLayout layout = store->layout[ANNK_CODES];
 	const AnnkCode *codes[BATCH];
 	AnnkPlace places[BATCH];
+	bool intact[BATCH];
 
 	if (count <= 0)
 		return;
@@ -70,11 +77,17 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 		codes[i] = (const AnnkCode *) code;
 	}
 
+	for (int i = 0; i < count; i++)
+		intact[i] = annk_place_is_warm(store->index, places[i]);
+	pg_read_barrier();
 	annk_probe_estimate(probe, codes, count, scores, errors);
 	pg_read_barrier();
-
 	for (int i = 0; i < count; i++)
-		if (unlikely(!annk_place_is_warm(store->index, places[i])))
+		intact[i] &= annk_place_is_warm(store->index, places[i]);
+
+	/* Only now may pages be read in, as that evicts and refills buffers. */
+	for (int i = 0; i < count; i++)
+		if (unlikely(!intact[i]))
 		{
 			Buffer buffer;
 
@@ -102,11 +115,17 @@ unpinned_edges(AnnkStore *store, uint32 node, uint32 *restrict edges)
 	AnnkPlace place = *annk_place(store->index, ANNK_LINKS, span.position);
 	const AnnkLink *link =
 		(const AnnkLink *) (unpinned_contents(place) + span.offset);
-	uint8 state = ((const volatile AnnkLink *) link)->state;
-	uint32 count = ((const volatile AnnkLink *) link)->count;
+	uint8 state;
+	uint32 count;
 	uint32 bound = store->meta.nodes;
 	uint32 strays = 0;
 
+	if (!annk_place_is_warm(store->index, place))
+		return -1;
+	pg_read_barrier();
+
+	state = ((const volatile AnnkLink *) link)->state;
+	count = ((const volatile AnnkLink *) link)->count;
 	if (state == ANNK_NODE_FREE || state > ANNK_NODE_DEAD ||
 		count > store->meta.degree)
 		return -1;

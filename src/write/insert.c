@@ -9,13 +9,13 @@
 #include "postgres.h"
 
 #include "write/insert.h"
+#include "write/length.h"
 #include "write/link.h"
 #include "write/locks.h"
 #include "write/maintain.h"
 #include "write/reorganise.h"
 #include "write/train.h"
 #include "store/unlisted.h"
-#include "store/edit.h"
 #include "store/nodes.h"
 
 #define BATCH_ROWS 32
@@ -47,8 +47,6 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 		return true;
 	}
 
-	annk_column_check_dims(writer->store.index, writer->store.meta.dims,
-						   row->dims);
 	if (!annk_column_has_no_distance(&writer->column, row->elements, row->dims))
 		return false;
 	annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NANS, row->tid);
@@ -64,59 +62,96 @@ store_vector(AnnkStore *store, const NewRow *row)
 	return node;
 }
 
-static void
-fix_dimensions(AnnkStore *store, int dims)
+/*
+ * Training is one step, so it waits for a statement that has time for it, for
+ * as long as the pending lists could still take all the rows.
+ */
+static bool
+training_is_due(const AnnkMeta *meta)
 {
-	AnnkEdit edit;
-	AnnkMeta *meta;
+	uint32 rows = meta->nodes - meta->free_nodes + 1;
 
-	annk_edit_begin(&edit, store);
-	meta = annk_edit_meta(&edit);
-	meta->dims = dims;
-	meta->code_bits = annk_space_default_code_bits(dims);
-	annk_edit_commit(&edit);
+	return rows >= ANNK_MOST_UNTRAINED_ROWS ||
+		   (rows >= ANNK_TRAINING_ROWS && !annk_timeout_is_near());
 }
 
 /*
- * The caller holds the training lock.  Returns false if the row has made the
- * index train, and is still to be inserted.
+ * Returns false if the index turns out to be trained, by this backend or
+ * another, in which case the row is still to be inserted.
  */
 static bool
 insert_untrained(AnnkWriter *writer, const NewRow *row)
 {
 	AnnkStore *store = &writer->store;
 
-	if (row->elements != NULL && store->meta.dims == 0)
-		fix_dimensions(store, row->dims);
-	if (add_if_unlisted(writer, row))
-		return true;
-	if (store->meta.nodes - store->meta.free_nodes + 1 >= ANNK_TRAINING_ROWS)
+	annk_lock(store, ANNK_LOCK_TRAINING, true);
+	if (!annk_meta_is_trained(&store->meta) && !add_if_unlisted(writer, row))
 	{
-		annk_train(writer, row->vector);
-		return false;
+		if (training_is_due(&store->meta))
+			annk_train(writer, row->vector);
+		else
+			annk_publish_node(store, store_vector(store, row));
 	}
-	annk_publish_node(store, store_vector(store, row));
-	return true;
+	annk_unlock(store, ANNK_LOCK_TRAINING);
+	return !annk_meta_is_trained(&store->meta);
 }
 
+static void
+switch_pending_list(void)
+{
+	own_pending = (own_pending + 1) % ANNK_PENDING_LISTS;
+}
+
+/*
+ * Puts the node in the first pending list that has room.  Only if none has must
+ * the insert link a batch, whatever its timeout, and perhaps wait to do so.
+ */
+static void
+add_to_pending_list(AnnkWriter *writer, uint32 node, const AnnkCode *code)
+{
+	for (int tries = 1;
+		 !annk_add_pending(&writer->store, own_pending, node, code); tries++)
+		if (tries < ANNK_PENDING_LISTS ||
+			!annk_link_pending(writer, own_pending, ANNK_PENDING_CAPACITY,
+							   tries >= 2 * ANNK_PENDING_LISTS))
+			switch_pending_list();
+}
+
+/*
+ * Links a batch from the first pending list that has one and is not locked,
+ * starting at this backend's own.  Returns false if there is none.
+ */
+static bool
+link_one_batch(AnnkWriter *writer)
+{
+	int first = own_pending;
+
+	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
+	{
+		int pending = (first + i) % ANNK_PENDING_LISTS;
+
+		if (writer->store.meta.pending[pending].count < BATCH_ROWS)
+			continue;
+		if (annk_link_pending(writer, pending, BATCH_ROWS, false))
+			return true;
+		if (pending == own_pending)
+			switch_pending_list();
+	}
+	return false;
+}
+
+/* All of this can be left to a later insert, and is if a timeout is near. */
 static void
 do_share_of_upkeep(AnnkWriter *writer)
 {
 	const AnnkMeta *meta = &writer->store.meta;
 
+	if (annk_timeout_is_near() || !link_one_batch(writer))
+		return;
 	annk_reorganise_some(writer);
-	if ((uint64) meta->nodes * meta->dims < MOST_COMPONENTS_TO_CALIBRATE)
+	if ((uint64) meta->nodes * meta->dims < MOST_COMPONENTS_TO_CALIBRATE &&
+		!annk_timeout_is_near())
 		annk_calibrate_if_due(writer, false);
-}
-
-/* Links this backend's lane, or moves on if another backend is doing so. */
-static bool
-link_own_pending(AnnkWriter *writer, bool wait)
-{
-	if (annk_link_pending(writer, own_pending, BATCH_ROWS, wait))
-		return true;
-	own_pending = (own_pending + 1) % ANNK_PENDING_LISTS;
-	return false;
 }
 
 static void
@@ -126,7 +161,6 @@ insert_trained(AnnkWriter *writer, const NewRow *row)
 	AnnkCode *code = palloc(store->layout[ANNK_CODES].record_bytes);
 	float *point;
 	uint32 node;
-	bool linked = false;
 
 	if (add_if_unlisted(writer, row))
 		return;
@@ -141,37 +175,8 @@ insert_trained(AnnkWriter *writer, const NewRow *row)
 	}
 
 	annk_code_encode(&writer->space, point, code);
-	for (int tries = 1; !annk_add_pending(store, own_pending, node, code);
-		 tries++)
-		linked |= link_own_pending(writer, tries > ANNK_PENDING_LISTS);
-	if (store->meta.pending[own_pending].count >= BATCH_ROWS)
-		linked |= link_own_pending(writer, false);
-	if (linked)
-		do_share_of_upkeep(writer);
-}
-
-static void
-insert_row(AnnkWriter *writer, const NewRow *row)
-{
-	AnnkStore *store = &writer->store;
-	bool is_trainer = false;
-
-	if (!annk_meta_is_trained(&store->meta))
-	{
-		annk_lock(store, ANNK_LOCK_TRAINING, true);
-		if (!annk_meta_is_trained(&store->meta))
-			is_trainer = !insert_untrained(writer, row);
-		annk_unlock(store, ANNK_LOCK_TRAINING);
-		if (!annk_meta_is_trained(&store->meta))
-			return;
-	}
-
-	insert_trained(writer, row);
-	if (is_trainer)
-	{
-		annk_link_all_pending(writer);
-		do_share_of_upkeep(writer);
-	}
+	add_to_pending_list(writer, node, code);
+	do_share_of_upkeep(writer);
 }
 
 bool
@@ -189,9 +194,13 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 		row.elements = writer.column.type->unpack(values[0], &row.dims);
 		row.vector = annk_column_floats(&writer.column, row.elements, row.dims,
 										palloc(row.dims * sizeof(float)));
+		annk_require_length(&writer, heap, row.dims);
 	}
-	insert_row(&writer, &row);
+	if (annk_meta_is_trained(&writer.store.meta) ||
+		!insert_untrained(&writer, &row))
+		insert_trained(&writer, &row);
 
+	annk_writer_close(&writer);
 	annk_workspace_end(outer);
 	return false;
 }

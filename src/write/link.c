@@ -18,6 +18,13 @@
 #include "store/compat.h"
 #include "store/nodes.h"
 
+/*
+ * One step links as many rows as have this many components: a whole pending
+ * list of short vectors, and two rows of the longest.  Larger batches share
+ * more page writes, and hold the inserting statement up for longer.  A guess.
+ */
+#define STEP_COMPONENTS 32768
+
 /* Tries the nearest cell of the nearest list, and says which they were. */
 static AnnkAdmission
 try_nearest_cell(AnnkWriter *writer, AnnkNearby *nearby, uint32 node,
@@ -34,7 +41,7 @@ try_nearest_cell(AnnkWriter *writer, AnnkNearby *nearby, uint32 node,
 
 	admission = annk_admit_node(&writer->store, *list, *cell, node, &head);
 	if (admission == ANNK_ADMITTED && annk_cell_has_outgrown(&head))
-		annk_agenda_add(&writer->agenda, *list);
+		annk_work_queue_add(&writer->queue, *list);
 	return admission;
 }
 
@@ -57,7 +64,7 @@ place_node(AnnkWriter *writer, AnnkNearby *nearby, uint32 node,
 										 &cell)) == ANNK_CELL_FULL)
 	{
 		annk_split_cell(writer, list, cell);
-		annk_agenda_add(&writer->agenda, list);
+		annk_work_queue_add(&writer->queue, list);
 	}
 	if (admission == ANNK_CELL_GONE)
 		annk_report_damage(store->index, ANNK_META_BLOCK,
@@ -88,24 +95,37 @@ link_batch(AnnkWriter *writer, AnnkPendingList batch)
 	}
 }
 
+/* Links the oldest rows of a pending list, and returns how many it removed. */
+static uint32
+link_oldest(AnnkWriter *writer, int pending)
+{
+	AnnkStore *store = &writer->store;
+	AnnkPendingList batch = store->meta.pending[pending];
+	uint32 most = Max(STEP_COMPONENTS / writer->space.width, 1);
+	MemoryContext outer;
+
+	Assert(annk_holds_lock(store, ANNK_LOCK_PENDING(pending)));
+	batch.count = Min(batch.count, most);
+	if (batch.count == 0)
+		return 0;
+
+	outer = annk_workspace_begin();
+	link_batch(writer, batch);
+	annk_save_work_queue(writer);
+	annk_remove_pending(store, pending, batch.count);
+	annk_workspace_end(outer);
+	return batch.count;
+}
+
 bool
 annk_link_pending(AnnkWriter *writer, int pending, uint32 least, bool wait)
 {
 	AnnkStore *store = &writer->store;
-	uint32 count;
 
 	if (!annk_lock(store, ANNK_LOCK_PENDING(pending), wait))
 		return false;
-
-	count = store->meta.pending[pending].count;
-	if (count >= least)
-	{
-		MemoryContext outer = annk_workspace_begin();
-
-		link_batch(writer, store->meta.pending[pending]);
-		annk_remove_pending(store, pending, count);
-		annk_workspace_end(outer);
-	}
+	if (store->meta.pending[pending].count >= least)
+		link_oldest(writer, pending);
 	annk_unlock(store, ANNK_LOCK_PENDING(pending));
 	return true;
 }
@@ -113,11 +133,21 @@ annk_link_pending(AnnkWriter *writer, int pending, uint32 least, bool wait)
 void
 annk_link_all_pending(AnnkWriter *writer)
 {
-	annk_store_refresh(&writer->store);
+	AnnkStore *store = &writer->store;
+
+	annk_store_refresh(store);
 	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
 	{
-		annk_vacuum_delay_point();
-		if (writer->store.meta.pending[pending].count > 0)
-			annk_link_pending(writer, pending, 1, true);
+		/* The list is a queue, so rows that come later need not be waited for.
+		 */
+		int left = store->meta.pending[pending].count;
+
+		while (left > 0 && store->meta.pending[pending].count > 0)
+		{
+			annk_vacuum_delay_point();
+			annk_lock(store, ANNK_LOCK_PENDING(pending), true);
+			left -= link_oldest(writer, pending);
+			annk_unlock(store, ANNK_LOCK_PENDING(pending));
+		}
 	}
 }

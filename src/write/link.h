@@ -8,9 +8,9 @@
 #include "write/writer.h"
 
 /*
- * Links and empties a lane, if it has "least" nodes.  Unless told to wait,
- * returns false if another backend is linking it.  Lists that may now need
- * reorganising go on the writer's agenda.
+ * If a pending list has "least" nodes, links one batch of the oldest, and
+ * queues the lists that may now need reorganising.  Unless told to wait,
+ * returns false if another backend is linking that pending list.
  */
 extern bool annk_link_pending(AnnkWriter *writer, int pending, uint32 least,
 							  bool wait);

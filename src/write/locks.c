@@ -43,6 +43,33 @@ annk_unlock(AnnkStore *store, AnnkLock lock)
 }
 
 void
+annk_lock_reset_shared(Relation index)
+{
+	ItemPointerData tuple = tuple_of(ANNK_LOCK_RESET);
+
+	LockTuple(index, &tuple, ShareLock);
+}
+
+void
+annk_unlock_reset_shared(AnnkStore *store)
+{
+	ItemPointerData tuple = tuple_of(ANNK_LOCK_RESET);
+
+	UnlockTuple(store->index, &tuple, ShareLock);
+}
+
+bool
+annk_holds_lock(const AnnkStore *store, AnnkLock lock)
+{
+	LockRelId relation = store->index->rd_lockInfo.lockRelId;
+	LOCKTAG tag;
+
+	SET_LOCKTAG_TUPLE(tag, relation.dbId, relation.relId, ANNK_META_BLOCK,
+					  FirstOffsetNumber + lock);
+	return annk_lock_held_by_me(&tag, ExclusiveLock);
+}
+
+void
 annk_outwait(AnnkStore *store, AnnkLock lock)
 {
 	annk_lock(store, lock, true);

@@ -50,5 +50,6 @@ annk_maintain_index(Relation index)
 		annk_reorganise_all(&writer);
 		annk_calibrate_if_due(&writer, true);
 	}
+	annk_writer_close(&writer);
 	annk_workspace_end(outer);
 }

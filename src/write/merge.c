@@ -84,7 +84,7 @@ annk_merge_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 		if (head->count > 0 || !annk_drop_cell(store, headers->list, head))
 		{
 			annk_move_cell(store, headers->list, head, lists[i]);
-			annk_agenda_add(&writer->agenda, lists[i]);
+			annk_work_queue_add(&writer->queue, lists[i]);
 		}
 		writer->lists_merged += headers->count == 1;
 		return true;

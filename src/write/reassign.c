@@ -112,7 +112,7 @@ move_to_cell(Reassignment *work, const uint32 *cells, uint32 list,
 		annk_move_entries(&writer->store, work->number, target->number,
 						  &leavers);
 	}
-	annk_agenda_add(&writer->agenda, list);
+	annk_work_queue_add(&writer->queue, list);
 }
 
 static void

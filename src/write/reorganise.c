@@ -25,28 +25,30 @@
 #define LEAST_LIST_ROWS 300
 #define MOST_SPARSE_LIST 1024
 
-/* What one insert may spend, in page visits. */
-#define INSERT_BUDGET 30000
+/*
+ * An insert begins no step once it has visited this many pages in reorganising.
+ * That is several times what a batch of rows makes due on average, so that the
+ * queue drains.  More would make the slowest inserts slower.  A guess.
+ */
+#define INSERT_BUDGET 6000
 
 /*
- * Copies of one vector can send rows back and forth for ever, so even a full
- * reorganisation stops after so many passes, and so many steps a cell.
+ * Copies of one vector can send rows back and forth for ever.  So a check of
+ * all the lists stops after so many passes, and after so many steps for a list
+ * and for each of its cells; and the metapage's queue is given up if it has not
+ * emptied in so many steps.  Guesses, far above what other data needs.
  */
 #define MOST_PASSES 4
 #define STEPS_PER_CELL 8
 #define STEPS_PER_LIST 256
+#define MOST_QUEUE_STEPS 4096
 
-typedef struct Job
-{
-	AnnkWriter *writer;
-	bool wait;
-	uint64 most_visits;
-	uint64 steps;
-	int most_cells; /* in any list met */
-
-	/* Lists whose cells are in order, but which may themselves need a step. */
-	AnnkAgenda tidy;
-} Job;
+/*
+ * A list can come to need work with no row of its own changing, as the usual
+ * size follows the index's.  So VACUUM checks them all once the inserts since
+ * it last did are this share of the nodes.  A guess.
+ */
+#define RECHECK_SHARE (1.0 / 16)
 
 static bool
 has_drifted(uint32 rows, uint32 summarised)
@@ -148,90 +150,195 @@ tend_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 		   summarise_list(writer, headers);
 }
 
+/*
+ * Cells come before whole lists: until the rows near a cut have been
+ * reassigned, the sizes of the lists on either side mean little.  But a queue
+ * that is long in emptying is served in order, or its lists might never be
+ * split.
+ */
 static uint32
-agenda_pop(AnnkAgenda *agenda)
+next_entry(const AnnkWorkQueue *queue)
 {
-	uint32 list = agenda->lists[0];
-
-	memmove(agenda->lists, agenda->lists + 1, --agenda->count * sizeof(uint32));
-	return list;
+	Assert(queue->count > 0);
+	if (queue->steps < STEPS_PER_LIST)
+		for (uint32 i = 0; i < queue->count; i++)
+			if (!(queue->entries[i] & ANNK_CELLS_CHECKED))
+				return queue->entries[i];
+	return queue->entries[0];
 }
 
 /*
- * All the cells on the agenda come before any list: until the rows near a cut
- * have settled, the sizes of the lists on either side mean little.
+ * Takes the step that is due for a queue's entry, and returns whether there was
+ * one.  What should be looked at next goes on the writer's queue.  *cells is
+ * raised to the number of the list's cells.
  */
-static void
-take_step(Job *job)
+static bool
+take_step(AnnkWriter *writer, uint32 entry, int *cells)
 {
-	AnnkWriter *writer = job->writer;
-	bool of_cells = writer->agenda.count > 0;
-	uint32 list = agenda_pop(of_cells ? &writer->agenda : &job->tidy);
+	uint32 list = entry & ~ANNK_CELLS_CHECKED;
+	bool cells_checked = entry != list;
+	bool changed = false;
+	MemoryContext outer;
 	AnnkCellHeaders headers;
 
-	annk_read_cell_headers(&writer->store, list, &headers);
-	if (headers.count == 0)
-		return;
-	job->most_cells = Max(job->most_cells, headers.count);
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
+	if (list >= writer->store.meta.lists)
+		return false;
 
-	if (of_cells ? tend_cells(writer, &headers) : tend_list(writer, &headers))
+	outer = annk_workspace_begin();
+	annk_read_cell_headers(&writer->store, list, &headers);
+	*cells = Max(*cells, headers.count);
+	if (headers.count > 0)
 	{
-		job->steps++;
-		annk_agenda_add(&writer->agenda, list);
+		changed = cells_checked ? tend_list(writer, &headers)
+								: tend_cells(writer, &headers);
+		if (changed)
+			annk_work_queue_add(&writer->queue, list);
+		else if (!cells_checked)
+			annk_work_queue_add(&writer->queue, list | ANNK_CELLS_CHECKED);
 	}
-	else if (of_cells)
-		annk_agenda_add(&job->tidy, list);
+	annk_workspace_end(outer);
+	return changed;
 }
 
-/* Works until the agenda is empty or the job's means are spent. */
-static void
-run_job(Job *job)
+void
+annk_save_work_queue(AnnkWriter *writer)
 {
-	AnnkWriter *writer = job->writer;
-	AnnkStore *store = &writer->store;
+	AnnkEdit edit;
 
-	while (writer->agenda.count + job->tidy.count > 0 &&
-		   store->page_visits < job->most_visits &&
-		   job->steps <
-			   STEPS_PER_LIST + (uint64) STEPS_PER_CELL * job->most_cells)
+	if (writer->queue.count == 0)
+		return;
+	annk_edit_begin(&edit, &writer->store);
+	annk_work_queue_take_all(&annk_edit_meta(&edit)->upkeep.queue,
+							 &writer->queue);
+	annk_edit_commit(&edit);
+}
+
+/*
+ * Takes a step for the metapage's queue.  The entry is removed only afterwards,
+ * so a step that is cancelled is taken up by the next writer.
+ */
+static void
+take_queued_step(AnnkWriter *writer)
+{
+	uint32 entry = next_entry(&writer->store.meta.upkeep.queue);
+	int cells = 0;
+	bool changed = take_step(writer, entry, &cells);
+	AnnkWorkQueue *queue;
+	AnnkEdit edit;
+
+	annk_edit_begin(&edit, &writer->store);
+	queue = &annk_edit_meta(&edit)->upkeep.queue;
+	annk_work_queue_remove(queue, entry);
+	annk_work_queue_take_all(queue, &writer->queue);
+	queue->steps += changed;
+	if (queue->steps >= MOST_QUEUE_STEPS)
 	{
-		MemoryContext outer;
-
-		annk_vacuum_delay_point();
-		if (!annk_lock(store, ANNK_LOCK_REORGANISING, job->wait))
-			break;
-		outer = annk_workspace_begin();
-		take_step(job);
-		annk_workspace_end(outer);
-		annk_unlock(store, ANNK_LOCK_REORGANISING);
+		queue->count = 0;
+		queue->overflowed = true;
 	}
-	writer->agenda.count = 0;
+	if (queue->count == 0)
+		queue->steps = 0;
+	annk_edit_commit(&edit);
+}
+
+/* Returns false if the queue is empty, or the lock busy and not waited for. */
+static bool
+try_queued_step(AnnkWriter *writer, bool wait)
+{
+	AnnkStore *store = &writer->store;
+	const AnnkWorkQueue *queue = &store->meta.upkeep.queue;
+
+	annk_vacuum_delay_point();
+	if (queue->count == 0 || !annk_lock(store, ANNK_LOCK_REORGANISING, wait))
+		return false;
+	if (queue->count > 0)
+		take_queued_step(writer);
+	annk_unlock(store, ANNK_LOCK_REORGANISING);
+	return true;
 }
 
 void
 annk_reorganise_some(AnnkWriter *writer)
 {
-	Job job = {.writer = writer,
-			   .most_visits = writer->store.page_visits + INSERT_BUDGET};
+	uint64 most_visits = writer->store.page_visits + INSERT_BUDGET;
 
-	run_job(&job);
+	while (writer->store.page_visits < most_visits && !annk_timeout_is_near() &&
+		   try_queued_step(writer, false))
+		continue;
+}
+
+/*
+ * Does the work that is due in one list, and all that follows from it, by way
+ * of the writer's own queue.  Returns whether there was any.
+ */
+static bool
+reorganise_from(AnnkWriter *writer, uint32 list)
+{
+	AnnkStore *store = &writer->store;
+	AnnkWorkQueue *queue = &writer->queue;
+	int cells = 0;
+	int64 steps = 0;
+
+	annk_work_queue_add(queue, list);
+	while (queue->count > 0 &&
+		   steps < STEPS_PER_LIST + (int64) STEPS_PER_CELL * cells)
+	{
+		uint32 entry = next_entry(queue);
+
+		annk_vacuum_delay_point();
+		annk_work_queue_remove(queue, entry);
+		annk_lock(store, ANNK_LOCK_REORGANISING, true);
+		steps += take_step(writer, entry, &cells);
+		annk_unlock(store, ANNK_LOCK_REORGANISING);
+	}
+	annk_work_queue_clear(queue);
+	return steps > 0;
 }
 
 void
 annk_reorganise_all(AnnkWriter *writer)
 {
+	AnnkStore *store = &writer->store;
+	uint64 inserts = store->meta.inserts;
 	bool changed = true;
+	AnnkUpkeep *upkeep;
+	AnnkEdit edit;
 
 	for (int pass = 0; changed && pass < MOST_PASSES; pass++)
 	{
 		changed = false;
-		for (uint32 list = 0; list < writer->store.meta.lists; list++)
-		{
-			Job job = {writer, .wait = true, .most_visits = PG_UINT64_MAX};
-
-			annk_agenda_add(&writer->agenda, list);
-			run_job(&job);
-			changed |= job.steps > 0;
-		}
+		for (uint32 list = 0; list < store->meta.lists; list++)
+			changed |= reorganise_from(writer, list);
 	}
+
+	annk_edit_begin(&edit, store);
+	upkeep = &annk_edit_meta(&edit)->upkeep;
+	upkeep->lists_checked = true;
+	upkeep->inserts_at_check = inserts;
+	upkeep->queue.overflowed = false;
+
+	/* Rows that came meanwhile may have queued lists that had been passed. */
+	if (edit.meta->inserts == inserts)
+		annk_work_queue_clear(&upkeep->queue);
+	annk_edit_commit(&edit);
+}
+
+bool
+annk_reorganise_due(AnnkWriter *writer)
+{
+	const AnnkMeta *meta = &writer->store.meta;
+	const AnnkUpkeep *upkeep = &meta->upkeep;
+
+	if (!upkeep->lists_checked || upkeep->queue.overflowed ||
+		meta->inserts - upkeep->inserts_at_check > RECHECK_SHARE * meta->nodes)
+	{
+		annk_reorganise_all(writer);
+		return true;
+	}
+
+	/* Bounded, as inserts may keep the queue from ever emptying. */
+	for (int i = 0; i < MOST_QUEUE_STEPS && try_queued_step(writer, true); i++)
+		continue;
+	return false;
 }

@@ -202,7 +202,7 @@ mark_neighbours_stale(AnnkWriter *writer, const float *centre, uint32 old_list,
 		annk_read_cell_headers(store, lists[i], &headers);
 		for (int j = 0; j < Min(headers.count, CELLS_OF_A_NEIGHBOUR); j++)
 			annk_set_cell_summarised(store, headers.cells[j].number, 0);
-		annk_agenda_add(&writer->agenda, lists[i]);
+		annk_work_queue_add(&writer->queue, lists[i]);
 	}
 }
 
@@ -233,7 +233,7 @@ annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	annk_write_list_summary(writer, target, parts.points, parts.leaving,
 							chosen < MOST_CELLS_MOVED ? rows : 0);
 	move_cells(store, headers, leaves, target);
-	annk_agenda_add(&writer->agenda, target);
+	annk_work_queue_add(&writer->queue, target);
 
 	/* What was shed fell short of the cut, so the rest is much as it was. */
 	if (chosen == MOST_CELLS_MOVED)

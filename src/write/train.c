@@ -13,8 +13,6 @@
 #include "store/cells.h"
 #include "store/nodes.h"
 
-#define MOST_PENDING_NODES (ANNK_PENDING_LISTS * ANNK_PENDING_CAPACITY)
-
 /* Dead rows count too: an origin fitted to a few survivors would be poor. */
 static void
 fit_space(AnnkWriter *writer, const float *newcomer)
@@ -108,9 +106,9 @@ void
 annk_train(AnnkWriter *writer, const float *newcomer)
 {
 	const AnnkMeta *meta = &writer->store.meta;
-	uint32 placed[MOST_PENDING_NODES];
+	uint32 placed[ANNK_MOST_UNTRAINED_ROWS];
 
-	if (meta->nodes > MOST_PENDING_NODES || meta->lists > 0)
+	if (meta->nodes > ANNK_MOST_UNTRAINED_ROWS || meta->lists > 0)
 		annk_report_damage(writer->store.index, ANNK_META_BLOCK,
 						   "An untrained index has %u nodes and %u lists.",
 						   meta->nodes, meta->lists);

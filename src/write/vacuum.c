@@ -9,7 +9,9 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "postmaster/autovacuum.h"
 
+#include "write/length.h"
 #include "write/link.h"
 #include "write/locks.h"
 #include "write/maintain.h"
@@ -19,8 +21,6 @@
 #include "store/unlisted.h"
 #include "store/compat.h"
 #include "store/nodes.h"
-
-#define MOST_LINKS_ON_PAGE (ANNK_PAGE_BYTES / sizeof(AnnkLink))
 
 /* For a bitmap of 268 million nodes, and as much again for the repair. */
 #define MOST_BITMAP_BYTES ((Size) 32 * 1024 * 1024)
@@ -55,7 +55,7 @@ mark_dead_nodes(Deletion *deletion)
 
 	for (uint32 first = 0; first < nodes; first += page.count)
 	{
-		uint32 dead[MOST_LINKS_ON_PAGE];
+		uint32 dead[ANNK_MOST_LINKS_ON_PAGE];
 		int count = 0;
 
 		annk_vacuum_delay_point();
@@ -126,6 +126,7 @@ annk_bulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 
 	deletion.stats = stats ? stats : palloc0(sizeof(IndexBulkDeleteResult));
 	deletion.stats->num_index_tuples = 0;
+	annk_lock_reset_shared(info->index);
 	annk_store_open(&deletion.store, info->index);
 	deletion.store.strategy = info->strategy;
 
@@ -133,16 +134,16 @@ annk_bulkdelete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	annk_store_refresh(&deletion.store);
 	for (int kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
 		vacuum_unlisted(&deletion, kind);
+	annk_unlock_reset_shared(&deletion.store);
 
 	deletion.stats->num_pages = RelationGetNumberOfBlocks(info->index);
 	return deletion.stats;
 }
 
-/* Fills in a set whose range is given, and returns the live rows in it. */
-static uint32
+/* Fills in a set whose range is given. */
+static void
 collect_dead_nodes(AnnkStore *store, AnnkDeadSet *dead)
 {
-	uint32 rows = 0;
 	AnnkLinkPage page;
 
 	dead->bits = palloc0((dead->end - dead->first) / BITS_PER_BYTE + 1);
@@ -155,7 +156,6 @@ collect_dead_nodes(AnnkStore *store, AnnkDeadSet *dead)
 			const AnnkLink *link = annk_link_on_page(&page, i);
 			uint32 bit = first + i - dead->first;
 
-			rows += annk_link_is_row(link);
 			if (link->state == ANNK_NODE_DEAD)
 			{
 				dead->bits[bit / BITS_PER_BYTE] |= 1 << bit % BITS_PER_BYTE;
@@ -163,7 +163,6 @@ collect_dead_nodes(AnnkStore *store, AnnkDeadSet *dead)
 			}
 		}
 	}
-	return rows;
 }
 
 /*
@@ -206,7 +205,7 @@ free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
 	for (uint32 end = dead->end; end > dead->first;)
 	{
 		uint32 first = Max((end - 1) / per_page * per_page, dead->first);
-		uint32 nodes[MOST_LINKS_ON_PAGE];
+		uint32 nodes[ANNK_MOST_LINKS_ON_PAGE];
 		int count = 0;
 
 		annk_vacuum_delay_point();
@@ -219,29 +218,36 @@ free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
 	}
 }
 
-/*
- * Frees all the DEAD nodes, in as many rounds as memory dictates, and returns
- * the number of live ones.
- */
-static double
+/* An eighth of VACUUM's memory, most of which holds the heap's dead TIDs. */
+static Size
+bitmap_memory(void)
+{
+	Size kilobytes = annk_is_autovacuum_worker() && autovacuum_work_mem != -1
+						 ? autovacuum_work_mem
+						 : maintenance_work_mem;
+
+	return Min(Max(kilobytes * 1024 / 8, BLCKSZ), MOST_BITMAP_BYTES);
+}
+
+/* Frees all the DEAD nodes, in as many rounds as memory dictates. */
+static void
 reclaim_nodes(AnnkWriter *writer, bool is_trained)
 {
 	AnnkStore *store = &writer->store;
-	Size memory =
-		Min((Size) maintenance_work_mem * 1024 / 8, MOST_BITMAP_BYTES);
-	double rows = 0;
+	Size memory = bitmap_memory();
+	AnnkEdit edit;
 
 	for (uint32 end = store->meta.nodes; end > 0;)
 	{
 		AnnkDeadSet dead = {.first = end - Min(end, memory * BITS_PER_BYTE),
 							.end = end};
 
-		rows += collect_dead_nodes(store, &dead);
+		collect_dead_nodes(store, &dead);
 		if (dead.count > 0)
 			remove_from_cells(store, &dead);
 
 		/* Lists come first, as the searches of the repair go by them. */
-		if (is_trained && (dead.count > 0 || dead.first == 0))
+		if (is_trained && dead.count > 0)
 			annk_reorganise_all(writer);
 		if (is_trained && dead.count > 0)
 			annk_repair_graph(writer, &dead, memory);
@@ -251,7 +257,10 @@ reclaim_nodes(AnnkWriter *writer, bool is_trained)
 		pfree(dead.bits);
 		end = dead.first;
 	}
-	return rows;
+
+	annk_edit_begin(&edit, store);
+	annk_edit_meta(&edit)->upkeep.no_dead_nodes = true;
+	annk_edit_commit(&edit);
 }
 
 static double
@@ -263,40 +272,67 @@ count_unlisted(AnnkStore *store, AnnkUnlistedKind kind)
 	return headers.rows;
 }
 
-IndexBulkDeleteResult *
-annk_vacuumcleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
+/* Returns the number of rows in the index, or -1 if not worth counting.
+ */
+static double
+clean_up(AnnkWriter *writer)
 {
-	MemoryContext outer;
-	AnnkWriter writer;
-	AnnkStore *store = &writer.store;
+	AnnkStore *store = &writer->store;
+	double rows = -1;
+	bool changed_much = !store->meta.upkeep.no_dead_nodes;
 	bool is_trained;
-	double rows;
 
-	if (info->analyze_only)
-		return stats;
-	if (stats == NULL)
-		stats = palloc0(sizeof(IndexBulkDeleteResult));
-
-	outer = annk_workspace_begin();
-	annk_writer_open(&writer, info->index);
-	store->strategy = info->strategy;
-
-	/* A trainer may be about to put nodes that have died since in the tail. */
+	/* Training may be about to put nodes that have since died in a pending
+	 * list. */
 	if (!annk_meta_is_trained(&store->meta))
 		annk_outwait(store, ANNK_LOCK_TRAINING);
 	is_trained = annk_meta_is_trained(&store->meta);
 	if (is_trained)
 	{
-		annk_writer_prepare(&writer);
-		annk_link_all_pending(&writer);
+		annk_writer_prepare(writer);
+		annk_link_all_pending(writer);
 	}
 
-	rows = reclaim_nodes(&writer, is_trained) +
-		   count_unlisted(store, ANNK_UNLISTED_NANS) +
-		   count_unlisted(store, ANNK_UNLISTED_NULLS);
+	if (changed_much)
+		reclaim_nodes(writer, is_trained);
 	if (is_trained)
-		annk_calibrate_if_due(&writer, true);
+	{
+		changed_much |= annk_reorganise_due(writer);
+		annk_calibrate_if_due(writer, true);
+	}
+	if (changed_much)
+		rows = (double) (store->meta.nodes - store->meta.free_nodes) +
+			   count_unlisted(store, ANNK_UNLISTED_NANS) +
+			   count_unlisted(store, ANNK_UNLISTED_NULLS);
+	annk_reset_if_empty(writer);
+	return rows;
+}
+
+IndexBulkDeleteResult *
+annk_vacuumcleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
+{
+	MemoryContext outer;
+	AnnkWriter writer;
+	double rows;
+
+	if (info->analyze_only)
+		return stats;
+
+	outer = annk_workspace_begin();
+	annk_writer_open(&writer, info->index);
+	writer.store.strategy = info->strategy;
+	rows = clean_up(&writer);
+	annk_writer_close(&writer);
 	annk_workspace_end(outer);
+
+	/* With no count from either phase, leave pg_class alone, as a B-tree does.
+	 */
+	if (rows < 0 && stats == NULL)
+		return NULL;
+	if (stats == NULL)
+		stats = palloc0(sizeof(IndexBulkDeleteResult));
+	if (rows < 0)
+		rows = stats->num_index_tuples;
 
 	/* Rows that are not yet committed are here, but not in the heap's count. */
 	stats->num_index_tuples =

@@ -6,20 +6,38 @@
 
 #include "miscadmin.h"
 #include "utils/memutils.h"
+#include "utils/timeout.h"
+#include "utils/timestamp.h"
 
 #include "common/backend.h"
-#include "write/writer.h"
+#include "store/compat.h"
 #include "store/edit.h"
-#include "store/nodes.h"
+#include "write/locks.h"
+#include "write/writer.h"
+
+/*
+ * The end of a timeout that is kept free of upkeep, for the step in progress
+ * and the rest of the statement.  More would leave upkeep further behind.  Both
+ * are guesses.
+ */
+#define RESERVED_SHARE 0.75
+#define MOST_RESERVED_MICROSECONDS 1e6
 
 void
 annk_writer_open(AnnkWriter *writer, Relation index)
 {
 	annk_column_of(index, &writer->column);
+	annk_lock_reset_shared(index);
 	annk_store_open(&writer->store, index);
 	writer->team = annk_backend_team(1);
-	writer->agenda.count = 0;
+	annk_work_queue_clear(&writer->queue);
 	writer->lists_merged = 0;
+}
+
+void
+annk_writer_close(AnnkWriter *writer)
+{
+	annk_unlock_reset_shared(&writer->store);
 }
 
 void
@@ -69,12 +87,25 @@ annk_read_points(AnnkWriter *writer, const uint32 *nodes, int count)
 	return points;
 }
 
-void
-annk_agenda_add(AnnkAgenda *agenda, uint32 list)
+bool
+annk_timeout_is_near(void)
 {
-	if (agenda->count < ANNK_AGENDA_CAPACITY &&
-		!annk_nodes_contain(agenda->lists, agenda->count, list))
-		agenda->lists[agenda->count++] = list;
+	static const TimeoutId timeouts[] = {ANNK_QUERY_TIMEOUTS};
+
+	for (Size i = 0; i < lengthof(timeouts); i++)
+	{
+		TimestampTz finish;
+		double allowed;
+
+		if (!get_timeout_active(timeouts[i]))
+			continue;
+		finish = get_timeout_finish_time(timeouts[i]);
+		allowed = finish - get_timeout_start_time(timeouts[i]);
+		if (finish - GetCurrentTimestamp() <
+			Min(allowed * RESERVED_SHARE, MOST_RESERVED_MICROSECONDS))
+			return true;
+	}
+	return false;
 }
 
 MemoryContext

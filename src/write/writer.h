@@ -8,22 +8,14 @@
 #include "base/team.h"
 #include "common/column.h"
 #include "store/store.h"
-
-#define ANNK_AGENDA_CAPACITY 256
-
-/* Lists that may need attention.  Those that do not fit wait for VACUUM. */
-typedef struct AnnkAgenda
-{
-	int count;
-	uint32 lists[ANNK_AGENDA_CAPACITY];
-} AnnkAgenda;
+#include "store/work_queue.h"
 
 typedef struct AnnkWriter
 {
 	AnnkStore store;
 	AnnkColumn column;
 	AnnkTeam team;
-	AnnkAgenda agenda;
+	AnnkWorkQueue queue; /* lists that its changes may have made work for */
 	uint32 lists_merged; /* by this writer */
 
 	/* Set by annk_writer_prepare(). */
@@ -32,7 +24,9 @@ typedef struct AnnkWriter
 	float *floats;  /* and for the same, widened */
 } AnnkWriter;
 
+/* From one of these to the other, nobody else can reset the index. */
 extern void annk_writer_open(AnnkWriter *writer, Relation index);
+extern void annk_writer_close(AnnkWriter *writer);
 
 /*
  * Readies the writer for points, in the current memory context.  An untrained
@@ -53,7 +47,11 @@ extern const float **annk_read_points(AnnkWriter *writer, const uint32 *nodes,
 /* Room for points, one after another, that starts on a cache line. */
 extern float *annk_alloc_points(const AnnkWriter *writer, int count);
 
-extern void annk_agenda_add(AnnkAgenda *agenda, uint32 list);
+/*
+ * Is a timeout so near that upkeep which can wait should be left to a later
+ * statement?  Never, if none is set.
+ */
+extern bool annk_timeout_is_near(void);
 
 /* Bracket work whose allocations all end with it. */
 extern MemoryContext annk_workspace_begin(void);
