@@ -57,6 +57,20 @@ annk_space_project(const AnnkSpace *space, const float *vector, float *point)
 	return annk_space_project_by(space, vector, factor, point);
 }
 
+AnnkPlacement
+annk_space_project_row(const AnnkSpace *space, const float *vector,
+					   bool sums_in_floats, float *point)
+{
+	AnnkPlacement placement = annk_space_project(space, vector, point);
+
+	if (placement == ANNK_PLACED && sums_in_floats &&
+		annk_metrics[space->metric].normalises &&
+		!annk_squares_fit_float(
+			annk_kernels->exact_dot(vector, vector, space->dims)))
+		return ANNK_OUTLIER;
+	return placement;
+}
+
 float
 annk_space_score(const AnnkSpace *space, const float *a, const float *b)
 {

@@ -65,6 +65,15 @@ extern void annk_space_fit(AnnkSpace *space, const float *vectors,
 extern AnnkPlacement annk_space_project(const AnnkSpace *space,
 										const float *vector, float *point);
 
+/*
+ * The same for a row that is being indexed.  Under cosine its code will not
+ * tell its length, so if the operator "sums_in_floats" and could not normalise
+ * it, the row is made an outlier.
+ */
+extern AnnkPlacement annk_space_project_row(const AnnkSpace *space,
+											const float *vector,
+											bool sums_in_floats, float *point);
+
 /* The same with another factor in place of the scale and the normalising. */
 extern AnnkPlacement annk_space_project_by(const AnnkSpace *space,
 										   const float *vector, double factor,
