@@ -37,9 +37,11 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 }
 
 double
-annk_measure_row(AnnkMeasure *measure, uint32 node)
+annk_measure_node(AnnkMeasure *measure, uint32 node)
 {
 	AnnkStore *store = measure->store;
+
+	annk_read_records(store, ANNK_VECTORS, node, 1, measure->row_elements);
 
 	/* The operator would blame the user, or put the row out of order. */
 	if (unlikely(!measure->column.type->is_finite(measure->row_elements,
@@ -50,12 +52,4 @@ annk_measure_row(AnnkMeasure *measure, uint32 node)
 	measure->count++;
 	return DatumGetFloat8(
 		FunctionCall2(measure->distance, measure->row, measure->query));
-}
-
-double
-annk_measure_node(AnnkMeasure *measure, uint32 node)
-{
-	annk_read_records(measure->store, ANNK_VECTORS, node, 1,
-					  measure->row_elements);
-	return annk_measure_row(measure, node);
 }

@@ -16,11 +16,14 @@ typedef struct AnnkMeasure
 	AnnkStore *store;
 	AnnkColumn column;
 	FmgrInfo *distance;
+
+	/* The operator's two arguments, and the elements inside them. */
 	Datum query;
 	void *query_elements;
 	Datum row;
-	void *row_elements; /* the caller may put a vector here */
-	int64 count;
+	void *row_elements;
+
+	int64 count; /* vectors measured */
 } AnnkMeasure;
 
 /* A row, and how far it is from the query. */
@@ -36,9 +39,7 @@ typedef struct AnnkHit
 extern void annk_measure_init(AnnkMeasure *measure, AnnkStore *store,
 							  Datum query);
 
-/* The distance to a node's vector, which is in measure->row_elements. */
-extern double annk_measure_row(AnnkMeasure *measure, uint32 node);
-
+/* The distance to a node's vector.  The caller holds no buffer lock. */
 extern double annk_measure_node(AnnkMeasure *measure, uint32 node);
 
 #endif /* ANNK_SCAN_MEASURE_H */

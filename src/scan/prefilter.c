@@ -19,38 +19,54 @@
 #include "store/page.h"
 #include "store/unpinned.h"
 
-/* Matches are gathered from cell after cell, to be estimated together. */
+/*
+ * Matches are gathered from cell after cell, and estimated a cell's worth or
+ * more at a time.  A page of 8 kB holds two cells.
+ */
 #define CELLS_AT_ONCE 2
 #define BATCH ((CELLS_AT_ONCE + 1) * ANNK_CELL_CAPACITY)
 
-/* Of a cell's TIDs.  The CPU follows on from there. */
+/* How much of the next cell's TIDs to prefetch; the CPU follows on.  A guess.
+ */
 #define PREFETCHED_BYTES 512
 
-/* A row costs several times as much when it is found by way of the router. */
-#define MOST_ROUTED_SHARE 0.2
+/*
+ * The nearest cells are tried first only if they hold less than this share of
+ * the rows, since a cell costs several times as much by way of the router.  A
+ * guess.
+ */
+#define MAX_ROUTED_SHARE 0.2
 
-/* With so many times too few matches, they are not spread evenly. */
-#define SHORTFALL 8
+/*
+ * That attempt is given up once it has found this many times fewer matches than
+ * an even spread would give.  Less gives up on bad luck; more wastes time where
+ * the matches lie elsewhere.  A guess.
+ */
+#define MAX_SHORTFALL 8
 
 typedef struct Sweep
 {
 	AnnkPrefilter *prefilter;
 
 	/*
-	 * The least "keep" of the greatest scores that nodes may have, negated.
-	 * The worst of them is the horizon.
+	 * The "keep" smallest upper bounds on the matches' scores, negated so that
+	 * the largest comes first.  That one is the cutoff: enough matches beat it.
 	 */
-	AnnkQueue ceilings;
+	AnnkQueue upper_bounds;
 
 	int count;
 	uint32 nodes[BATCH]; /* matches that are yet to be estimated */
 } Sweep;
 
+/*
+ * Queues the nodes that may beat the cutoff.  Only those that are known to
+ * match, and to lie outside the inner radius, count towards lowering it.
+ */
 static void
 estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
 {
 	AnnkPrefilter *prefilter = state->prefilter;
-	AnnkQueue *ceilings = &state->ceilings;
+	AnnkQueue *upper_bounds = &state->upper_bounds;
 	float scores[BATCH];
 	float errors[BATCH];
 
@@ -62,19 +78,19 @@ estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
 	{
 		float margin = prefilter->deviations * errors[i];
 
-		if (scores[i] - margin > prefilter->horizon)
+		if (scores[i] - margin > prefilter->cutoff)
 			continue;
 		annk_queue_push(prefilter->candidates, scores[i] - margin, nodes[i]);
 		if (!known_to_match || scores[i] - margin < prefilter->inner_score ||
-			scores[i] + margin >= prefilter->horizon)
+			scores[i] + margin >= prefilter->cutoff)
 			continue;
 
-		annk_queue_push(ceilings, -(scores[i] + margin), nodes[i]);
-		if (ceilings->count > prefilter->keep)
+		annk_queue_push(upper_bounds, -(scores[i] + margin), nodes[i]);
+		if (upper_bounds->count > prefilter->keep)
 		{
-			annk_queue_pop(ceilings);
-			prefilter->horizon =
-				Min(prefilter->horizon, -annk_queue_score(ceilings));
+			annk_queue_pop(upper_bounds);
+			prefilter->cutoff =
+				Min(prefilter->cutoff, -annk_queue_score(upper_bounds));
 		}
 	}
 }
@@ -89,7 +105,7 @@ estimate_if_full(Sweep *state)
 	state->count = 0;
 }
 
-/* Returns how many there are. */
+/* Adds a cell's matches to state->nodes, and returns how many it had. */
 static int
 gather_matches(Sweep *state, const AnnkCell *cell)
 {
@@ -167,12 +183,14 @@ sample_cell(AnnkPrefilter *prefilter, const AnnkCell *cell, double stride,
 }
 
 /*
+ * Gathers matches from the cells nearest to the query alone.  Returns false if
+ * a pass over all cells is needed instead.
+ *
  * If one row in "stride" matches, the wanted rows should be among the nearest
  * wanted * stride, and the calibration tells how much must be swept for those.
  * An even sample of the swept rows shows at what score twice that depth lies.
- * That becomes the horizon, so matches that lie farther than expected bring on
- * a full pass.  Returns false if that is better at once, or once the nearest
- * cells have shown far too few matches.
+ * That becomes the cutoff, so that if the matches lie farther than expected,
+ * the search asks for another run.
  */
 static bool
 sweep_nearest_cells(Sweep *state)
@@ -195,7 +213,7 @@ sweep_nearest_cells(Sweep *state)
 	AnnkQueue sample;
 	AnnkCell cell;
 
-	if (effort.method != ANNK_METHOD_SWEEP || left > MOST_ROUTED_SHARE * rows)
+	if (effort.method != ANNK_METHOD_SWEEP || left > MAX_ROUTED_SHARE * rows)
 		return false;
 
 	annk_queue_init(&sample, 256);
@@ -207,7 +225,7 @@ sweep_nearest_cells(Sweep *state)
 	{
 		found += gather_matches(state, &cell);
 		expected += cell.count / stride;
-		if (expected > SHORTFALL * (found + 1))
+		if (expected > MAX_SHORTFALL * (found + 1))
 			return false;
 		estimate_if_full(state);
 		sample_cell(prefilter, &cell, stride, &next, &sample);
@@ -215,19 +233,19 @@ sweep_nearest_cells(Sweep *state)
 
 	for (; rank > 1 && sample.count > 0; rank--)
 		annk_queue_pop(&sample);
-	prefilter->horizon =
-		Min(prefilter->horizon,
+	prefilter->cutoff =
+		Min(prefilter->cutoff,
 			sample.count > 0 ? annk_queue_score(&sample) : -INFINITY);
 	return true;
 }
 
 static void
-start_afresh(Sweep *state)
+reset_sweep(Sweep *state)
 {
 	state->count = 0;
-	annk_queue_clear(&state->ceilings);
+	annk_queue_clear(&state->upper_bounds);
 	annk_queue_clear(state->prefilter->candidates);
-	state->prefilter->horizon = INFINITY;
+	state->prefilter->cutoff = INFINITY;
 }
 
 void
@@ -236,17 +254,17 @@ annk_prefilter_run(AnnkPrefilter *prefilter)
 	const AnnkPendingList *pending = prefilter->store->meta.pending;
 	Sweep state = {.prefilter = prefilter};
 
-	annk_queue_init(&state.ceilings, 256);
-	start_afresh(&state);
+	annk_queue_init(&state.upper_bounds, 256);
+	reset_sweep(&state);
 	if (prefilter->runs++ > 0 || !sweep_nearest_cells(&state))
 	{
-		start_afresh(&state);
+		reset_sweep(&state);
 		sweep_all_cells(&state);
 	}
 	estimate(&state, state.nodes, state.count, true);
 
-	/* The tail does not hold TIDs. */
+	/* The pending lists hold no TIDs, so any of their nodes may match. */
 	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
 		estimate(&state, pending[i].nodes, pending[i].count, false);
-	pfree(state.ceilings.entries);
+	pfree(state.upper_bounds.entries);
 }

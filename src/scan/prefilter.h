@@ -12,21 +12,23 @@
 
 typedef struct AnnkPrefilter
 {
+	/* Set by the caller before each run. */
 	AnnkStore *store;
 	const AnnkProbe *probe;
 	const AnnkTidSet *matches;
-	float deviations;
+	float deviations;  /* by how many an estimate may be off */
 	float inner_score; /* of the inner radius; nearer rows are not wanted */
 	double recall;
-	Size wanted;
-	Size keep; /* the candidates are to cover this many nearest matches */
+	Size wanted; /* accepted rows */
+	Size keep;   /* the candidates are to cover this many nearest matches */
 
 	/*
-	 * The result: matching nodes by the least score that they may have.  Those
-	 * past the horizon may be missing, and any may be there twice.
+	 * The result: matching nodes, by the least score that they are likely to
+	 * have.  Nodes with a score above the cutoff may be missing, and any node
+	 * may be there twice.  An infinite cutoff means that none is missing.
 	 */
 	AnnkQueue *candidates;
-	float horizon;
+	float cutoff;
 	int64 codes_swept;
 	int runs;
 } AnnkPrefilter;

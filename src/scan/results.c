@@ -11,8 +11,8 @@
 bool
 annk_result_precedes(const AnnkResult *a, const AnnkResult *b)
 {
-	if (a->standing != b->standing)
-		return a->standing < b->standing;
+	if (a->group != b->group)
+		return a->group < b->group;
 	return a->hit.distance < b->hit.distance;
 }
 
@@ -40,25 +40,24 @@ annk_results_init(AnnkResults *results, const AnnkDemand *demand)
 AnnkResult *
 annk_results_add(AnnkResults *results, const AnnkHit *hit)
 {
-	AnnkStanding standing = hit->distance_is_null  ? ANNK_NULL_DISTANCE
-							: isnan(hit->distance) ? ANNK_NAN_DISTANCE
-												   : ANNK_IN_ORDER;
+	AnnkSortGroup group = hit->distance_is_null  ? ANNK_NULL_DISTANCE
+						  : isnan(hit->distance) ? ANNK_NAN_DISTANCE
+												 : ANNK_IN_ORDER;
 	AnnkResult *result;
 
 	if (results->demand->radius < INFINITY &&
-		(standing != ANNK_IN_ORDER || hit->distance > results->demand->radius))
+		(group != ANNK_IN_ORDER || hit->distance > results->demand->radius))
 		return NULL;
-	if (standing == ANNK_IN_ORDER &&
-		hit->distance < results->demand->inner_radius)
+	if (group == ANNK_IN_ORDER && hit->distance < results->demand->inner_radius)
 	{
 		results->skipped++;
 		return NULL;
 	}
-	if (standing == ANNK_IN_ORDER && hit->distance < results->farthest_returned)
-		standing = ANNK_STRAGGLER;
+	if (group == ANNK_IN_ORDER && hit->distance < results->farthest_returned)
+		group = ANNK_STRAGGLER;
 
 	result = palloc(sizeof(AnnkResult));
-	*result = (AnnkResult){.hit = *hit, .standing = standing};
+	*result = (AnnkResult){.hit = *hit, .group = group};
 	pairingheap_add(&results->waiting, &result->heap_node);
 	return result;
 }
@@ -72,6 +71,7 @@ annk_results_waiting(AnnkResults *results)
 								 pairingheap_first(&results->waiting));
 }
 
+/* Rows arrive nearly in order, so this inserts from the end. */
 static void
 make_ready(AnnkResults *results, AnnkResult *result)
 {
@@ -109,11 +109,13 @@ annk_results_test(const AnnkResults *results, ItemPointer tid, void **payload)
 }
 
 void
-annk_results_draw(AnnkResults *results)
+annk_results_decide_nearest(AnnkResults *results)
 {
-	AnnkResult *result = pairingheap_container(
-		AnnkResult, heap_node, pairingheap_remove_first(&results->waiting));
+	AnnkResult *result;
 
+	Assert(!pairingheap_is_empty(&results->waiting));
+	result = pairingheap_container(AnnkResult, heap_node,
+								   pairingheap_remove_first(&results->waiting));
 	if (result->verdict == ANNK_UNTESTED)
 		result->verdict =
 			annk_results_test(results, &result->hit.tid, &result->payload);
@@ -146,7 +148,7 @@ annk_results_return(AnnkResults *results)
 
 	results->current = results->ready[results->first++];
 	results->returned++;
-	if (results->current->standing == ANNK_IN_ORDER)
+	if (results->current->group == ANNK_IN_ORDER)
 		results->farthest_returned = results->current->hit.distance;
 	return results->current;
 }

@@ -2,10 +2,11 @@
  * results.h
  *	  The rows that a scan has measured, on their way out in order.
  *
- * A measured row waits until it is *drawn*, nearest first, and put to the
- * demand's accept().  Accepted rows are kept sorted until they are returned.
- * A row may instead be *screened*: put to accept() before it is measured.  If
- * it fails, it waits at its estimated distance, only to be counted when drawn.
+ * A measured row is first *waiting*, in a heap.  Waiting rows are put to the
+ * demand's accept() nearest first, so that the table is visited for as few as
+ * possible.  Those that pass are *ready*, in a sorted array, until they are
+ * returned.  A row that was put to accept() before it was measured waits with
+ * its verdict, and is not put to it again.
  *
  * A row that turns up nearer than one already returned is a *straggler*: it
  * goes behind all other rows that have a distance.
@@ -13,19 +14,23 @@
 #ifndef ANNK_SCAN_RESULTS_H
 #define ANNK_SCAN_RESULTS_H
 
+#include <math.h>
+
 #include "lib/pairingheap.h"
 
 #include "scan/measure.h"
 #include "scan/scan.h"
 
-typedef enum AnnkStanding
+/* Rows are ordered by this, and then by distance. */
+typedef enum AnnkSortGroup
 {
 	ANNK_IN_ORDER,
 	ANNK_STRAGGLER,
 	ANNK_NAN_DISTANCE,
 	ANNK_NULL_DISTANCE
-} AnnkStanding;
+} AnnkSortGroup;
 
+/* What accept() said of a row. */
 typedef enum AnnkVerdict
 {
 	ANNK_UNTESTED,
@@ -37,7 +42,7 @@ typedef struct AnnkResult
 {
 	pairingheap_node heap_node;
 	AnnkHit hit;
-	AnnkStanding standing;
+	AnnkSortGroup group;
 	AnnkVerdict verdict;
 	void *payload;
 } AnnkResult;
@@ -59,28 +64,42 @@ typedef struct AnnkResults
 	int64 rejected;
 	int64 skipped; /* for being inside the inner radius */
 	int64 returned;
-	double rejected_before; /* each accepted row, summed over those */
+
+	/* The sum, over accepted rows, of the rejections that preceded each. */
+	double rejected_before;
 } AnnkResults;
 
 extern void annk_results_init(AnnkResults *results, const AnnkDemand *demand);
 
-/* Returns the row as it waits, or NULL if it is outside the radius. */
+/* Adds a waiting row.  Returns NULL if either radius excludes it. */
 extern AnnkResult *annk_results_add(AnnkResults *results, const AnnkHit *hit);
 
 /* Puts a row to the demand's accept(), which may set the payload. */
 extern AnnkVerdict annk_results_test(const AnnkResults *results,
 									 ItemPointer tid, void **payload);
 
-/* The row that would be drawn next, if any. */
+/* The nearest waiting row, if any. */
 extern AnnkResult *annk_results_waiting(AnnkResults *results);
-extern void annk_results_draw(AnnkResults *results);
 
-/* The n-th accepted row, counting from 1, if any.  It must not be returned. */
+/* Makes that row ready if it passes, and frees it if it fails. */
+extern void annk_results_decide_nearest(AnnkResults *results);
+
+/* The n-th accepted row, if any, where n is above the number returned. */
 extern AnnkResult *annk_results_nth(const AnnkResults *results, int64 n);
+
+/* The distance of a row that is in order.  Any other, or none, gives infinity.
+ */
+static inline double
+annk_result_sort_distance(const AnnkResult *result)
+{
+	return result != NULL && result->group == ANNK_IN_ORDER
+			   ? result->hit.distance
+			   : INFINITY;
+}
 
 extern bool annk_result_precedes(const AnnkResult *a, const AnnkResult *b);
 
-/* Takes out the first accepted row, which is valid until the next call. */
+/* Takes out the first ready row, which is valid until the next call. */
 extern AnnkResult *annk_results_return(AnnkResults *results);
 
 #endif /* ANNK_SCAN_RESULTS_H */

@@ -1,0 +1,65 @@
+/*
+ * state.h
+ *	  The state of a search, which search.c, candidates.c and strategy.c share.
+ */
+#ifndef ANNK_SCAN_STATE_H
+#define ANNK_SCAN_STATE_H
+
+#include "scan/exact.h"
+#include "scan/prefilter.h"
+#include "scan/search.h"
+#include "search/walk.h"
+
+/* As the number of rows wanted: every row within the radius. */
+#define ANNK_WANT_ALL PG_INT64_MAX
+
+/*
+ * The rows that a search makes ready at first, when it is not told how many
+ * will be read.  Ten is the commonest LIMIT.
+ */
+#define ANNK_FIRST_BATCH_ROWS 10
+
+/* See search.c. */
+typedef enum AnnkSearchStage
+{
+	ANNK_STAGE_EXPLORE,
+	ANNK_STAGE_PREFILTER,
+	ANNK_STAGE_EXACT
+} AnnkSearchStage;
+
+struct AnnkSearch
+{
+	/* Copies, as adjusted by annk_search_begin(). */
+	AnnkDemand demand;
+	AnnkSettings settings;
+	uint32 hidden;
+
+	AnnkSearchStage stage;
+	double depth; /* how many nearest rows the effort so far is meant to find */
+	double first_depth; /* "depth" when exploring began */
+	int64 returnable;   /* rows that may be returned before searching again */
+	bool ended;         /* there is no more searching to do */
+
+	bool has_query; /* false if it is NULL */
+	AnnkMeasure measure;
+	AnnkNodeSet measured; /* nodes that no stage need look at again */
+	AnnkResults results;
+
+	/* For the first two stages. */
+	bool has_probe;
+	AnnkSpace space;
+	AnnkProbe probe;
+	float inner_score; /* the score at the demand's inner radius */
+	bool routed;
+	bool walked;
+	AnnkPrefilter prefilter;
+
+	/* For the last. */
+	AnnkExactScan *exact;
+	AnnkResult *exact_front; /* its latest row, while that is waiting */
+
+	AnnkWalk walk; /* its candidates serve the prefilter too */
+	AnnkStore store;
+};
+
+#endif /* ANNK_SCAN_STATE_H */
