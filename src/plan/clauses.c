@@ -116,8 +116,8 @@ match_distance(IndexOptInfo *index, Node *expr, AnnkDistance *distance)
 
 	line->slope *= times;
 	line->intercept = line->intercept * times + plus;
-	line->reach += fabs(line->intercept / line->slope);
-	return isnormal(line->slope) && isfinite(line->reach);
+	line->largest_term += fabs(line->intercept / line->slope);
+	return isnormal(line->slope) && isfinite(line->largest_term);
 }
 
 bool

@@ -14,14 +14,14 @@ typedef struct AnnkLine
 {
 	double slope; /* finite, and not 0 */
 	double intercept;
-	double reach; /* the largest term on the way, as a distance */
+	double largest_term; /* the largest term on the way, as a distance */
 } AnnkLine;
 
 /* Distances further apart than this have different values on the line. */
 static inline double
 annk_line_rounding(const AnnkLine *line, double distance)
 {
-	return 1e-14 * (line->reach + fabs(distance));
+	return 1e-14 * (line->largest_term + fabs(distance));
 }
 
 typedef struct AnnkDistance

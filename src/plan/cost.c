@@ -49,7 +49,7 @@
  * If a filter keeps more rows than was estimated, the table is never listed at
  * all, and every other plan is slowed down.  That chance is worth something.
  */
-#define LISTING_DISCOUNT 0.25
+#define TABLE_PREFILTER_DISCOUNT 0.25
 
 /*
  * The share of a search that is put down to returning its rows.  With none, a
@@ -223,23 +223,24 @@ annk_costing_prepare(AnnkCosting *costing)
 	costing->cost_per_microsecond = cost_per_microsecond(costing);
 }
 
-AnnkListing
-annk_table_listing(const AnnkCosting *costing)
+AnnkPrefilterCost
+annk_table_prefilter(const AnnkCosting *costing)
 {
 	const RelOptInfo *rel = costing->index->rel;
 
-	return (AnnkListing){ANNK_MATCHES_TABLE,
-						 heap_microseconds(costing, rel->pages, rel->tuples),
-						 costing->passing};
+	return (AnnkPrefilterCost){
+		ANNK_TIDS_TABLE, heap_microseconds(costing, rel->pages, rel->tuples),
+		costing->passing};
 }
 
-AnnkListing
-annk_bitmap_listing(const AnnkCosting *costing, Path *bitmap)
+AnnkPrefilterCost
+annk_bitmap_prefilter(const AnnkCosting *costing, Path *bitmap)
 {
 	double rows = rows_in_bitmap(costing->index->rel, bitmap);
 
-	return (AnnkListing){ANNK_MATCHES_BITMAP, NODE_START + rows * INDEX_ENTRY,
-						 Max(rows, costing->passing)};
+	return (AnnkPrefilterCost){ANNK_TIDS_BITMAP,
+							   NODE_START + rows * INDEX_ENTRY,
+							   Max(rows, costing->passing)};
 }
 
 static double
@@ -249,19 +250,20 @@ fetch_microseconds(const AnnkCosting *costing, double rows)
 }
 
 double
-annk_listing_microseconds(const AnnkCosting *costing,
-						  const AnnkListing *listing)
+annk_prefiltered_microseconds(const AnnkCosting *costing,
+							  const AnnkPrefilterCost *prefilter)
 {
-	double tried = costing->wanted * listing->rows / costing->passing;
+	double tried = costing->wanted * prefilter->rows / costing->passing;
 	double proof = 0;
 
 	/* To be sure that there are no more rows, the index reads every node. */
 	if (costing->wanted >= costing->passing)
 		proof = costing->index->tuples * NODE_VISIT;
 
-	return listing->microseconds + proof + fetch_microseconds(costing, tried) +
+	return prefilter->microseconds + proof +
+		   fetch_microseconds(costing, tried) +
 		   annk_sweep_microseconds(&costing->meta, &annk_settings, tried,
-								   listing->rows);
+								   prefilter->rows);
 }
 
 /* The time to find the rows wanted by rejecting those that do not pass. */
@@ -286,18 +288,19 @@ exact_microseconds(const AnnkCosting *costing)
 }
 
 void
-annk_cost_path(const AnnkCosting *costing, const AnnkListing *listing,
+annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 			   Path *path)
 {
 	const AnnkLimit *limit = &costing->limit;
 	double first = search_microseconds(costing);
 	double last;
 
-	if (listing->source != ANNK_MATCHES_NONE)
-		first = Min(first, annk_listing_microseconds(costing, listing) -
-							   (listing->source == ANNK_MATCHES_TABLE
-									? LISTING_DISCOUNT * listing->microseconds
-									: 0));
+	if (prefilter->source != ANNK_TIDS_NONE)
+		first = Min(
+			first, annk_prefiltered_microseconds(costing, prefilter) -
+					   (prefilter->source == ANNK_TIDS_TABLE
+							? TABLE_PREFILTER_DISCOUNT * prefilter->microseconds
+							: 0));
 
 	/* An exact radius search reads every node, and its code. */
 	if (limit->least_rows == PG_INT64_MAX)

@@ -29,26 +29,26 @@ typedef struct AnnkCosting
 } AnnkCosting;
 
 /* A way of listing the rows that may pass the filters. */
-typedef struct AnnkListing
+typedef struct AnnkPrefilterCost
 {
-	AnnkMatchSource source;
+	AnnkTidSource source;
 	double microseconds;
 	double rows;
-} AnnkListing;
+} AnnkPrefilterCost;
 
 extern void annk_costing_prepare(AnnkCosting *costing);
 
-extern AnnkListing annk_table_listing(const AnnkCosting *costing);
-extern AnnkListing annk_bitmap_listing(const AnnkCosting *costing,
-									   Path *bitmap);
+extern AnnkPrefilterCost annk_table_prefilter(const AnnkCosting *costing);
+extern AnnkPrefilterCost annk_bitmap_prefilter(const AnnkCosting *costing,
+											   Path *bitmap);
 
 /* The time to list the rows and then to find those wanted among them. */
-extern double annk_listing_microseconds(const AnnkCosting *costing,
-										const AnnkListing *listing);
+extern double annk_prefiltered_microseconds(const AnnkCosting *costing,
+											const AnnkPrefilterCost *prefilter);
 
 /* Sets the rows and costs of a custom scan. */
 extern void annk_cost_path(const AnnkCosting *costing,
-						   const AnnkListing *listing, Path *path);
+						   const AnnkPrefilterCost *prefilter, Path *path);
 
 /* The access method's amcostestimate, for plain index scans. */
 extern void annk_cost_estimate(PlannerInfo *root, IndexPath *path,

@@ -38,14 +38,14 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 
 	state->plan = annk_search_plan(plan);
-	state->pass_context = CreateExprContext(estate);
+	state->fetch_context = CreateExprContext(estate);
 	state->index =
 		index_open(state->plan.index,
 				   exec_rt_fetch(plan->scan.scanrelid, estate)->rellockmode);
 	init_exprs(state, plan);
 	annk_tuples_init(&state->tuples, node);
-	annk_matches_init(&state->matches, node, state->plan.matches,
-					  &state->tuples, eflags);
+	annk_filter_tids_init(&state->filter_tids, node, state->plan.tid_source,
+						  &state->tuples, eflags);
 }
 
 /*
@@ -69,7 +69,7 @@ recheck_substitute(AnnkScanState *state, EPQState *recheck, bool *found)
 	if (row == NULL &&
 		EvalPlanQualFetchRowMark(recheck, relid, state->tuples.table_row))
 		row = state->tuples.table_row;
-	*found = !TupIsNull(row) && annk_pass_recheck(state, row);
+	*found = !TupIsNull(row) && annk_fetch_recheck(state, row);
 	return true;
 }
 
@@ -87,7 +87,7 @@ find_row(AnnkScanState *state)
 	if (state->scan == NULL)
 		state->scan = annk_begin_ordered_scan(
 			node->ss_currentRelation, state->index, estate->es_snapshot);
-	return annk_pass_next(state);
+	return annk_fetch_next(state);
 }
 
 static TupleTableSlot *
@@ -107,9 +107,9 @@ rescan(CustomScanState *node)
 {
 	AnnkScanState *state = (AnnkScanState *) node;
 
-	state->pass = (AnnkPass){0};
-	ResetExprContext(state->pass_context);
-	annk_matches_rescan(&state->matches, node->ss.ps.chgParam);
+	state->fetch = (AnnkFetch){0};
+	ResetExprContext(state->fetch_context);
+	annk_filter_tids_rescan(&state->filter_tids, node->ss.ps.chgParam);
 	ExecScanReScan(&node->ss);
 }
 
@@ -118,7 +118,7 @@ end_scan(CustomScanState *node)
 {
 	AnnkScanState *state = (AnnkScanState *) node;
 
-	annk_matches_end(&state->matches);
+	annk_filter_tids_end(&state->filter_tids);
 	if (state->scan != NULL)
 		index_endscan(state->scan);
 	index_close(state->index, NoLock);

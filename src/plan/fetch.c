@@ -36,7 +36,7 @@ evaluate(ExprState *expr, ExprContext *context)
 static NullableDatum
 evaluate_argument(AnnkScanState *state, AnnkPlanExpr which)
 {
-	return evaluate(state->exprs[which], state->pass_context);
+	return evaluate(state->exprs[which], state->fetch_context);
 }
 
 static FmgrInfo *
@@ -48,7 +48,7 @@ distance_function(AnnkScanState *state)
 static NullableDatum
 distance_to(AnnkScanState *state, NullableDatum vector)
 {
-	NullableDatum query = state->pass.query;
+	NullableDatum query = state->fetch.query;
 
 	if (vector.isnull || query.isnull)
 		return (NullableDatum){.isnull = true};
@@ -60,12 +60,12 @@ distance_to(AnnkScanState *state, NullableDatum vector)
 static bool
 apply_bound(AnnkScanState *state)
 {
-	AnnkPass *pass = &state->pass;
+	AnnkFetch *fetch = &state->fetch;
 	const AnnkLine *line = &state->plan.bound_line;
 	NullableDatum threshold = evaluate_argument(state, ANNK_EXPR_THRESHOLD);
 	double radius;
 
-	if (threshold.isnull || pass->query.isnull)
+	if (threshold.isnull || fetch->query.isnull)
 		return false;
 	if (exprType((Node *) state->exprs[ANNK_EXPR_THRESHOLD]->expr) == FLOAT4OID)
 		radius = DatumGetFloat4(threshold.value);
@@ -78,118 +78,119 @@ apply_bound(AnnkScanState *state)
 	/* NaN exceeds any threshold, and a query can make every distance NaN. */
 	if (line->slope < 0)
 	{
-		if (isnan(DatumGetFloat8(distance_to(state, pass->query).value)))
+		if (isnan(DatumGetFloat8(distance_to(state, fetch->query).value)))
 			return true;
-		pass->has_phase[ANNK_PHASE_LATE_NANS] = !state->plan.nans_first;
+		fetch->has_phase[ANNK_PHASE_LATE_NANS] = !state->plan.nans_first;
 	}
-	pass->radius = radius + annk_line_rounding(line, radius);
+	fetch->radius = radius + annk_line_rounding(line, radius);
 	return true;
 }
 
 static void
-begin_pass(AnnkScanState *state)
+begin_fetch(AnnkScanState *state)
 {
 	const AnnkSearchPlan *plan = &state->plan;
-	AnnkPass *pass = &state->pass;
+	AnnkFetch *fetch = &state->fetch;
 	MemoryContext caller =
-		MemoryContextSwitchTo(state->pass_context->ecxt_per_tuple_memory);
+		MemoryContextSwitchTo(state->fetch_context->ecxt_per_tuple_memory);
 
-	pass->begun = true;
-	pass->query = evaluate_argument(state, ANNK_EXPR_QUERY);
-	if (!pass->query.isnull)
-		pass->query.value =
-			PointerGetDatum(PG_DETOAST_DATUM(pass->query.value));
+	fetch->begun = true;
+	fetch->query = evaluate_argument(state, ANNK_EXPR_QUERY);
+	if (!fetch->query.isnull)
+		fetch->query.value =
+			PointerGetDatum(PG_DETOAST_DATUM(fetch->query.value));
 
-	pass->limit = plan->rows;
+	fetch->limit = plan->rows;
 	if (state->exprs[ANNK_EXPR_COUNT] != NULL)
-		pass->limit =
+		fetch->limit =
 			annk_limit_sum(evaluate_argument(state, ANNK_EXPR_COUNT),
 						   evaluate_argument(state, ANNK_EXPR_OFFSET));
 
-	pass->has_phase[ANNK_PHASE_NULLS] =
-		plan->nulls_first && !pass->query.isnull;
-	pass->has_phase[ANNK_PHASE_EARLY_NANS] =
-		plan->nans_first && !pass->query.isnull;
-	pass->has_phase[ANNK_PHASE_SEARCH] = true;
+	fetch->has_phase[ANNK_PHASE_NULLS] =
+		plan->nulls_first && !fetch->query.isnull;
+	fetch->has_phase[ANNK_PHASE_EARLY_NANS] =
+		plan->nans_first && !fetch->query.isnull;
+	fetch->has_phase[ANNK_PHASE_SEARCH] = true;
 
-	pass->radius = INFINITY;
+	fetch->radius = INFINITY;
 	if (state->exprs[ANNK_EXPR_BOUND] != NULL && !apply_bound(state))
-		pass->phase = ANNK_PHASE_END;
+		fetch->phase = ANNK_PHASE_END;
 	MemoryContextSwitchTo(caller);
 }
 
 /* ---- Rows from the search ---- */
 
-static AnnkKeptRow *
-keep_row(AnnkScanState *state, ItemPointer tid)
+static AnnkAcceptedRow *
+fetch_and_filter(AnnkScanState *state, ItemPointer tid)
 {
-	return annk_tuples_keep(&state->tuples, state->scan, *tid,
-							state->pass_context->ecxt_per_tuple_memory);
+	return annk_tuples_accept(&state->tuples, state->scan, *tid,
+							  state->fetch_context->ecxt_per_tuple_memory);
 }
 
 static bool
 accept_row(void *arg, ItemPointer tid, void **payload)
 {
 	AnnkScanState *state = arg;
-	const AnnkUnlistedRows *unlisted = state->pass.unlisted;
+	const AnnkUnlistedRows *unlisted = state->fetch.unlisted;
 
 	if (annk_unlisted_rows_contain(&unlisted[ANNK_UNLISTED_NULLS], tid) ||
 		annk_unlisted_rows_contain(&unlisted[ANNK_UNLISTED_NANS], tid))
 		return false;
-	*payload = keep_row(state, tid);
+	*payload = fetch_and_filter(state, tid);
 	return *payload != NULL;
 }
 
 static const AnnkTidSet *
-list_matches(void *arg)
+get_filter_tids(void *arg)
 {
-	return annk_matches_get(&((AnnkScanState *) arg)->matches);
+	return annk_filter_tids_get(&((AnnkScanState *) arg)->filter_tids);
 }
 
 static double
-matches_microseconds(const AnnkScanState *state)
+prefilter_microseconds(const AnnkScanState *state)
 {
-	return state->matches.set != NULL ? 0 : state->plan.matches_microseconds;
+	return state->filter_tids.set != NULL ? 0
+										  : state->plan.prefilter_microseconds;
 }
 
 static void
 begin_search(AnnkScanState *state)
 {
-	AnnkPass *pass = &state->pass;
+	AnnkFetch *fetch = &state->fetch;
 	AnnkScanStats previous = annk_scan_stats(state->scan);
-	AnnkDemand demand = {.rows = pass->limit,
-						 .radius = pass->radius,
+	AnnkDemand demand = {.rows = fetch->limit,
+						 .radius = fetch->radius,
 						 .inner_radius = -INFINITY,
 						 .least_rows = state->plan.least_rows,
 						 .accept = accept_row,
-						 .matches_microseconds = matches_microseconds(state),
+						 .matches_microseconds = prefilter_microseconds(state),
 						 .selectivity = state->plan.selectivity,
 						 .arg = state};
 	ScanKeyData key;
 
 	/* It takes one more row to see where the ties end. */
-	if (pass->limit > 0)
+	if (fetch->limit > 0)
 		demand.rows =
-			Max(pass->limit - pass->returned, 0) + state->plan.with_ties;
-	if (state->matches.source != ANNK_MATCHES_NONE)
-		demand.matches = list_matches;
+			Max(fetch->limit - fetch->returned, 0) + state->plan.with_ties;
+	if (state->filter_tids.source != ANNK_TIDS_NONE)
+		demand.matches = get_filter_tids;
 
 	ScanKeyEntryInitializeWithInfo(
-		&key, SK_ORDER_BY | (pass->query.isnull ? SK_ISNULL : 0), 1,
+		&key, SK_ORDER_BY | (fetch->query.isnull ? SK_ISNULL : 0), 1,
 		ANNK_DISTANCE_STRATEGY, InvalidOid, InvalidOid,
-		distance_function(state), pass->query.value);
+		distance_function(state), fetch->query.value);
 	annk_add_stats(&state->earlier, &previous);
 	state->searches++;
 	index_rescan(state->scan, NULL, 0, &key, 1);
 	annk_scan_set_demand(state->scan, &demand);
 }
 
-static AnnkKeptRow *
+static AnnkAcceptedRow *
 next_searched(AnnkScanState *state, NullableDatum *distance)
 {
 	IndexScanDesc scan = state->scan;
 
-	if (!state->pass.phase_begun)
+	if (!state->fetch.phase_begun)
 		begin_search(state);
 	if (index_getnext_tid(scan, ForwardScanDirection) == NULL)
 		return NULL;
@@ -203,39 +204,39 @@ next_searched(AnnkScanState *state, NullableDatum *distance)
 /* A filter may reject a great many of them, such as all rows yet to be
  * embedded. */
 static bool
-may_match(AnnkScanState *state, ItemPointer tid)
+may_pass_filter(AnnkScanState *state, ItemPointer tid)
 {
-	return state->matches.source == ANNK_MATCHES_NONE ||
-		   state->pass.next_unlisted <
-			   UNLISTED_ROWS_PER_MICROSECOND * matches_microseconds(state) ||
-		   annk_tidset_contains(annk_matches_get(&state->matches), tid);
+	return state->filter_tids.source == ANNK_TIDS_NONE ||
+		   state->fetch.next_unlisted <
+			   UNLISTED_ROWS_PER_MICROSECOND * prefilter_microseconds(state) ||
+		   annk_tidset_contains(annk_filter_tids_get(&state->filter_tids), tid);
 }
 
-static AnnkKeptRow *
+static AnnkAcceptedRow *
 next_unlisted(AnnkScanState *state, AnnkUnlistedKind kind,
 			  NullableDatum *distance)
 {
-	AnnkPass *pass = &state->pass;
-	AnnkUnlistedRows *rows = &pass->unlisted[kind];
-	AnnkKeptRow *row = NULL;
+	AnnkFetch *fetch = &state->fetch;
+	AnnkUnlistedRows *rows = &fetch->unlisted[kind];
+	AnnkAcceptedRow *row = NULL;
 
-	if (!pass->phase_begun)
+	if (!fetch->phase_begun)
 	{
 		MemoryContext caller =
-			MemoryContextSwitchTo(state->pass_context->ecxt_per_tuple_memory);
+			MemoryContextSwitchTo(state->fetch_context->ecxt_per_tuple_memory);
 
 		*rows = annk_unlisted_rows_read(state->index, kind);
-		pass->next_unlisted = 0;
+		fetch->next_unlisted = 0;
 		MemoryContextSwitchTo(caller);
 	}
 
-	while (row == NULL && pass->next_unlisted < rows->count)
+	while (row == NULL && fetch->next_unlisted < rows->count)
 	{
-		ItemPointer tid = &rows->tids[pass->next_unlisted++];
+		ItemPointer tid = &rows->tids[fetch->next_unlisted++];
 
 		CHECK_FOR_INTERRUPTS();
-		if (may_match(state, tid))
-			row = keep_row(state, tid);
+		if (may_pass_filter(state, tid))
+			row = fetch_and_filter(state, tid);
 	}
 	*distance = (NullableDatum){Float8GetDatum(get_float8_nan()),
 								kind == ANNK_UNLISTED_NULLS};
@@ -244,26 +245,26 @@ next_unlisted(AnnkScanState *state, AnnkUnlistedKind kind,
 
 /* ---- The pass ---- */
 
-static AnnkKeptRow *
-next_kept(AnnkScanState *state, NullableDatum *distance)
+static AnnkAcceptedRow *
+next_accepted(AnnkScanState *state, NullableDatum *distance)
 {
-	AnnkPass *pass = &state->pass;
+	AnnkFetch *fetch = &state->fetch;
 
-	for (; pass->phase < ANNK_PHASE_END; pass->phase++)
+	for (; fetch->phase < ANNK_PHASE_END; fetch->phase++)
 	{
-		AnnkKeptRow *row;
+		AnnkAcceptedRow *row;
 
-		if (!pass->has_phase[pass->phase])
+		if (!fetch->has_phase[fetch->phase])
 			continue;
-		if (pass->phase == ANNK_PHASE_SEARCH)
+		if (fetch->phase == ANNK_PHASE_SEARCH)
 			row = next_searched(state, distance);
 		else
 			row = next_unlisted(state,
-								pass->phase == ANNK_PHASE_NULLS
+								fetch->phase == ANNK_PHASE_NULLS
 									? ANNK_UNLISTED_NULLS
 									: ANNK_UNLISTED_NANS,
 								distance);
-		pass->phase_begun = row != NULL;
+		fetch->phase_begun = row != NULL;
 		if (row != NULL)
 			return row;
 	}
@@ -296,51 +297,51 @@ passes_bound(AnnkScanState *state)
  * that, and may have put a sort between the scan and the LIMIT.
  */
 bool
-annk_pass_next(AnnkScanState *state)
+annk_fetch_next(AnnkScanState *state)
 {
 	const AnnkSearchPlan *plan = &state->plan;
-	AnnkPass *pass = &state->pass;
+	AnnkFetch *fetch = &state->fetch;
 	NullableDatum distance;
-	AnnkKeptRow *row;
+	AnnkAcceptedRow *row;
 	bool full;
 
-	if (!pass->begun)
-		begin_pass(state);
-	full = plan->limit_is_final && pass->limit > 0 &&
-		   pass->returned >= pass->limit;
+	if (!fetch->begun)
+		begin_fetch(state);
+	full = plan->limit_is_final && fetch->limit > 0 &&
+		   fetch->returned >= fetch->limit;
 
 	while ((!full || plan->with_ties) &&
-		   (row = next_kept(state, &distance)) != NULL)
+		   (row = next_accepted(state, &distance)) != NULL)
 	{
-		if (full && !may_tie(&plan->order_line, pass->last_distance, distance))
+		if (full && !may_tie(&plan->order_line, fetch->last_distance, distance))
 			break;
 
-		annk_tuples_load_kept(&state->tuples, row);
+		annk_tuples_load_accepted(&state->tuples, row);
 		annk_tuples_set_distance(&state->tuples, distance);
 		if (passes_bound(state))
 		{
-			if (++pass->returned == pass->limit)
-				pass->last_distance = distance;
+			if (++fetch->returned == fetch->limit)
+				fetch->last_distance = distance;
 			return true;
 		}
 		InstrCountFiltered1(state, 1);
 		CHECK_FOR_INTERRUPTS();
 	}
 
-	pass->phase = ANNK_PHASE_END;
+	fetch->phase = ANNK_PHASE_END;
 	return false;
 }
 
 bool
-annk_pass_recheck(AnnkScanState *state, TupleTableSlot *table_row)
+annk_fetch_recheck(AnnkScanState *state, TupleTableSlot *table_row)
 {
 	PlanState *node = &state->node.ss.ps;
 	MemoryContext caller;
 
-	if (!annk_tuples_pass(&state->tuples, table_row))
+	if (!annk_tuples_filter(&state->tuples, table_row))
 		return false;
-	if (!state->pass.begun)
-		begin_pass(state);
+	if (!state->fetch.begun)
+		begin_fetch(state);
 
 	annk_tuples_load(&state->tuples, table_row);
 	caller = MemoryContextSwitchTo(node->ps_ExprContext->ecxt_per_tuple_memory);

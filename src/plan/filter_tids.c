@@ -23,23 +23,23 @@ typedef struct HotRoots
 } HotRoots;
 
 void
-annk_matches_init(AnnkMatches *matches, CustomScanState *node,
-				  AnnkMatchSource source, AnnkTuples *tuples, int eflags)
+annk_filter_tids_init(AnnkFilterTids *filter_tids, CustomScanState *node,
+					  AnnkTidSource source, AnnkTuples *tuples, int eflags)
 {
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 
-	*matches = (AnnkMatches){.source = source, .tuples = tuples};
-	if (source == ANNK_MATCHES_BITMAP)
+	*filter_tids = (AnnkFilterTids){.source = source, .tuples = tuples};
+	if (source == ANNK_TIDS_BITMAP)
 	{
-		matches->bitmap = ExecInitNode(linitial(plan->custom_plans),
-									   node->ss.ps.state, eflags);
-		node->custom_ps = list_make1(matches->bitmap);
+		filter_tids->bitmap = ExecInitNode(linitial(plan->custom_plans),
+										   node->ss.ps.state, eflags);
+		node->custom_ps = list_make1(filter_tids->bitmap);
 	}
 
 	/* Only the heap's way of finding a row's root is known. */
-	if (source == ANNK_MATCHES_TABLE &&
+	if (source == ANNK_TIDS_TABLE &&
 		node->ss.ss_currentRelation->rd_tableam != GetHeapamTableAmRoutine())
-		matches->source = ANNK_MATCHES_NONE;
+		filter_tids->source = ANNK_TIDS_NONE;
 }
 
 /*
@@ -47,7 +47,7 @@ annk_matches_init(AnnkMatches *matches, CustomScanState *node,
  * read it back would take several times as long as this whole scan.
  */
 static void
-list_btree(BitmapIndexScanState *btree, Relation table, AnnkTidSet *set)
+collect_from_btree(BitmapIndexScanState *btree, Relation table, AnnkTidSet *set)
 {
 	PlanState *node = &btree->ss.ps;
 	IndexScanDesc scan = annk_begin_scan_like(btree, table);
@@ -68,21 +68,22 @@ list_btree(BitmapIndexScanState *btree, Relation table, AnnkTidSet *set)
 }
 
 static void
-list_bitmap(AnnkMatches *matches, AnnkTidSet *set)
+collect_from_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 {
-	BitmapIndexScanState *single = (BitmapIndexScanState *) matches->bitmap;
+	BitmapIndexScanState *single = (BitmapIndexScanState *) filter_tids->bitmap;
 	TIDBitmap *bitmap;
 
 	/* This also works out the keys that are not constants. */
-	ExecReScan(matches->bitmap);
+	ExecReScan(filter_tids->bitmap);
 	if (IsA(single, BitmapIndexScanState) &&
 		single->biss_RelationDesc->rd_rel->relam == BTREE_AM_OID)
 	{
-		list_btree(single, matches->tuples->node->ss_currentRelation, set);
+		collect_from_btree(single,
+						   filter_tids->tuples->node->ss_currentRelation, set);
 		return;
 	}
 
-	bitmap = (TIDBitmap *) MultiExecProcNode(matches->bitmap);
+	bitmap = (TIDBitmap *) MultiExecProcNode(filter_tids->bitmap);
 	annk_tidset_add_bitmap(set, bitmap);
 	tbm_free(bitmap);
 }
@@ -113,10 +114,10 @@ add_root(AnnkTidSet *set, TupleTableSlot *slot, HotRoots *roots)
 }
 
 static void
-list_table(AnnkMatches *matches, AnnkTidSet *set)
+collect_from_table(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 {
-	ScanState *node = matches->tuples->node;
-	TupleTableSlot *slot = matches->tuples->table_row;
+	ScanState *node = filter_tids->tuples->node;
+	TupleTableSlot *slot = filter_tids->tuples->table_row;
 	TableScanDesc scan = table_beginscan_strat(node->ss_currentRelation,
 											   node->ps.state->es_snapshot, 0,
 											   NULL, true, false);
@@ -125,62 +126,62 @@ list_table(AnnkMatches *matches, AnnkTidSet *set)
 	while (table_scan_getnextslot(scan, ForwardScanDirection, slot))
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (annk_tuples_pass(matches->tuples, slot))
+		if (annk_tuples_filter(filter_tids->tuples, slot))
 			add_root(set, slot, &roots);
 	}
 	table_endscan(scan);
 }
 
 const AnnkTidSet *
-annk_matches_get(AnnkMatches *matches)
+annk_filter_tids_get(AnnkFilterTids *filter_tids)
 {
-	ScanState *node = matches->tuples->node;
+	ScanState *node = filter_tids->tuples->node;
 	MemoryContext caller;
 	AnnkTidSet *set;
 
-	if (matches->set != NULL)
-		return matches->set;
+	if (filter_tids->set != NULL)
+		return filter_tids->set;
 
 	caller = MemoryContextSwitchTo(node->ps.state->es_query_cxt);
 	set = annk_tidset_create(node->ss_currentRelation);
-	if (matches->source == ANNK_MATCHES_BITMAP)
-		list_bitmap(matches, set);
+	if (filter_tids->source == ANNK_TIDS_BITMAP)
+		collect_from_bitmap(filter_tids, set);
 	else
-		list_table(matches, set);
+		collect_from_table(filter_tids, set);
 	MemoryContextSwitchTo(caller);
-	return matches->set = set;
+	return filter_tids->set = set;
 }
 
 static bool
-depends_on(const AnnkMatches *matches, Bitmapset *params)
+depends_on(const AnnkFilterTids *filter_tids, Bitmapset *params)
 {
 	Bitmapset *used;
 	bool depends;
 
-	if (matches->bitmap != NULL)
-		return bms_overlap(matches->bitmap->plan->allParam, params);
+	if (filter_tids->bitmap != NULL)
+		return bms_overlap(filter_tids->bitmap->plan->allParam, params);
 
 	/* The table is not listed for a filter with a subplan. */
-	used = pull_paramids((Expr *) matches->tuples->node->ps.plan->qual);
+	used = pull_paramids((Expr *) filter_tids->tuples->node->ps.plan->qual);
 	depends = bms_overlap(used, params);
 	bms_free(used);
 	return depends;
 }
 
 void
-annk_matches_rescan(AnnkMatches *matches, Bitmapset *changed)
+annk_filter_tids_rescan(AnnkFilterTids *filter_tids, Bitmapset *changed)
 {
-	if (matches->bitmap != NULL)
-		UpdateChangedParamSet(matches->bitmap, changed);
-	if (matches->set != NULL && depends_on(matches, changed))
+	if (filter_tids->bitmap != NULL)
+		UpdateChangedParamSet(filter_tids->bitmap, changed);
+	if (filter_tids->set != NULL && depends_on(filter_tids, changed))
 	{
-		pfree(matches->set);
-		matches->set = NULL;
+		pfree(filter_tids->set);
+		filter_tids->set = NULL;
 	}
 }
 
 void
-annk_matches_end(AnnkMatches *matches)
+annk_filter_tids_end(AnnkFilterTids *filter_tids)
 {
-	ExecEndNode(matches->bitmap);
+	ExecEndNode(filter_tids->bitmap);
 }

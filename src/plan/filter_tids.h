@@ -9,24 +9,25 @@
 #include "plan/node.h"
 #include "plan/tuple.h"
 
-typedef struct AnnkMatches
+typedef struct AnnkFilterTids
 {
-	AnnkMatchSource source;
+	AnnkTidSource source;
 	AnnkTuples *tuples;
 	PlanState *bitmap;
 	AnnkTidSet *set; /* once it has been listed */
-} AnnkMatches;
+} AnnkFilterTids;
 
-extern void annk_matches_init(AnnkMatches *matches, CustomScanState *node,
-							  AnnkMatchSource source, AnnkTuples *tuples,
-							  int eflags);
+extern void annk_filter_tids_init(AnnkFilterTids *filter_tids,
+								  CustomScanState *node, AnnkTidSource source,
+								  AnnkTuples *tuples, int eflags);
 
 /* Overwrites the scan tuple, unless the set is known already. */
-extern const AnnkTidSet *annk_matches_get(AnnkMatches *matches);
+extern const AnnkTidSet *annk_filter_tids_get(AnnkFilterTids *filter_tids);
 
 /* Keeps the set for the next search, unless it depends on what has changed. */
-extern void annk_matches_rescan(AnnkMatches *matches, Bitmapset *changed);
+extern void annk_filter_tids_rescan(AnnkFilterTids *filter_tids,
+									Bitmapset *changed);
 
-extern void annk_matches_end(AnnkMatches *matches);
+extern void annk_filter_tids_end(AnnkFilterTids *filter_tids);
 
 #endif /* ANNK_PLAN_FILTER_TIDS_H */

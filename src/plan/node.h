@@ -17,12 +17,12 @@
 #define ANNK_NODE_NAME "annk Index Scan"
 
 /* Where the set of TIDs that pass the filter can come from. */
-typedef enum AnnkMatchSource
+typedef enum AnnkTidSource
 {
-	ANNK_MATCHES_NONE,
-	ANNK_MATCHES_BITMAP, /* the plan's only child */
-	ANNK_MATCHES_TABLE
-} AnnkMatchSource;
+	ANNK_TIDS_NONE,
+	ANNK_TIDS_BITMAP, /* the plan's only child */
+	ANNK_TIDS_TABLE
+} AnnkTidSource;
 
 /* Holds no pointer, and travels in custom_private as one bytea. */
 typedef struct AnnkSearchPlan
@@ -43,8 +43,8 @@ typedef struct AnnkSearchPlan
 
 	AnnkLine bound_line;
 
-	AnnkMatchSource matches;
-	double matches_microseconds;
+	AnnkTidSource tid_source;
+	double prefilter_microseconds;
 	double selectivity;
 } AnnkSearchPlan;
 

@@ -74,12 +74,12 @@ set_limit(AnnkPath *path, const AnnkLimit *limit)
 }
 
 /* Picks the quicker way, if there is any, to list the rows that may pass. */
-static AnnkListing
-choose_listing(AnnkPath *path, const AnnkCosting *costing)
+static AnnkPrefilterCost
+choose_prefilter(AnnkPath *path, const AnnkCosting *costing)
 {
 	RelOptInfo *rel = costing->index->rel;
-	AnnkListing best = {ANNK_MATCHES_NONE};
-	AnnkListing listing;
+	AnnkPrefilterCost best = {ANNK_TIDS_NONE};
+	AnnkPrefilterCost prefilter;
 	Node *filters = (Node *) extract_actual_clauses(costing->filters, false);
 	Path *bitmap;
 
@@ -88,20 +88,20 @@ choose_listing(AnnkPath *path, const AnnkCosting *costing)
 
 	/* A scan of the table runs the filters on some rows a second time. */
 	if (!contain_volatile_functions(filters) && !contain_subplans(filters))
-		best = annk_table_listing(costing);
+		best = annk_table_prefilter(costing);
 
 	bitmap = annk_find_bitmap(costing->root, rel);
 	if (bitmap == NULL)
 		return best;
-	listing = annk_bitmap_listing(costing, bitmap);
-	if (best.source != ANNK_MATCHES_NONE &&
-		annk_listing_microseconds(costing, &best) <
-			annk_listing_microseconds(costing, &listing))
+	prefilter = annk_bitmap_prefilter(costing, bitmap);
+	if (best.source != ANNK_TIDS_NONE &&
+		annk_prefiltered_microseconds(costing, &best) <
+			annk_prefiltered_microseconds(costing, &prefilter))
 		return best;
 
 	path->custom.custom_paths = list_make1(
 		create_bitmap_heap_path(costing->root, rel, bitmap, NULL, 1, 0));
-	return listing;
+	return prefilter;
 }
 
 static bool
@@ -128,7 +128,7 @@ add_search_path(PlannerInfo *root, IndexOptInfo *index, const AnnkOrder *order,
 						   annk_limit_of(root, order ? order->key : NULL),
 						   .ordered = order != NULL,
 						   .bounded = bound != NULL};
-	AnnkListing listing;
+	AnnkPrefilterCost prefilter;
 
 	NodeSetTag(path, T_CustomPath);
 	path->custom.methods = &annk_path_methods;
@@ -153,11 +153,11 @@ add_search_path(PlannerInfo *root, IndexOptInfo *index, const AnnkOrder *order,
 	path->custom.path.parallel_safe = is_safe_in_workers(root, rel, path);
 
 	annk_costing_prepare(&costing);
-	listing = choose_listing(path, &costing);
-	path->search.matches = listing.source;
-	path->search.matches_microseconds = listing.microseconds;
+	prefilter = choose_prefilter(path, &costing);
+	path->search.tid_source = prefilter.source;
+	path->search.prefilter_microseconds = prefilter.microseconds;
 	path->search.selectivity = costing.selectivity;
-	annk_cost_path(&costing, &listing, &path->custom.path);
+	annk_cost_path(&costing, &prefilter, &path->custom.path);
 
 	add_path(rel, &path->custom.path);
 }

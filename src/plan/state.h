@@ -20,7 +20,7 @@ typedef enum AnnkPhase
 } AnnkPhase;
 
 /* What lasts from one rescan to the next. */
-typedef struct AnnkPass
+typedef struct AnnkFetch
 {
 	bool begun;
 	NullableDatum query;
@@ -35,20 +35,20 @@ typedef struct AnnkPass
 
 	int64 returned;
 	NullableDatum last_distance; /* of the last row within the limit */
-} AnnkPass;
+} AnnkFetch;
 
 typedef struct AnnkScanState
 {
 	CustomScanState node;
 	AnnkSearchPlan plan;
 	ExprState *exprs[ANNK_EXPRS];
-	ExprContext *pass_context; /* its memory is reset for each pass */
+	ExprContext *fetch_context; /* its memory is reset for each pass */
 
 	Relation index;
 	IndexScanDesc scan; /* NULL until a row is asked for */
 	AnnkTuples tuples;
-	AnnkMatches matches;
-	AnnkPass pass;
+	AnnkFilterTids filter_tids;
+	AnnkFetch fetch;
 
 	int64 searches;
 	AnnkScanStats earlier; /* the sum over all searches but the current one */
@@ -58,7 +58,7 @@ typedef struct AnnkScanState
 extern Node *annk_create_scan_state(CustomScan *plan);
 
 /* fetch.c: each leaves a row in the scan tuple, or returns false. */
-extern bool annk_pass_next(AnnkScanState *state);
-extern bool annk_pass_recheck(AnnkScanState *state, TupleTableSlot *table_row);
+extern bool annk_fetch_next(AnnkScanState *state);
+extern bool annk_fetch_recheck(AnnkScanState *state, TupleTableSlot *table_row);
 
 #endif /* ANNK_PLAN_STATE_H */

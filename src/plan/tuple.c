@@ -137,7 +137,7 @@ begin_tuple(AnnkTuples *tuples, ItemPointerData tid)
 }
 
 bool
-annk_tuples_pass(AnnkTuples *tuples, TupleTableSlot *table_row)
+annk_tuples_filter(AnnkTuples *tuples, TupleTableSlot *table_row)
 {
 	if (tuples->filter == NULL)
 		return true;
@@ -147,13 +147,13 @@ annk_tuples_pass(AnnkTuples *tuples, TupleTableSlot *table_row)
 	return ExecQual(tuples->filter, tuples->node->ps.ps_ExprContext);
 }
 
-AnnkKeptRow *
-annk_tuples_keep(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid,
-				 MemoryContext memory)
+AnnkAcceptedRow *
+annk_tuples_accept(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid,
+				   MemoryContext memory)
 {
 	int count = tuples->output_is_by_value ? tuples->output.count : 0;
 	bool more_versions = false;
-	AnnkKeptRow *row;
+	AnnkAcceptedRow *row;
 
 	/* An MVCC snapshot sees at most one version in a HOT chain. */
 	if (!table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot,
@@ -161,13 +161,13 @@ annk_tuples_keep(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid,
 		return NULL;
 	pgstat_count_heap_fetch(scan->indexRelation);
 
-	if (!annk_tuples_pass(tuples, tuples->table_row))
+	if (!annk_tuples_filter(tuples, tuples->table_row))
 	{
 		InstrCountFiltered1(tuples->node, 1);
 		return NULL;
 	}
 
-	row = MemoryContextAlloc(memory, offsetof(AnnkKeptRow, output) +
+	row = MemoryContextAlloc(memory, offsetof(AnnkAcceptedRow, output) +
 										 count * sizeof(NullableDatum));
 	row->tid = tuples->table_row->tts_tid;
 	for (int i = 0; i < count; i++)
@@ -177,7 +177,7 @@ annk_tuples_keep(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid,
 }
 
 void
-annk_tuples_load_kept(AnnkTuples *tuples, AnnkKeptRow *row)
+annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row)
 {
 	Relation table = tuples->node->ss_currentRelation;
 

@@ -31,23 +31,25 @@ typedef struct AnnkTuples
 } AnnkTuples;
 
 /* A row that was visible and passed the filter. */
-typedef struct AnnkKeptRow
+typedef struct AnnkAcceptedRow
 {
 	ItemPointerData tid;                         /* of the visible version */
 	NullableDatum output[FLEXIBLE_ARRAY_MEMBER]; /* if output_is_by_value */
-} AnnkKeptRow;
+} AnnkAcceptedRow;
 
 extern void annk_tuples_init(AnnkTuples *tuples, CustomScanState *node);
 
 /* Runs the filter on a row of the table.  Overwrites the scan tuple. */
-extern bool annk_tuples_pass(AnnkTuples *tuples, TupleTableSlot *table_row);
+extern bool annk_tuples_filter(AnnkTuples *tuples, TupleTableSlot *table_row);
 
 /* The row of an index entry, allocated in "memory"; NULL if it is rejected. */
-extern AnnkKeptRow *annk_tuples_keep(AnnkTuples *tuples, IndexScanDesc scan,
-									 ItemPointerData tid, MemoryContext memory);
+extern AnnkAcceptedRow *annk_tuples_accept(AnnkTuples *tuples,
+										   IndexScanDesc scan,
+										   ItemPointerData tid,
+										   MemoryContext memory);
 
 /* Makes a kept row the scan tuple, all but its distance, and frees it. */
-extern void annk_tuples_load_kept(AnnkTuples *tuples, AnnkKeptRow *row);
+extern void annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row);
 
 /* Makes a row of the table the scan tuple, all but its distance. */
 extern void annk_tuples_load(AnnkTuples *tuples, TupleTableSlot *table_row);
