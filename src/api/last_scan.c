@@ -9,10 +9,17 @@
 #include "utils/builtins.h"
 
 #include "plan/explain.h"
+#include "plan/privilege.h"
+
+/* The columns after "method" and "router". */
+#define FIRST_COUNT_COLUMN 2
 
 PG_FUNCTION_INFO_V1(annk_report_last_scan);
 
-/* NULL until this connection has searched an index. */
+/*
+ * NULL until this connection has searched an index.  The search may have been
+ * made under another role, so privileges are checked now.
+ */
 Datum
 annk_report_last_scan(PG_FUNCTION_ARGS)
 {
@@ -37,5 +44,8 @@ annk_report_last_scan(PG_FUNCTION_ARGS)
 		elog(ERROR, "annk_last_scan() is declared with the wrong columns");
 	if (*annk_stats_method(stats) == '\0')
 		PG_RETURN_NULL();
+	if (!annk_user_sees_every_row(stats->table))
+		for (Size i = FIRST_COUNT_COLUMN; i < lengthof(nulls); i++)
+			nulls[i] = true;
 	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(columns, values, nulls)));
 }

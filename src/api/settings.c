@@ -95,6 +95,11 @@ annk_define_settings(void)
 		"Enables plans that tell the index of a query's LIMIT and filter.",
 		NULL, &annk_enable_custom_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL,
 		NULL, NULL);
+	DefineCustomBoolVariable(
+		"annk.exact_radius",
+		"Makes a bound on the distance return every row within it.",
+		"When off, one with no LIMIT is a faster search that may miss rows.",
+		&annk_exact_radius, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 
 #if PG_VERSION_NUM >= 150000
 	MarkGUCPrefixReserved("annk");

@@ -36,32 +36,46 @@ bitmap_among(List *paths)
  * Their bitmaps alone are still far cheaper, so plan them again without it.
  */
 static List *
-index_paths_alone(PlannerInfo *root, RelOptInfo *rel)
+index_paths_alone(PlannerInfo *root, RelOptInfo *rel, List *extra_clauses)
 {
 	RelOptInfo saved = *rel;
 	List *paths;
+	ListCell *cell;
 
 	rel->pathlist = NIL;
 	rel->consider_parallel = false;
 	rel->joininfo = NIL;
 	rel->has_eclass_joins = false;
+	rel->baserestrictinfo =
+		list_concat_copy(saved.baserestrictinfo, extra_clauses);
+	rel->indexlist = NIL;
+	foreach(cell, saved.indexlist)
+	{
+		IndexOptInfo *index = palloc(sizeof(IndexOptInfo));
+
+		*index = *lfirst_node(IndexOptInfo, cell);
+		index->indrestrictinfo =
+			list_concat_copy(index->indrestrictinfo, extra_clauses);
+		if (index->amhasgetbitmap)
+			rel->indexlist = lappend(rel->indexlist, index);
+	}
+
 	create_index_paths(root, rel);
 	paths = rel->pathlist;
-
-	rel->pathlist = saved.pathlist;
-	rel->consider_parallel = saved.consider_parallel;
-	rel->joininfo = saved.joininfo;
-	rel->has_eclass_joins = saved.has_eclass_joins;
+	*rel = saved;
 	return paths;
 }
 
 Path *
-annk_find_bitmap(PlannerInfo *root, RelOptInfo *rel)
+annk_find_bitmap(PlannerInfo *root, RelOptInfo *rel, List *extra_clauses)
 {
-	Path *bitmap;
+	Path *bitmap = NULL;
 
 	if (!enable_bitmapscan || list_length(rel->indexlist) < 2)
 		return NULL;
-	bitmap = bitmap_among(rel->pathlist);
-	return bitmap != NULL ? bitmap : bitmap_among(index_paths_alone(root, rel));
+	if (extra_clauses == NIL)
+		bitmap = bitmap_among(rel->pathlist);
+	if (bitmap == NULL)
+		bitmap = bitmap_among(index_paths_alone(root, rel, extra_clauses));
+	return bitmap;
 }

@@ -15,13 +15,27 @@
 #include "store/compat.h"
 #include "plan/clauses.h"
 
+/* Is there anything in "node" that may differ between two rows of a scan? */
 static bool
-is_fixed_during_scan(Node *expr)
+varies_by_row(Node *node, void *rel)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var))
+		return (Index) ((Var *) node)->varno == ((RelOptInfo *) rel)->relid;
+	return IsA(node, PlaceHolderVar) || IsA(node, Aggref) ||
+		   IsA(node, GroupingFunc) || IsA(node, WindowFunc) ||
+		   IsA(node, SubPlan) ||
+		   expression_tree_walker(node, varies_by_row, rel);
+}
+
+/* A column of another table is fixed too: a nested loop supplies it. */
+static bool
+is_fixed_during_scan(IndexOptInfo *index, Node *expr)
 {
 	return IsA(expr, Const) || IsA(expr, Param) ||
-		   !(contain_var_clause(expr) || contain_volatile_functions(expr) ||
-			 contain_agg_clause(expr) || contain_window_function(expr) ||
-			 expression_returns_set(expr));
+		   !(varies_by_row(expr, index->rel) ||
+			 contain_volatile_functions(expr) || expression_returns_set(expr));
 }
 
 /* The B-tree family that sorts an ordering operator's results, if it is one. */
@@ -53,7 +67,7 @@ match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
 	*distance = (AnnkDistance){(Expr *) expr, (Expr *) operand, (Expr *) query,
 							   .line = {.slope = 1}};
 	return match_index_to_operand(operand, 0, index) &&
-		   is_fixed_during_scan(query);
+		   is_fixed_during_scan(index, query);
 }
 
 static bool
@@ -150,9 +164,9 @@ annk_match_order(PlannerInfo *root, IndexOptInfo *index, AnnkOrder *order)
 
 /* 1 for < and <=, -1 for > and >=, and 0 for any other operator. */
 static int
-comparison_sense(const OpExpr *comparison)
+comparison_sense(Oid opno)
 {
-	switch (comparison->opfuncid)
+	switch (get_opcode(opno))
 	{
 		case F_FLOAT8LT:
 		case F_FLOAT8LE:
@@ -173,21 +187,104 @@ comparison_sense(const OpExpr *comparison)
 	}
 }
 
+/*
+ * Is one of two operands the distance, and the other a threshold?  "sense" is 1
+ * if a distance on the left must rise to fail the comparison, and -1 if it must
+ * fall.  At 0 either will do.
+ */
+static bool
+match_operands(IndexOptInfo *index, Node *left, Node *right, int sense,
+			   AnnkBound *bound)
+{
+	for (int side = 0; side < 2; side++, sense = -sense)
+	{
+		Node *threshold = side == 0 ? right : left;
+
+		bound->threshold = (Expr *) threshold;
+		if (match_distance(index, side == 0 ? left : right, &bound->distance) &&
+			sense * bound->distance.line.slope >= 0 &&
+			is_fixed_during_scan(index, threshold))
+			return true;
+	}
+	return false;
+}
+
 bool
 annk_match_bound(IndexOptInfo *index, RestrictInfo *clause, AnnkBound *bound)
 {
 	OpExpr *comparison = (OpExpr *) clause->clause;
-	int sense = IsA(comparison, OpExpr) ? comparison_sense(comparison) : 0;
+	int sense =
+		IsA(comparison, OpExpr) ? comparison_sense(comparison->opno) : 0;
 
-	for (int side = 0; sense != 0 && side < 2; side++, sense = -sense)
+	bound->clause = clause;
+	return sense != 0 &&
+		   match_operands(index, linitial(comparison->args),
+						  lsecond(comparison->args), sense, bound);
+}
+
+static bool
+is_same_bound(const AnnkBound *a, const AnnkBound *b)
+{
+	return equal(a->distance.query, b->distance.query) &&
+		   equal(a->threshold, b->threshold) &&
+		   a->distance.line.slope == b->distance.line.slope &&
+		   a->distance.line.intercept == b->distance.line.intercept;
+}
+
+/*
+ * Finds "distance > r", "(distance, id) > (r, last)", or the same spelled out
+ * as "distance > r OR (distance = r AND id > last)".
+ */
+static bool
+match_inner_bound(IndexOptInfo *index, Node *expr, AnnkBound *bound)
+{
+	ListCell *cell;
+
+	check_stack_depth();
+	if (is_opclause(expr))
 	{
-		bound->clause = clause;
-		bound->threshold = list_nth(comparison->args, 1 - side);
-		if (match_distance(index, list_nth(comparison->args, side),
-						   &bound->distance) &&
-			sense * bound->distance.line.slope > 0 &&
-			is_fixed_during_scan((Node *) bound->threshold))
-			return true;
+		OpExpr *comparison = (OpExpr *) expr;
+		int sense = comparison_sense(comparison->opno);
+
+		return (sense != 0 || get_opcode(comparison->opno) == F_FLOAT8EQ) &&
+			   match_operands(index, linitial(comparison->args),
+							  lsecond(comparison->args), -sense, bound);
 	}
-	return false;
+	if (IsA(expr, RowCompareExpr))
+	{
+		RowCompareExpr *comparison = (RowCompareExpr *) expr;
+		int sense = comparison_sense(linitial_oid(comparison->opnos));
+
+		return sense != 0 &&
+			   match_operands(index, linitial(comparison->largs),
+							  linitial(comparison->rargs), -sense, bound);
+	}
+	if (is_andclause(expr))
+	{
+		foreach(cell, ((BoolExpr *) expr)->args)
+			if (match_inner_bound(index, lfirst(cell), bound))
+				return true;
+		return false;
+	}
+	if (!is_orclause(expr) ||
+		!match_inner_bound(index, linitial(((BoolExpr *) expr)->args), bound))
+		return false;
+
+	for_each_from(cell, ((BoolExpr *) expr)->args, 1)
+	{
+		AnnkBound arm;
+
+		if (!match_inner_bound(index, lfirst(cell), &arm) ||
+			!is_same_bound(&arm, bound))
+			return false;
+	}
+	return true;
+}
+
+bool
+annk_match_inner_bound(IndexOptInfo *index, RestrictInfo *clause,
+					   AnnkBound *bound)
+{
+	bound->clause = clause;
+	return match_inner_bound(index, (Node *) clause->clause, bound);
 }

@@ -7,6 +7,7 @@
 
 #include <math.h>
 
+#include "catalog/pg_type.h"
 #include "nodes/pathnodes.h"
 
 /* A value that is slope * distance + intercept, such as 1 - distance. */
@@ -22,6 +23,16 @@ static inline double
 annk_line_rounding(const AnnkLine *line, double distance)
 {
 	return 1e-14 * (line->largest_term + fabs(distance));
+}
+
+/* The distance at which the line has a value of type float8 or float4. */
+static inline double
+annk_line_distance(const AnnkLine *line, Datum value, Oid type)
+{
+	double number =
+		type == FLOAT4OID ? DatumGetFloat4(value) : DatumGetFloat8(value);
+
+	return (number - line->intercept) / line->slope;
 }
 
 typedef struct AnnkDistance
@@ -41,7 +52,7 @@ typedef struct AnnkOrder
 	bool nans_first;
 } AnnkOrder;
 
-/* A condition that fails for every distance past some radius. */
+/* A condition that fails for every distance on one side of some radius. */
 typedef struct AnnkBound
 {
 	AnnkDistance distance;
@@ -53,7 +64,12 @@ typedef struct AnnkBound
 extern bool annk_match_order(PlannerInfo *root, IndexOptInfo *index,
 							 AnnkOrder *order);
 
+/* Is the clause "distance < r" or the like?  It may be a join clause. */
 extern bool annk_match_bound(IndexOptInfo *index, RestrictInfo *clause,
 							 AnnkBound *bound);
+
+/* Does the clause imply "distance >= r", as that of a keyset page does? */
+extern bool annk_match_inner_bound(IndexOptInfo *index, RestrictInfo *clause,
+								   AnnkBound *bound);
 
 #endif /* ANNK_PLAN_CLAUSES_H */

@@ -17,6 +17,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/plancat.h"
+#include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
 
 #include "common/column.h"
@@ -24,6 +25,7 @@
 #include "scan/scan.h"
 #include "plan/cost.h"
 #include "plan/path.h"
+#include "plan/subplans.h"
 #include "store/compat.h"
 #include "store/store.h"
 
@@ -59,7 +61,7 @@
 
 /* Guesses at numbers of rows that the planner cannot know. */
 #define FIRST_ROWS_OF_STREAM 10
-#define ROWS_WITHIN_RADIUS 100
+#define ROWS_WITHIN_INNER_BOUND 100
 
 /* The planner takes a LIMIT that is a parameter to keep a tenth of the rows. */
 #define ROWS_BELOW_PARAMETER 100
@@ -155,9 +157,10 @@ cost_per_microsecond(const AnnkCosting *costing)
 
 	if (rival == NULL)
 		return USUAL_COST_PER_MICROSECOND;
-	time = rival_scan_microseconds(costing, rival) +
+	time = costing->filter_start_microseconds +
+		   rival_scan_microseconds(costing, rival) +
 		   costing->passing * distance_microseconds(costing);
-	if (!costing->ordered)
+	if (!costing->ordered && !costing->parameterized)
 		return rival->total_cost / time;
 
 	add_function_cost(root,
@@ -165,10 +168,16 @@ cost_per_microsecond(const AnnkCosting *costing)
 										index->opcintype[0],
 										ANNK_DISTANCE_PROC),
 					  NULL, &distance);
+
+	/* A nested loop would measure each of the rival's rows. */
+	if (costing->parameterized)
+		return (rival->total_cost + costing->passing * distance.per_tuple) /
+			   time;
+
 	annk_cost_sort(
 		&sort, root, NIL, rival->total_cost + rival->rows * distance.per_tuple,
 		rival->rows, index->rel->reltarget->width, 0, work_mem,
-		costing->limit.count != NULL ? costing->wanted : root->limit_tuples);
+		costing->limit_is_parameter ? costing->wanted : root->limit_tuples);
 	time += NODE_START + sort_microseconds(rival->rows, costing->wanted);
 
 	/* Before PostgreSQL 18, disabling a node adds to its cost. */
@@ -184,13 +193,21 @@ rows_wanted(const AnnkCosting *costing)
 	 * A generic plan is adopted only if it seems no dearer than those made for
 	 * each LIMIT that was given.
 	 */
-	if (limit->count != NULL)
+	if (costing->limit_is_parameter)
 		return 1;
 	if (limit->rows == ANNK_ROWS_UNKNOWN)
 		return FIRST_ROWS_OF_STREAM;
 	if (limit->rows == ANNK_ROWS_ALL)
-		return costing->bounded ? ROWS_WITHIN_RADIUS : costing->passing;
+		return clamp_row_est(costing->passing * costing->shares.within);
 	return limit->rows;
+}
+
+/* The time for what the planner charges this much, if that is all CPU. */
+static double
+cpu_microseconds(Cost cost)
+{
+	return cpu_operator_cost > 0 ? cost / cpu_operator_cost * SIMPLE_OPERATOR
+								 : 0;
 }
 
 void
@@ -205,22 +222,27 @@ annk_costing_prepare(AnnkCosting *costing)
 	costing->meta = store.meta;
 	index_close(index, NoLock);
 
-	costing->passing = rel->rows;
-	if (costing->bounded)
-		costing->passing =
-			clamp_row_est(rel->tuples * clauselist_selectivity(
-											costing->root, costing->filters, 0,
-											JOIN_INNER, NULL));
+	costing->passing = clamp_row_est(
+		rel->tuples * clauselist_selectivity(costing->root, costing->filters,
+											 rel->relid, JOIN_INNER, NULL));
 	costing->selectivity =
 		Min(1, costing->passing / Max(costing->index->tuples, 1));
 	costing->wanted = Min(rows_wanted(costing), costing->passing);
 
-	cost_qual_eval(&filters, costing->filters, costing->root);
-	costing->filter_microseconds =
-		cpu_operator_cost > 0
-			? filters.per_tuple / cpu_operator_cost * SIMPLE_OPERATOR
-			: 0;
+	cost_qual_eval_node(
+		&filters,
+		annk_choose_subplans(
+			rel, (Node *) extract_actual_clauses(costing->filters, false)),
+		costing->root);
+	costing->filter_microseconds = cpu_microseconds(filters.per_tuple);
+	costing->filter_start_microseconds = cpu_microseconds(filters.startup);
 	costing->cost_per_microsecond = cost_per_microsecond(costing);
+}
+
+static double
+bound_filter_microseconds(const AnnkCosting *costing)
+{
+	return costing->filters_measure ? distance_microseconds(costing) : 0;
 }
 
 AnnkPrefilterCost
@@ -229,7 +251,9 @@ annk_table_prefilter(const AnnkCosting *costing)
 	const RelOptInfo *rel = costing->index->rel;
 
 	return (AnnkPrefilterCost){
-		ANNK_TIDS_TABLE, heap_microseconds(costing, rel->pages, rel->tuples),
+		ANNK_TIDS_TABLE,
+		heap_microseconds(costing, rel->pages, rel->tuples) +
+			costing->passing * bound_filter_microseconds(costing),
 		costing->passing};
 }
 
@@ -246,7 +270,8 @@ annk_bitmap_prefilter(const AnnkCosting *costing, Path *bitmap)
 static double
 fetch_microseconds(const AnnkCosting *costing, double rows)
 {
-	return rows * (HEAP_FETCH + costing->filter_microseconds);
+	return rows * (HEAP_FETCH + costing->filter_microseconds +
+				   costing->selectivity * bound_filter_microseconds(costing));
 }
 
 double
@@ -271,20 +296,55 @@ static double
 search_microseconds(const AnnkCosting *costing)
 {
 	double tried = costing->wanted / costing->selectivity;
+	double skipped = costing->skips_nearest ? ROWS_WITHIN_INNER_BOUND : 0;
 
 	return fetch_microseconds(costing, tried) +
 		   annk_search_microseconds(&costing->meta, &annk_settings,
-									costing->wanted, tried);
+									costing->wanted, skipped + tried);
 }
 
-/* The time to measure, sort and fetch every row of the index. */
+/* The time for the first rows of an approximate scan, by the quicker way. */
 static double
-exact_microseconds(const AnnkCosting *costing)
+approximate_microseconds(const AnnkCosting *costing,
+						 const AnnkPrefilterCost *prefilter)
 {
-	double rows = costing->index->tuples;
+	double time = search_microseconds(costing);
+	double prefiltered;
 
-	return annk_exact_microseconds(&costing->meta) +
-		   sort_microseconds(rows, rows) + fetch_microseconds(costing, rows);
+	if (prefilter->source == ANNK_TIDS_NONE)
+		return time;
+	prefiltered = annk_prefiltered_microseconds(costing, prefilter);
+	if (prefilter->source == ANNK_TIDS_TABLE)
+		prefiltered -= TABLE_PREFILTER_DISCOUNT * prefilter->microseconds;
+	return Min(time, prefiltered);
+}
+
+/* The time for an exact scan that measures a share of the index's rows. */
+static double
+exact_scan_microseconds(const AnnkCosting *costing, double open, double rows)
+{
+	return annk_exact_scan_microseconds(&costing->meta, open, rows) +
+		   (costing->ordered ? sort_microseconds(rows, rows) : 0) +
+		   fetch_microseconds(costing, rows);
+}
+
+/* The time for an exact scan to return this many rows, by the quicker way. */
+static double
+exact_microseconds(const AnnkCosting *costing,
+				   const AnnkPrefilterCost *prefilter, double rows)
+{
+	double tuples = Max(costing->index->tuples, 1);
+	double tried = Min(rows / costing->selectivity, tuples);
+	double open = Min(costing->shares.open,
+					  annk_usual_open_share(&costing->meta) + tried / tuples);
+	double time = exact_scan_microseconds(costing, open, tried);
+	double share = Min(1, prefilter->rows / tuples);
+
+	if (prefilter->source == ANNK_TIDS_NONE)
+		return time;
+	return Min(time, prefilter->microseconds +
+						 exact_scan_microseconds(costing, open * share,
+												 tried * share));
 }
 
 void
@@ -292,48 +352,47 @@ annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 			   Path *path)
 {
 	const AnnkLimit *limit = &costing->limit;
-	double first = search_microseconds(costing);
-	double last;
+	double start = SEARCH_START + costing->filter_start_microseconds;
+	double rows = clamp_row_est(costing->passing * costing->shares.within);
+	double last = exact_microseconds(costing, prefilter, rows);
+	double first;
 
-	if (prefilter->source != ANNK_TIDS_NONE)
-		first = Min(
-			first, annk_prefiltered_microseconds(costing, prefilter) -
-					   (prefilter->source == ANNK_TIDS_TABLE
-							? TABLE_PREFILTER_DISCOUNT * prefilter->microseconds
-							: 0));
-
-	/* An exact radius search reads every node, and its code. */
-	if (limit->least_rows == PG_INT64_MAX)
-		first += 2 * costing->index->tuples * NODE_VISIT;
-
-	path->rows = path->parent->rows;
-	if (limit->rows == ANNK_ROWS_ALL)
-		first = last = costing->bounded ? first : exact_microseconds(costing);
-	else if (limit->is_final)
+	path->rows = costing->parameterized ? rows : path->parent->rows;
+	if (limit->approximate && limit->rows != ANNK_ROWS_ALL)
 	{
-		path->rows = Min(path->rows, limit->count != NULL ? ROWS_BELOW_PARAMETER
-														  : limit->rows);
-		last = first;
+		first = approximate_microseconds(costing, prefilter);
+		last = limit->is_final ? first : first + last;
+		if (limit->is_final)
+			path->rows = Min(path->rows, costing->limit_is_parameter
+											 ? ROWS_BELOW_PARAMETER
+											 : limit->rows);
 	}
+	else if (costing->bounded && limit->is_absent && !annk_exact_radius)
+		first = last = approximate_microseconds(costing, prefilter);
+	else if (costing->ordered)
+		first =
+			Min(last, exact_microseconds(costing, prefilter, costing->wanted));
 	else
-		last = first + (costing->bounded ? first : exact_microseconds(costing));
+		first = 0; /* rows are returned as they are met */
 
-	path->startup_cost = (1 - RETURNING_SHARE) * (SEARCH_START + first) *
-						 costing->cost_per_microsecond;
-	path->total_cost = (SEARCH_START + last) * costing->cost_per_microsecond;
+	path->startup_cost =
+		(1 - RETURNING_SHARE) * (start + first) * costing->cost_per_microsecond;
+	path->total_cost = (start + last) * costing->cost_per_microsecond;
 }
 
 /*
  * Would a plain index scan go wrong, or do worse than the custom scan?  The
- * index stores no column, and returns true order only if it is read in part.
+ * index stores no column.  A plain scan is always approximate, and has
+ * stragglers, which would spoil a rank.
  */
 static bool
-is_unfit(const IndexPath *path, const AnnkLimit *limit)
+is_unfit(PlannerInfo *root, const IndexPath *path, const AnnkLimit *limit)
 {
 	return path->path.pathtype == T_IndexOnlyScan ||
 		   path->indexinfo->hypothetical ||
 		   (path->indexorderbys != NIL &&
-			(annk_enable_custom_scan || limit->rows == ANNK_ROWS_ALL ||
+			(!limit->approximate || limit->rows == ANNK_ROWS_ALL ||
+			 root->parse->hasWindowFuncs ||
 			 list_length(path->indexorderbys) > 1));
 }
 
@@ -343,9 +402,13 @@ annk_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 				   Selectivity *selectivity, double *correlation, double *pages)
 {
 	IndexOptInfo *index = path->indexinfo;
-	AnnkCosting costing = {root, index, index->rel->baserestrictinfo,
-						   .limit = {ANNK_ROWS_ALL},
-						   .ordered = path->indexorderbys != NIL};
+	AnnkCosting costing = {root,
+						   index,
+						   index->rel->baserestrictinfo,
+						   .limit = {.rows = ANNK_ROWS_ALL},
+						   .ordered = path->indexorderbys != NIL,
+						   .shares = {1, 1}};
+	AnnkLimitExprs exprs = {0};
 	double first = 0;
 
 	*selectivity = Min(1, index->tuples / Max(index->rel->tuples, 1));
@@ -353,8 +416,10 @@ annk_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 	*pages = index->pages;
 
 	if (costing.ordered && !annk_enable_custom_scan)
-		costing.limit = annk_limit_of(root, linitial(path->path.pathkeys));
-	if (is_unfit(path, &costing.limit))
+		costing.limit = annk_limit_of(root, index->rel,
+									  linitial(path->path.pathkeys), &exprs);
+	costing.limit_is_parameter = exprs.count != NULL;
+	if (is_unfit(root, path, &costing.limit))
 	{
 		/* Dearer than any plan, however many of its nodes are disabled. */
 		*startup_cost = *total_cost = disable_cost * disable_cost;

@@ -6,7 +6,7 @@
 #define ANNK_PLAN_COST_H
 
 #include "plan/node.h"
-#include "store/format.h"
+#include "scan/estimate.h"
 
 /* One way of using one index for one query. */
 typedef struct AnnkCosting
@@ -14,10 +14,15 @@ typedef struct AnnkCosting
 	/* The caller sets these. */
 	PlannerInfo *root;
 	IndexOptInfo *index;
-	List *filters; /* the table's RestrictInfos, but for the bound */
+	List *filters; /* the RestrictInfos that are not bounds on the distance */
 	AnnkLimit limit;
+	bool limit_is_parameter;
 	bool ordered;
 	bool bounded;
+	bool parameterized;      /* the bound is a join clause */
+	bool skips_nearest;      /* there is an inner bound */
+	bool filters_measure;    /* a bound runs as a filter too */
+	AnnkRadiusShares shares; /* both 1 if the radius is not to count */
 
 	/* annk_costing_prepare() sets the rest. */
 	AnnkMeta meta;
@@ -25,6 +30,7 @@ typedef struct AnnkCosting
 	double selectivity;         /* their share of the index */
 	double wanted;              /* rows to find before the first is returned */
 	double filter_microseconds; /* to run the filters on a row */
+	double filter_start_microseconds; /* to hash their subqueries */
 	double cost_per_microsecond;
 } AnnkCosting;
 

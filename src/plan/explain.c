@@ -11,7 +11,9 @@
 #include "utils/builtins.h"
 #include "utils/ruleutils.h"
 
+#include "common/settings.h"
 #include "plan/explain.h"
+#include "plan/path.h"
 #include "plan/state.h"
 
 void
@@ -78,11 +80,24 @@ describe_demand(const AnnkScanState *state)
 {
 	if (state->exprs[ANNK_EXPR_COUNT] != NULL)
 		return "known at run time";
-	if (state->plan.rows == ANNK_ROWS_ALL)
+	if (state->plan.limit.rows == ANNK_ROWS_ALL)
 		return "all";
-	if (state->plan.rows == ANNK_ROWS_UNKNOWN)
+	if (state->plan.limit.rows == ANNK_ROWS_UNKNOWN)
 		return "unknown";
-	return psprintf(INT64_FORMAT, state->plan.rows);
+	return psprintf(INT64_FORMAT, state->plan.limit.rows);
+}
+
+static bool
+is_exact(const AnnkScanState *state)
+{
+	const AnnkLimit *limit = &state->plan.limit;
+
+	if (annk_settings.recall >= 1)
+		return true;
+	if (limit->approximate)
+		return limit->rows == ANNK_ROWS_ALL;
+	return annk_exact_radius || !limit->is_absent ||
+		   state->exprs[ANNK_EXPR_BOUND] == NULL;
 }
 
 /* The counts are totals over all loops. */
@@ -96,6 +111,8 @@ explain_searches(const AnnkScanState *state, ExplainState *es)
 	ExplainPropertyText("Method", annk_stats_method(&stats), es);
 	if (annk_stats_router(&stats) != NULL)
 		ExplainPropertyText("Router", annk_stats_router(&stats), es);
+	if (state->tuples.hides_counts)
+		return;
 	ExplainPropertyInteger("Lists Probed", NULL, stats.lists_probed, es);
 	ExplainPropertyInteger("Codes Swept", NULL, stats.codes_swept, es);
 	ExplainPropertyInteger("Codes Walked", NULL, stats.codes_walked, es);
@@ -126,6 +143,8 @@ annk_explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 	if (bound != NULL)
 		explain_expr("Index Cond", bound, context, es);
 	ExplainPropertyText("Rows Wanted", describe_demand(state), es);
+	ExplainPropertyText("Accuracy", is_exact(state) ? "exact" : "approximate",
+						es);
 
 	if (es->analyze && state->searches > 0)
 		explain_searches(state, es);

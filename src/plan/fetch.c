@@ -5,6 +5,8 @@
  */
 #include "postgres.h"
 
+#include <float.h>
+
 #include "access/genam.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
@@ -15,6 +17,7 @@
 #include "common/column.h"
 #include "common/validate.h"
 #include "plan/explain.h"
+#include "plan/path.h"
 #include "plan/state.h"
 #include "store/compat.h"
 
@@ -56,22 +59,72 @@ distance_to(AnnkScanState *state, NullableDatum vector)
 												  vector.value, query.value)};
 }
 
+/* The distance at which "line" meets a threshold.  NaN if that is NULL. */
+static double
+evaluate_radius(AnnkScanState *state, AnnkPlanExpr which, const AnnkLine *line,
+				bool *isnull)
+{
+	NullableDatum threshold = evaluate_argument(state, which);
+
+	*isnull = threshold.isnull;
+	if (threshold.isnull)
+		return NAN;
+	return annk_line_distance(line, threshold.value,
+							  exprType((Node *) state->exprs[which]->expr));
+}
+
+static bool
+passes_bound(AnnkScanState *state)
+{
+	return ExecQual(state->exprs[ANNK_EXPR_BOUND],
+					state->node.ss.ps.ps_ExprContext);
+}
+
+static bool
+distance_passes_bound(AnnkScanState *state, double distance)
+{
+	annk_tuples_load_nothing(&state->tuples);
+	annk_tuples_set_distance(
+		&state->tuples, (NullableDatum){.value = Float8GetDatum(distance)});
+	return passes_bound(state);
+}
+
+/*
+ * The greatest distance up to "outer" that passes the bound, by bisection from
+ * "inner".  A search for k rows must not count one that the bound then rejects:
+ * it would have to search again, and might find a straggler.
+ */
+static double
+greatest_passing_distance(AnnkScanState *state, double inner, double outer)
+{
+	if (distance_passes_bound(state, outer))
+		return outer;
+	for (int i = 0; i < DBL_MANT_DIG; i++)
+	{
+		double middle = inner + (outer - inner) / 2;
+
+		if (middle == inner || middle == outer)
+			break;
+		if (distance_passes_bound(state, middle))
+			inner = middle;
+		else
+			outer = middle;
+	}
+	return nextafter(outer, -INFINITY);
+}
+
 /* Sets the radius, which errs outwards.  Returns false if no row can pass. */
 static bool
 apply_bound(AnnkScanState *state)
 {
 	AnnkFetch *fetch = &state->fetch;
 	const AnnkLine *line = &state->plan.bound_line;
-	NullableDatum threshold = evaluate_argument(state, ANNK_EXPR_THRESHOLD);
-	double radius;
+	bool isnull;
+	double radius = evaluate_radius(state, ANNK_EXPR_THRESHOLD, line, &isnull);
+	double rounding = annk_line_rounding(line, radius);
 
-	if (threshold.isnull || fetch->query.isnull)
+	if (isnull || fetch->query.isnull)
 		return false;
-	if (exprType((Node *) state->exprs[ANNK_EXPR_THRESHOLD]->expr) == FLOAT4OID)
-		radius = DatumGetFloat4(threshold.value);
-	else
-		radius = DatumGetFloat8(threshold.value);
-	radius = (radius - line->intercept) / line->slope;
 	if (!isfinite(radius))
 		return true;
 
@@ -82,8 +135,25 @@ apply_bound(AnnkScanState *state)
 			return true;
 		fetch->has_phase[ANNK_PHASE_LATE_NANS] = !state->plan.nans_first;
 	}
-	fetch->radius = radius + annk_line_rounding(line, radius);
+
+	fetch->radius = radius + rounding;
+	if (fetch->limit.approximate && fabs(radius) < FLT_MAX)
+		fetch->radius = greatest_passing_distance(state, radius - rounding,
+												  radius + rounding);
 	return true;
+}
+
+/* Sets the inner radius, which errs inwards. */
+static void
+apply_inner_bound(AnnkScanState *state)
+{
+	const AnnkLine *line = &state->plan.inner_line;
+	bool isnull;
+	double radius =
+		evaluate_radius(state, ANNK_EXPR_INNER_THRESHOLD, line, &isnull);
+
+	if (isfinite(radius))
+		state->fetch.inner_radius = radius - annk_line_rounding(line, radius);
 }
 
 static void
@@ -100,11 +170,11 @@ begin_fetch(AnnkScanState *state)
 		fetch->query.value =
 			PointerGetDatum(PG_DETOAST_DATUM(fetch->query.value));
 
-	fetch->limit = plan->rows;
+	fetch->limit = plan->limit;
 	if (state->exprs[ANNK_EXPR_COUNT] != NULL)
-		fetch->limit =
-			annk_limit_sum(evaluate_argument(state, ANNK_EXPR_COUNT),
-						   evaluate_argument(state, ANNK_EXPR_OFFSET));
+		annk_limit_set_rows(&fetch->limit,
+							evaluate_argument(state, ANNK_EXPR_COUNT),
+							evaluate_argument(state, ANNK_EXPR_OFFSET));
 
 	fetch->has_phase[ANNK_PHASE_NULLS] =
 		plan->nulls_first && !fetch->query.isnull;
@@ -113,6 +183,9 @@ begin_fetch(AnnkScanState *state)
 	fetch->has_phase[ANNK_PHASE_SEARCH] = true;
 
 	fetch->radius = INFINITY;
+	fetch->inner_radius = -INFINITY;
+	if (state->exprs[ANNK_EXPR_INNER_THRESHOLD] != NULL)
+		apply_inner_bound(state);
 	if (state->exprs[ANNK_EXPR_BOUND] != NULL && !apply_bound(state))
 		fetch->phase = ANNK_PHASE_END;
 	MemoryContextSwitchTo(caller);
@@ -153,25 +226,54 @@ prefilter_microseconds(const AnnkScanState *state)
 										  : state->plan.prefilter_microseconds;
 }
 
+/* Tells the search how many rows will be read, and how good they must be. */
+static void
+demand_rows(AnnkScanState *state, AnnkDemand *demand)
+{
+	const AnnkLimit *limit = &state->fetch.limit;
+
+	demand->rows = limit->rows;
+	if (!limit->approximate || limit->rows == ANNK_ROWS_ALL)
+	{
+		demand->exact = annk_exact_radius || !limit->is_absent ||
+						demand->radius == INFINITY;
+		demand->unordered = demand->exact && !state->plan.ordered;
+	}
+	else if (limit->rows == ANNK_ROWS_UNKNOWN)
+		return;
+	else if (!limit->is_final)
+	{
+		/* Each page then reads the same stream, only further. */
+		demand->rows = limit->page_rows;
+	}
+	else
+	{
+		/* It takes one more row to see where the ties end. */
+		int64 page = limit->page_rows + limit->with_ties;
+
+		demand->rows += limit->with_ties;
+		if (limit->is_paged && demand->rows > page)
+		{
+			demand->page_rows = page;
+			demand->rows = (demand->rows + page - 1) / page * page;
+		}
+	}
+}
+
 static void
 begin_search(AnnkScanState *state)
 {
 	AnnkFetch *fetch = &state->fetch;
 	AnnkScanStats previous = annk_scan_stats(state->scan);
-	AnnkDemand demand = {.rows = fetch->limit,
-						 .radius = fetch->radius,
-						 .inner_radius = -INFINITY,
-						 .least_rows = state->plan.least_rows,
+	AnnkDemand demand = {.radius = fetch->radius,
+						 .inner_radius = fetch->inner_radius,
 						 .accept = accept_row,
 						 .matches_microseconds = prefilter_microseconds(state),
 						 .selectivity = state->plan.selectivity,
 						 .arg = state};
 	ScanKeyData key;
 
-	/* It takes one more row to see where the ties end. */
-	if (fetch->limit > 0)
-		demand.rows =
-			Max(fetch->limit - fetch->returned, 0) + state->plan.with_ties;
+	demand_rows(state, &demand);
 	if (state->filter_tids.source != ANNK_TIDS_NONE)
 		demand.matches = get_filter_tids;
 
@@ -285,13 +387,6 @@ may_tie(const AnnkLine *line, NullableDatum first, NullableDatum second)
 	return float8_eq(a, b) || (b > a && b - a <= annk_line_rounding(line, a));
 }
 
-static bool
-passes_bound(AnnkScanState *state)
-{
-	return ExecQual(state->exprs[ANNK_EXPR_BOUND],
-					state->node.ss.ps.ps_ExprContext);
-}
-
 /*
  * The pass ends at a final limit of its own accord.  The planner relies on
  * that, and may have put a sort between the scan and the LIMIT.
@@ -307,10 +402,10 @@ annk_fetch_next(AnnkScanState *state)
 
 	if (!fetch->begun)
 		begin_fetch(state);
-	full = plan->limit_is_final && fetch->limit > 0 &&
-		   fetch->returned >= fetch->limit;
+	full = fetch->limit.is_final && fetch->limit.rows > 0 &&
+		   fetch->returned >= fetch->limit.rows;
 
-	while ((!full || plan->with_ties) &&
+	while ((!full || fetch->limit.with_ties) &&
 		   (row = next_accepted(state, &distance)) != NULL)
 	{
 		if (full && !may_tie(&plan->order_line, fetch->last_distance, distance))
@@ -320,11 +415,11 @@ annk_fetch_next(AnnkScanState *state)
 		annk_tuples_set_distance(&state->tuples, distance);
 		if (passes_bound(state))
 		{
-			if (++fetch->returned == fetch->limit)
+			if (++fetch->returned == fetch->limit.rows)
 				fetch->last_distance = distance;
 			return true;
 		}
-		InstrCountFiltered1(state, 1);
+		annk_tuples_count_rejected(&state->tuples);
 		CHECK_FOR_INTERRUPTS();
 	}
 

@@ -155,14 +155,18 @@ annk_filter_tids_get(AnnkFilterTids *filter_tids)
 static bool
 depends_on(const AnnkFilterTids *filter_tids, Bitmapset *params)
 {
+	PlanState *node = &filter_tids->tuples->node->ps;
 	Bitmapset *used;
 	bool depends;
+	ListCell *cell;
 
 	if (filter_tids->bitmap != NULL)
 		return bms_overlap(filter_tids->bitmap->plan->allParam, params);
 
-	/* The table is not listed for a filter with a subplan. */
-	used = pull_paramids((Expr *) filter_tids->tuples->node->ps.plan->qual);
+	used = pull_paramids((Expr *) node->plan->qual);
+	foreach(cell, node->subPlan)
+		used = bms_add_members(
+			used, lfirst_node(SubPlanState, cell)->planstate->plan->extParam);
 	depends = bms_overlap(used, params);
 	bms_free(used);
 	return depends;

@@ -1,32 +1,68 @@
 /*
  * limit.h
- *	  How many rows a query is going to take from a scan.
+ *	  How many rows a query takes from a scan, and whether they may be
+ *	  approximate.
  */
 #ifndef ANNK_PLAN_LIMIT_H
 #define ANNK_PLAN_LIMIT_H
 
 #include "nodes/pathnodes.h"
 
+#include "scan/scan.h"
+
+/* Holds no pointer, as it is copied into the plan. */
 typedef struct AnnkLimit
 {
-	/* A count, ANNK_ROWS_ALL or ANNK_ROWS_UNKNOWN. */
-	int64 rows;
-	int64 least_rows; /* as in AnnkDemand */
+	/*
+	 * The scan is proved to feed a top-k by distance, or a cursor.  Otherwise
+	 * it must be exact, and only "rows" and "is_absent" below are set.
+	 */
+	bool approximate;
 
-	/* If "count" is set, the rows are the sum of these two at run time. */
-	Expr *count;
-	Expr *offset;
+	/* LIMIT plus OFFSET, ANNK_ROWS_ALL or ANNK_ROWS_UNKNOWN. */
+	int64 rows;
+	int64 page_rows; /* the LIMIT alone */
+
+	/* No LIMIT depends on the scan, so annk.exact_radius = off applies. */
+	bool is_absent;
 
 	/* No row is dropped between the scan and the LIMIT, so it may end there, */
 	bool is_final;
 	/* but only after the rows that tie with the last. */
 	bool with_ties;
+
+	/* The scan must begin with the same rows whatever the OFFSET. */
+	bool is_paged;
+
+	/* There is no LIMIT, and the rows go to a cursor as they come. */
+	bool is_cursor;
+
+	/* The LIMIT belongs to an enclosing query.  */
+	bool is_outer;
 } AnnkLimit;
 
-/* "key" is the order in which the scan returns rows; NULL for none. */
-extern AnnkLimit annk_limit_of(PlannerInfo *root, const PathKey *key);
+/* A LIMIT and OFFSET that are known only at run time, as bigint expressions. */
+typedef struct AnnkLimitExprs
+{
+	Expr *count; /* if NULL, AnnkLimit has the numbers */
+	Expr *offset;
+} AnnkLimitExprs;
 
-/* LIMIT plus OFFSET, or ANNK_ROWS_ALL if that is more than any table has. */
-extern int64 annk_limit_sum(NullableDatum count, NullableDatum offset);
+/* "key" is the order in which the scan of "rel" returns rows; NULL for none. */
+extern AnnkLimit annk_limit_of(PlannerInfo *root, RelOptInfo *rel,
+							   const PathKey *key, AnnkLimitExprs *exprs);
+
+/* Sets limit->rows and limit->page_rows.  A NULL count is LIMIT ALL. */
+extern void annk_limit_set_rows(AnnkLimit *limit, NullableDatum count,
+								NullableDatum offset);
+
+/* May a row below the LIMIT be nearer than one that came before it? */
+static inline bool
+annk_limit_has_stragglers(const AnnkLimit *limit)
+{
+	return limit->approximate && !limit->is_cursor &&
+		   limit->rows != ANNK_ROWS_ALL &&
+		   (!limit->is_final || limit->is_paged);
+}
 
 #endif /* ANNK_PLAN_LIMIT_H */

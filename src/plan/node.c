@@ -8,23 +8,53 @@
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/appendinfo.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paramassign.h"
 #include "optimizer/restrictinfo.h"
 #include "optimizer/tlist.h"
 
 #include "plan/node.h"
 #include "plan/state.h"
+#include "plan/subplans.h"
+#include "store/compat.h"
+
+typedef struct OuterVarContext
+{
+	PlannerInfo *root;
+	Index relid; /* of the scanned table */
+} OuterVarContext;
+
+/*
+ * Replaces the columns of other tables with a nested loop's parameters.  The
+ * planner does that to all of a custom scan's expressions but its scan tuple.
+ */
+static Node *
+replace_outer_vars(Node *node, void *arg)
+{
+	OuterVarContext *context = arg;
+
+	if (node != NULL && IsA(node, Var) &&
+		(Index) ((Var *) node)->varno != context->relid)
+		return (Node *) replace_nestloop_param_var(context->root, (Var *) node);
+	return expression_tree_mutator(node, replace_outer_vars, context);
+}
 
 static List *
-scan_tuple_of(const AnnkPath *path, List *quals)
+scan_tuple_of(PlannerInfo *root, Index relid, const AnnkPath *path, List *quals)
 {
 	List *mentions = list_make3(path->outputs, quals, path->distance);
-	List *columns = add_to_flat_tlist(
-		NIL, pull_var_clause((Node *) mentions, PVC_RECURSE_PLACEHOLDERS));
+	Node *distance = replace_outer_vars((Node *) path->distance,
+										&(OuterVarContext){root, relid});
+	List *columns = NIL;
+	ListCell *cell;
 
-	return lappend(
-		columns,
-		makeTargetEntry(path->distance, list_length(columns) + 1, NULL, false));
+	foreach(cell, pull_var_clause((Node *) mentions, PVC_RECURSE_PLACEHOLDERS))
+		if ((Index) lfirst_node(Var, cell)->varno == relid)
+			columns = add_to_flat_tlist(columns, list_make1(lfirst(cell)));
+	return lappend(columns,
+				   makeTargetEntry((Expr *) distance, list_length(columns) + 1,
+								   NULL, false));
 }
 
 /*
@@ -64,14 +94,59 @@ pack_search(const AnnkSearchPlan *search)
 					 false);
 }
 
-AnnkSearchPlan
-annk_search_plan(const CustomScan *plan)
+static AnnkSearchPlan
+unpack_search(List *custom_private)
 {
-	Const *packed = linitial_node(Const, plan->custom_private);
+	Const *packed = linitial_node(Const, custom_private);
 	AnnkSearchPlan search;
 
 	memcpy(&search, DatumGetPointer(packed->constvalue), sizeof(search));
 	return search;
+}
+
+AnnkSearchPlan
+annk_search_plan(const CustomScan *plan)
+{
+	return unpack_search(plan->custom_private);
+}
+
+static List *
+list_of_exprs(const AnnkPath *path)
+{
+	List *exprs = NIL;
+
+	for (int i = 0; i < ANNK_EXPRS; i++)
+		exprs = lappend(exprs, path->exprs[i]);
+	return exprs;
+}
+
+List *
+annk_path_private(const AnnkPath *path)
+{
+	return list_make4(pack_search(&path->search), list_of_exprs(path),
+					  path->distance, path->outputs);
+}
+
+AnnkPath
+annk_path_of(const CustomPath *custom)
+{
+	List *fields = custom->custom_private;
+	AnnkPath path = {.search = unpack_search(fields),
+					 .distance = lthird(fields),
+					 .outputs = lfourth(fields)};
+
+	for (int i = 0; i < ANNK_EXPRS; i++)
+		path.exprs[i] = list_nth(lsecond(fields), i);
+	return path;
+}
+
+/* In a partitionwise join, the outer table becomes one of its partitions. */
+static List *
+reparameterize_by_child(PlannerInfo *root, List *custom_private,
+						RelOptInfo *child)
+{
+	return (List *) annk_translate_to_child(root, (Node *) custom_private,
+											child);
 }
 
 /*
@@ -82,7 +157,7 @@ static Plan *
 plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 		  List *clauses, List *children)
 {
-	AnnkPath *path = (AnnkPath *) custom;
+	AnnkPath path = annk_path_of(custom);
 	CustomScan *plan = makeNode(CustomScan);
 	List *quals = extract_actual_clauses(clauses, false);
 
@@ -90,13 +165,13 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 	plan->flags = custom->flags;
 	plan->scan.scanrelid = rel->relid;
 	plan->scan.plan.targetlist = targets;
-	plan->custom_scan_tlist = scan_tuple_of(path, quals);
+	plan->custom_scan_tlist = scan_tuple_of(root, rel->relid, &path, quals);
+	if (!path.search.bound_is_filter)
+		quals = list_delete(quals, path.exprs[ANNK_EXPR_BOUND]);
 	plan->scan.plan.qual = (List *) set_distance_apart(
-		(Node *) list_delete_ptr(quals, path->exprs[ANNK_EXPR_BOUND]),
-		path->distance);
-	plan->custom_private = list_make1(pack_search(&path->search));
-	for (int i = 0; i < ANNK_EXPRS; i++)
-		plan->custom_exprs = lappend(plan->custom_exprs, path->exprs[i]);
+		annk_choose_subplans(rel, (Node *) quals), path.distance);
+	plan->custom_private = list_make1(pack_search(&path.search));
+	plan->custom_exprs = list_of_exprs(&path);
 	if (children != NIL)
 		plan->custom_plans = list_make1(bitmap_of(linitial(children)));
 	return &plan->scan.plan;
@@ -105,6 +180,7 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 const CustomPathMethods annk_path_methods = {
 	.CustomName = ANNK_NODE_NAME,
 	.PlanCustomPath = plan_path,
+	.ReparameterizeCustomPathByChild = reparameterize_by_child,
 };
 
 const CustomScanMethods annk_plan_methods = {

@@ -30,11 +30,7 @@ typedef struct AnnkSearchPlan
 	int32 vl_len_;
 	Oid index;
 
-	/* As in AnnkLimit. */
-	int64 rows;
-	int64 least_rows;
-	bool limit_is_final;
-	bool with_ties;
+	AnnkLimit limit;
 
 	bool ordered;
 	bool nulls_first;
@@ -42,6 +38,8 @@ typedef struct AnnkSearchPlan
 	AnnkLine order_line;
 
 	AnnkLine bound_line;
+	bool bound_is_filter; /* the bound is among the filters too */
+	AnnkLine inner_line;
 
 	AnnkTidSource tid_source;
 	double prefilter_microseconds;
@@ -55,14 +53,18 @@ typedef enum AnnkPlanExpr
 	ANNK_EXPR_OPERAND,
 	ANNK_EXPR_BOUND,
 	ANNK_EXPR_THRESHOLD,
+	ANNK_EXPR_INNER_THRESHOLD,
 	ANNK_EXPR_COUNT,
 	ANNK_EXPR_OFFSET,
 	ANNK_EXPRS
 } AnnkPlanExpr;
 
+/*
+ * What a CustomPath of ours has in custom_private.  The planner and other
+ * extensions copy paths, so it cannot be a larger struct around the path.
+ */
 typedef struct AnnkPath
 {
-	CustomPath custom;
 	AnnkSearchPlan search;
 	Expr *exprs[ANNK_EXPRS];
 	Expr *distance;
@@ -71,6 +73,16 @@ typedef struct AnnkPath
 
 extern const CustomPathMethods annk_path_methods;
 extern const CustomScanMethods annk_plan_methods;
+
+extern List *annk_path_private(const AnnkPath *path);
+extern AnnkPath annk_path_of(const CustomPath *custom);
+
+static inline bool
+annk_is_search_path(const Path *path)
+{
+	return IsA(path, CustomPath) &&
+		   ((const CustomPath *) path)->methods == &annk_path_methods;
+}
 
 extern AnnkSearchPlan annk_search_plan(const CustomScan *plan);
 

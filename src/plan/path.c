@@ -15,16 +15,32 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/planner.h"
 #include "optimizer/restrictinfo.h"
 
 #include "plan/bitmap.h"
 #include "plan/cost.h"
 #include "plan/path.h"
+#include "plan/selectivity.h"
+#include "plan/stragglers.h"
+#include "plan/subplans.h"
 #include "store/compat.h"
 
 bool annk_enable_custom_scan;
+bool annk_exact_radius;
 
 static set_rel_pathlist_hook_type next_pathlist_hook;
+static create_upper_paths_hook_type next_upper_paths_hook;
+
+/* What one scan is to serve: an order, a radius or both, of one distance. */
+typedef struct ScanRequest
+{
+	const AnnkOrder *order;
+	const AnnkBound *bound;
+	ParamPathInfo *params; /* if the bound is a join clause */
+} ScanRequest;
+
+/* ---- One path ---- */
 
 /* Do the table's conditions reject every row whose operand is NULL? */
 static bool
@@ -41,7 +57,6 @@ excludes_nulls(RelOptInfo *rel, Expr *operand)
 static void
 set_order(AnnkPath *path, RelOptInfo *rel, const AnnkOrder *order)
 {
-	path->custom.path.pathkeys = list_make1(order->key);
 	path->search.ordered = true;
 	path->search.order_line = order->distance.line;
 	path->search.nans_first = order->nans_first;
@@ -49,145 +64,290 @@ set_order(AnnkPath *path, RelOptInfo *rel, const AnnkOrder *order)
 		order->nulls_first && !excludes_nulls(rel, order->distance.operand);
 }
 
+static void
+set_limit(AnnkPath *path, AnnkCosting *costing, const AnnkOrder *order)
+{
+	RelOptInfo *rel = costing->index->rel;
+	AnnkLimitExprs exprs;
+
+	costing->limit =
+		annk_limit_of(costing->root, rel, order ? order->key : NULL, &exprs);
+	costing->limit_is_parameter = exprs.count != NULL;
+
+	/* No setting makes an UPDATE or a DELETE miss a row. */
+	if (bms_is_member(rel->relid, costing->root->all_result_relids))
+		costing->limit.is_absent = false;
+
+	path->search.limit = costing->limit;
+	path->exprs[ANNK_EXPR_COUNT] = exprs.count;
+	path->exprs[ANNK_EXPR_OFFSET] = exprs.offset;
+}
+
+/* Is "clause" a row security policy that one of the others must not precede? */
+static bool
+guards_other_clauses(const RestrictInfo *clause, List *others)
+{
+	ListCell *cell;
+
+	foreach(cell, others)
+	{
+		RestrictInfo *other = lfirst(cell);
+
+		if (other->security_level > clause->security_level && !other->leakproof)
+			return true;
+	}
+	return false;
+}
+
 /*
- * The bound is not leakproof, yet needs no check against row security.  The
- * index is told only a number, and measures hidden rows as it does for an ORDER
- * BY.  The clause itself runs last, on rows that have passed all the others.
+ * The bound is not leakproof, yet may limit the search whatever its security
+ * level.  The index is told only a number, and measures hidden rows as it does
+ * for an ORDER BY.  The clause itself runs last, on the index's distance.  If
+ * it must run before some filter, it also keeps its place among the filters.
  */
 static void
-set_bound(AnnkPath *path, const AnnkBound *bound)
+set_bound(AnnkPath *path, AnnkCosting *costing, const AnnkBound *bound)
 {
+	PlannerInfo *root = costing->root;
+
 	path->exprs[ANNK_EXPR_BOUND] = bound->clause->clause;
 	path->exprs[ANNK_EXPR_THRESHOLD] = bound->threshold;
 	path->search.bound_line = bound->distance.line;
+	path->search.bound_is_filter =
+		guards_other_clauses(bound->clause, costing->filters);
+
+	costing->bounded = true;
+	costing->filters = list_delete_ptr(costing->filters, bound->clause);
+	costing->filters_measure = path->search.bound_is_filter;
+
+	/* A top-k costs the same with a radius as with none, so take no sample. */
+	if (!costing->limit.approximate)
+		costing->shares = annk_estimate_bound(root, costing->index, bound);
+	annk_set_selectivity(root, costing->index->rel, bound->clause,
+						 costing->shares.within);
 }
 
+/* Has the index skip the rows that "distance > last" rejects, if there is one.
+ */
 static void
-set_limit(AnnkPath *path, const AnnkLimit *limit)
+set_inner_bound(AnnkPath *path, AnnkCosting *costing, Expr *query)
 {
-	path->exprs[ANNK_EXPR_COUNT] = limit->count;
-	path->exprs[ANNK_EXPR_OFFSET] = limit->offset;
-	path->search.rows = limit->rows;
-	path->search.least_rows = limit->least_rows;
-	path->search.limit_is_final = limit->is_final;
-	path->search.with_ties = limit->with_ties;
+	ListCell *cell;
+
+	foreach(cell, costing->filters)
+	{
+		AnnkBound inner;
+
+		if (!annk_match_inner_bound(costing->index, lfirst(cell), &inner) ||
+			!equal(inner.distance.query, query))
+			continue;
+
+		/* The clause stays a filter, which decides the rows at the edge. */
+		path->exprs[ANNK_EXPR_INNER_THRESHOLD] = inner.threshold;
+		path->search.inner_line = inner.distance.line;
+		costing->filters = list_delete_ptr(costing->filters, inner.clause);
+		costing->filters_measure = costing->skips_nearest = true;
+		if (costing->limit.approximate)
+			annk_set_selectivity(costing->root, costing->index->rel,
+								 inner.clause, 1);
+		return;
+	}
 }
 
-/* Picks the quicker way, if there is any, to list the rows that may pass. */
-static AnnkPrefilterCost
-choose_prefilter(AnnkPath *path, const AnnkCosting *costing)
+/* Index clauses for the filters with subqueries, which also estimate them. */
+static List *
+clauses_for_subplans(PlannerInfo *root, RelOptInfo *rel)
 {
+	List *clauses = NIL;
+	ListCell *cell;
+
+	foreach(cell, rel->baserestrictinfo)
+	{
+		RestrictInfo *clause = annk_subplans_as_arrays(root, rel, lfirst(cell));
+
+		if (clause == NULL)
+			continue;
+		clauses = lappend(clauses, clause);
+		annk_set_selectivity(
+			root, rel, lfirst(cell),
+			clause_selectivity(root, (Node *) clause, 0, JOIN_INNER, NULL));
+	}
+	return clauses;
+}
+
+/*
+ * Picks the quicker way, if there is any, to collect the TIDs that may pass the
+ * filters.  If that is a bitmap, makes it the child of "custom".
+ */
+static AnnkPrefilterCost
+choose_prefilter(CustomPath *custom, const AnnkCosting *costing,
+				 List *extra_clauses)
+{
+	PlannerInfo *root = costing->root;
 	RelOptInfo *rel = costing->index->rel;
-	AnnkPrefilterCost best = {ANNK_TIDS_NONE};
-	AnnkPrefilterCost prefilter;
+	AnnkPrefilterCost by_table = {ANNK_TIDS_NONE};
+	AnnkPrefilterCost by_bitmap;
 	Node *filters = (Node *) extract_actual_clauses(costing->filters, false);
 	Path *bitmap;
 
 	if (filters == NULL)
-		return best;
+		return by_table;
 
 	/* A scan of the table runs the filters on some rows a second time. */
-	if (!contain_volatile_functions(filters) && !contain_subplans(filters))
-		best = annk_table_prefilter(costing);
+	if (!annk_contains_volatile(root, filters))
+		by_table = annk_table_prefilter(costing);
 
-	bitmap = annk_find_bitmap(costing->root, rel);
+	bitmap = annk_find_bitmap(root, rel, extra_clauses);
 	if (bitmap == NULL)
-		return best;
-	prefilter = annk_bitmap_prefilter(costing, bitmap);
-	if (best.source != ANNK_TIDS_NONE &&
-		annk_prefiltered_microseconds(costing, &best) <
-			annk_prefiltered_microseconds(costing, &prefilter))
-		return best;
+		return by_table;
+	by_bitmap = annk_bitmap_prefilter(costing, bitmap);
+	if (by_table.source != ANNK_TIDS_NONE &&
+		annk_prefiltered_microseconds(costing, &by_table) <
+			annk_prefiltered_microseconds(costing, &by_bitmap))
+		return by_table;
 
-	path->custom.custom_paths = list_make1(
-		create_bitmap_heap_path(costing->root, rel, bitmap, NULL, 1, 0));
-	return prefilter;
+	custom->custom_paths =
+		list_make1(create_bitmap_heap_path(root, rel, bitmap, NULL, 1, 0));
+	return by_bitmap;
 }
 
 static bool
-is_safe_in_workers(PlannerInfo *root, RelOptInfo *rel, const AnnkPath *path)
+is_safe_in_workers(PlannerInfo *root, RelOptInfo *rel, const AnnkPath *path,
+				   List *filters)
 {
 	bool safe = rel->consider_parallel;
 
 	for (int i = 0; safe && i < ANNK_EXPRS; i++)
 		safe = is_parallel_safe(root, (Node *) path->exprs[i]);
-	return safe;
+	return safe && is_parallel_safe(
+					   root, (Node *) extract_actual_clauses(filters, false));
 }
 
-/* At least one of "order" and "bound" is set; both are of one distance. */
-static void
-add_search_path(PlannerInfo *root, IndexOptInfo *index, const AnnkOrder *order,
-				const AnnkBound *bound)
+static Path *
+make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 {
 	RelOptInfo *rel = index->rel;
-	const AnnkDistance *distance = order ? &order->distance : &bound->distance;
-	AnnkPath *path = palloc0(sizeof(AnnkPath));
+	const AnnkDistance *distance =
+		request.order ? &request.order->distance : &request.bound->distance;
+	CustomPath *custom = makeNode(CustomPath);
+	AnnkPath path = {.search = {.index = index->indexoid},
+					 .exprs = {[ANNK_EXPR_QUERY] = distance->query,
+							   [ANNK_EXPR_OPERAND] = distance->operand},
+					 .distance = distance->expr,
+					 .outputs = rel->reltarget->exprs};
 	AnnkCosting costing = {root,
 						   index,
 						   list_copy(rel->baserestrictinfo),
-						   annk_limit_of(root, order ? order->key : NULL),
-						   .ordered = order != NULL,
-						   .bounded = bound != NULL};
+						   .ordered = request.order != NULL,
+						   .parameterized = request.params != NULL,
+						   .shares = {1, 1}};
+	List *extra_clauses = clauses_for_subplans(root, rel);
 	AnnkPrefilterCost prefilter;
 
-	NodeSetTag(path, T_CustomPath);
-	path->custom.methods = &annk_path_methods;
-	path->custom.flags = ANNK_CUSTOM_PATH_FLAGS;
-	path->custom.path.pathtype = T_CustomScan;
-	path->custom.path.parent = rel;
-	path->custom.path.pathtarget = rel->reltarget;
+	if (request.params != NULL)
+		costing.filters =
+			list_concat(costing.filters, request.params->ppi_clauses);
+	set_limit(&path, &costing, request.order);
+	if (request.order != NULL)
+		set_order(&path, rel, request.order);
+	if (request.bound != NULL)
+		set_bound(&path, &costing, request.bound);
+	set_inner_bound(&path, &costing, distance->query);
 
-	path->outputs = rel->reltarget->exprs;
-	path->distance = distance->expr;
-	path->exprs[ANNK_EXPR_QUERY] = distance->query;
-	path->exprs[ANNK_EXPR_OPERAND] = distance->operand;
-	path->search.index = index->indexoid;
-	set_limit(path, &costing.limit);
-	if (order != NULL)
-		set_order(path, rel, order);
-	if (bound != NULL)
-	{
-		set_bound(path, bound);
-		costing.filters = list_delete_ptr(costing.filters, bound->clause);
-	}
-	path->custom.path.parallel_safe = is_safe_in_workers(root, rel, path);
+	custom->methods = &annk_path_methods;
+	custom->flags = ANNK_CUSTOM_PATH_FLAGS;
+	custom->path.pathtype = T_CustomScan;
+	custom->path.parent = rel;
+	custom->path.pathtarget = rel->reltarget;
+	custom->path.param_info = request.params;
+	custom->path.pathkeys =
+		request.order ? list_make1(request.order->key) : NIL;
+	custom->path.parallel_safe =
+		is_safe_in_workers(root, rel, &path, costing.filters);
 
 	annk_costing_prepare(&costing);
-	prefilter = choose_prefilter(path, &costing);
-	path->search.tid_source = prefilter.source;
-	path->search.prefilter_microseconds = prefilter.microseconds;
-	path->search.selectivity = costing.selectivity;
-	annk_cost_path(&costing, &prefilter, &path->custom.path);
+	prefilter = choose_prefilter(custom, &costing, extra_clauses);
+	path.search.tid_source = prefilter.source;
+	path.search.prefilter_microseconds = prefilter.microseconds;
+	path.search.selectivity = costing.selectivity;
+	annk_cost_path(&costing, &prefilter, &custom->path);
 
-	add_path(rel, &path->custom.path);
+	custom->custom_private = annk_path_private(&path);
+	return &custom->path;
+}
+
+/* ---- The paths of an index ---- */
+
+/*
+ * Adds a path in order of cost, as add_path() does, but evicts none.  A hook
+ * that runs after ours may need the plain scans that ours would displace.
+ */
+static void
+offer_path(RelOptInfo *rel, Path *path)
+{
+	int place = 0;
+
+	while (place < list_length(rel->pathlist) &&
+		   compare_path_costs(list_nth(rel->pathlist, place), path,
+							  TOTAL_COST) <= 0)
+		place++;
+	rel->pathlist = list_insert_nth(rel->pathlist, place, path);
+}
+
+/* Offers the inner side of a nested loop for each JOIN ON distance < r. */
+static void
+offer_join_paths(PlannerInfo *root, IndexOptInfo *index)
+{
+	RelOptInfo *rel = index->rel;
+	ListCell *cell;
+
+	foreach(cell, rel->joininfo)
+	{
+		RestrictInfo *clause = lfirst(cell);
+		ParamPathInfo *params;
+		AnnkBound bound;
+
+		if (!annk_match_bound(index, clause, &bound) ||
+			!join_clause_is_movable_to(clause, rel))
+			continue;
+		params = get_baserel_parampathinfo(
+			root, rel, bms_difference(clause->clause_relids, rel->relids));
+		if (params != NULL && list_member_ptr(params->ppi_clauses, clause))
+			offer_path(rel, make_path(root, index,
+									  (ScanRequest){NULL, &bound, params}));
+	}
 }
 
 static void
-add_index_paths(PlannerInfo *root, IndexOptInfo *index)
+offer_index_paths(PlannerInfo *root, IndexOptInfo *index)
 {
+	RelOptInfo *rel = index->rel;
 	AnnkOrder order;
 	bool order_is_unserved = annk_match_order(root, index, &order);
 	ListCell *cell;
 
-	foreach(cell, index->rel->baserestrictinfo)
+	foreach(cell, rel->baserestrictinfo)
 	{
 		AnnkBound bound;
+		ScanRequest request = {.bound = &bound};
 
 		if (!annk_match_bound(index, lfirst(cell), &bound))
 			continue;
 		if (order_is_unserved &&
 			equal(bound.distance.query, order.distance.query))
 		{
-			add_search_path(root, index, &order, &bound);
+			request.order = &order;
 			order_is_unserved = false;
 		}
-		else
-			add_search_path(root, index, NULL, &bound);
+		offer_path(rel, make_path(root, index, request));
 	}
 
 	if (order_is_unserved)
-		add_search_path(root, index, &order, NULL);
+		offer_path(rel, make_path(root, index, (ScanRequest){.order = &order}));
+	offer_join_paths(root, index);
 }
+
+/* ---- Hooks ---- */
 
 static bool
 is_usable_annk_index(const IndexOptInfo *index)
@@ -197,9 +357,36 @@ is_usable_annk_index(const IndexOptInfo *index)
 		   !index->hypothetical && (index->indpred == NIL || index->predOK);
 }
 
+/*
+ * Are these all PostgreSQL's own scans of the table?  A path of another
+ * extension may return rows that the table, and so the index, does not hold.
+ * TimescaleDB's for a compressed chunk does.
+ */
+static bool
+are_plain_scans(const RelOptInfo *rel, List *paths)
+{
+	ListCell *cell;
+
+	foreach(cell, paths)
+	{
+		Path *path = lfirst(cell);
+
+		if (path->parent != rel ||
+			!(path->pathtype == T_SeqScan || IsA(path, IndexPath) ||
+			  IsA(path, BitmapHeapPath) || IsA(path, TidPath) ||
+			  IsA(path, TidRangePath)))
+			return false;
+	}
+	return true;
+}
+
+/*
+ * A hook that ran before this one has left its mark on the paths.  One that
+ * runs after it finds ours among the scans of the table, to wrap or to discard.
+ */
 static void
-add_table_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
-				RangeTblEntry *rte)
+offer_table_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
+				  RangeTblEntry *rte)
 {
 	ListCell *cell;
 
@@ -208,16 +395,24 @@ add_table_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
 
 	if (!annk_enable_custom_scan || !enable_indexscan ||
 		rte->rtekind != RTE_RELATION || rte->inh || rte->tablesample != NULL ||
-		!bms_is_empty(rel->lateral_relids) || IS_DUMMY_REL(rel))
-		return;
-
-	/* A search may miss a row, which is no way to UPDATE or DELETE. */
-	if (bms_is_member(rti, root->all_result_relids))
+		!bms_is_empty(rel->lateral_relids) ||
+		!are_plain_scans(rel, rel->pathlist) ||
+		!are_plain_scans(rel, rel->partial_pathlist))
 		return;
 
 	foreach(cell, rel->indexlist)
 		if (is_usable_annk_index(lfirst(cell)))
-			add_index_paths(root, lfirst(cell));
+			offer_index_paths(root, lfirst(cell));
+}
+
+static void
+finish_upper_paths(PlannerInfo *root, UpperRelationKind stage,
+				   RelOptInfo *input_rel, RelOptInfo *output_rel, void *extra)
+{
+	if (next_upper_paths_hook != NULL)
+		next_upper_paths_hook(root, stage, input_rel, output_rel, extra);
+	if (stage == UPPERREL_FINAL)
+		annk_sort_stragglers(root, output_rel);
 }
 
 void
@@ -225,5 +420,7 @@ annk_hook_into_planner(void)
 {
 	RegisterCustomScanMethods(&annk_plan_methods);
 	next_pathlist_hook = set_rel_pathlist_hook;
-	set_rel_pathlist_hook = add_table_paths;
+	set_rel_pathlist_hook = offer_table_paths;
+	next_upper_paths_hook = create_upper_paths_hook;
+	create_upper_paths_hook = finish_upper_paths;
 }

@@ -6,6 +6,7 @@
 #define ANNK_PLAN_PATH_H
 
 extern bool annk_enable_custom_scan;
+extern bool annk_exact_radius;
 
 extern void annk_hook_into_planner(void);
 

@@ -24,8 +24,9 @@ typedef struct AnnkFetch
 {
 	bool begun;
 	NullableDatum query;
-	int64 limit; /* as AnnkLimit.rows */
+	AnnkLimit limit; /* the plan's, with the values of this run */
 	double radius;
+	double inner_radius;
 	bool has_phase[ANNK_PHASE_END];
 
 	AnnkPhase phase;

@@ -17,6 +17,7 @@
 #include "pgstat.h"
 
 #include "plan/node.h"
+#include "plan/privilege.h"
 #include "plan/tuple.h"
 
 static AnnkPositions
@@ -69,6 +70,9 @@ annk_tuples_init(AnnkTuples *tuples, CustomScanState *node)
 	tuples->table_row = table_slot_create(node->ss.ss_currentRelation,
 										  &node->ss.ps.state->es_tupleTable);
 	tuples->filter = node->ss.ps.qual;
+	tuples->hides_counts = node->ss.ps.state->es_instrument != 0 &&
+						   !annk_user_sees_every_row(
+							   RelationGetRelid(node->ss.ss_currentRelation));
 	map_attributes(tuples, plan->custom_scan_tlist);
 	memset(tuple->tts_isnull, true, layout->natts * sizeof(bool));
 
@@ -163,7 +167,7 @@ annk_tuples_accept(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid,
 
 	if (!annk_tuples_filter(tuples, tuples->table_row))
 	{
-		InstrCountFiltered1(tuples->node, 1);
+		annk_tuples_count_rejected(tuples);
 		return NULL;
 	}
 
@@ -203,6 +207,19 @@ annk_tuples_load(AnnkTuples *tuples, TupleTableSlot *table_row)
 	begin_tuple(tuples, table_row->tts_tid);
 	for (int i = 0; i < tuples->distance_position; i++)
 		set_column(tuples, i, read_column(tuples, table_row, i));
+}
+
+void
+annk_tuples_load_nothing(AnnkTuples *tuples)
+{
+	begin_tuple(tuples, (ItemPointerData){0});
+}
+
+void
+annk_tuples_count_rejected(AnnkTuples *tuples)
+{
+	if (!tuples->hides_counts)
+		InstrCountFiltered1(tuples->node, 1);
 }
 
 void

@@ -28,6 +28,8 @@ typedef struct AnnkTuples
 	AnnkPositions filtered;
 	AnnkPositions output;
 	bool output_is_by_value;
+
+	bool hides_counts; /* from EXPLAIN, as the user may not see every row */
 } AnnkTuples;
 
 /* A row that was visible and passed the filter. */
@@ -53,6 +55,12 @@ extern void annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row);
 
 /* Makes a row of the table the scan tuple, all but its distance. */
 extern void annk_tuples_load(AnnkTuples *tuples, TupleTableSlot *table_row);
+
+/* Readies the scan tuple for an expression that needs only the distance. */
+extern void annk_tuples_load_nothing(AnnkTuples *tuples);
+
+/* Adds one to EXPLAIN's "Rows Removed by Filter". */
+extern void annk_tuples_count_rejected(AnnkTuples *tuples);
 
 extern void annk_tuples_set_distance(AnnkTuples *tuples,
 									 NullableDatum distance);

@@ -52,11 +52,14 @@ annk_beginscan(Relation index, int nkeys, int norderbys)
 }
 
 static void
-end_search(AnnkScan *state)
+end_search(IndexScanDesc scan)
 {
+	AnnkScan *state = scan->opaque;
+
 	if (state->search != NULL)
 	{
 		annk_last_scan = annk_search_stats(state->search);
+		annk_last_scan.table = scan->indexRelation->rd_index->indrelid;
 		annk_search_end(state->search);
 		state->search = NULL;
 	}
@@ -69,7 +72,7 @@ annk_rescan(IndexScanDesc scan, ScanKey keys, int nkeys, ScanKey orderbys,
 {
 	AnnkScan *state = scan->opaque;
 
-	end_search(state);
+	end_search(scan);
 	state->demand = unknown_demand;
 	if (orderbys != NULL && scan->numberOfOrderBys > 0)
 		memmove(scan->orderByData, orderbys,
@@ -160,7 +163,7 @@ annk_endscan(IndexScanDesc scan)
 {
 	AnnkScan *state = scan->opaque;
 
-	end_search(state);
+	end_search(scan);
 	MemoryContextDelete(state->context);
 	pfree(state);
 	pfree(scan->xs_orderbyvals);

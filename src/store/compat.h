@@ -204,6 +204,43 @@ annk_count_search(IndexScanDesc scan)
 #define annk_disable_nodes(path, count) ((void) 0)
 #endif
 
+/* Makes an expression refer to a partition in place of its topmost parent. */
+#if PG_VERSION_NUM >= 160000
+#define annk_translate_to_child(root, node, child)                             \
+	adjust_appendrel_attrs_multilevel(root, node, child, (child)->top_parent)
+#else
+#define annk_translate_to_child(root, node, child)                             \
+	adjust_appendrel_attrs_multilevel(root, node, (child)->relids,             \
+									  (child)->top_parent_relids)
+#endif
+
+/* The comparisons that end a window early.  "functions" are those over it. */
+static inline List *
+annk_run_conditions(const WindowClause *window, List *functions)
+{
+#if PG_VERSION_NUM >= 170000
+	List *comparisons = NIL;
+
+	foreach_node(WindowFunc, function, functions)
+	{
+		foreach_node(WindowFuncRunCondition, run, function->runCondition)
+		{
+			OpExpr *comparison = makeNode(OpExpr);
+
+			comparison->opno = run->opno;
+			comparison->args = run->wfunc_left ? list_make2(function, run->arg)
+											   : list_make2(run->arg, function);
+			comparisons = lappend(comparisons, comparison);
+		}
+	}
+	return comparisons;
+#elif PG_VERSION_NUM >= 150000
+	return window->runCondition;
+#else
+	return NIL;
+#endif
+}
+
 /* Before 15, every custom scan had to be able to project. */
 #if PG_VERSION_NUM >= 150000
 #define ANNK_CUSTOM_PATH_FLAGS CUSTOMPATH_SUPPORT_PROJECTION

@@ -94,7 +94,8 @@ FROM unnest(ARRAY['%s < 0.15', '1 - (%s) > 0.85', '%s < -1', '%s < ''NaN''', '%s
                    key, format(condition, 'v <=> $q'), direction), direction, queries => 2);
 SELECT * FROM verify('SELECT id, v <=> vec(1, 12, 0) key FROM gaps WHERE 1 - (v <=> vec(1, 12, 0)) > 0.9', NULL);
 
--- Nor is it short in another order, even where a search would miss rows.
+-- Nor is it short in another order, even where a search is allowed to miss rows.
+SET annk.exact_radius = off;
 SET annk.graph = off;
 SET annk.recall = 0.1;
 SELECT verdict ~ 'rows, not' FROM verify('SELECT id, id::float8 key FROM gaps WHERE v <=> $q < 0.3 ORDER BY id');
@@ -103,6 +104,7 @@ FROM unnest('{2999,(SELECT 2999)}'::text[]) size,
      verify('SELECT id, id::float8 key FROM gaps WHERE v <=> $q < 0.3 ORDER BY id LIMIT ' || size, recall => 1, queries => 4);
 RESET annk.graph;
 RESET annk.recall;
+RESET annk.exact_radius;
 
 -- A row exactly at the radius.
 SELECT count(*) FROM gaps WHERE v <=> vec(5) <= (SELECT vec(15) <=> vec(5)) AND id = 15;

@@ -31,8 +31,7 @@ FROM unnest(ARRAY['v %s $q::vector', 'h %s $q::halfvec']) key, unnest('{<->,<=>,
 SELECT * FROM verify('SELECT id, v::halfvec(12) <-> $q::halfvec key FROM items ORDER BY key LIMIT 10');
 SELECT * FROM verify('SELECT id, 1 - (v <=> $q::vector) key FROM items ORDER BY key DESC LIMIT 10', 'DESC');
 SELECT * FROM verify('SELECT id, v <-> $q::vector key FROM items WHERE id % 7 = 0 ORDER BY key LIMIT 10');
-SELECT * FROM verify('SELECT id, h <-> $q::halfvec key FROM items WHERE h <-> $q::halfvec < 1.2', NULL,
-                     may_miss => true);
+SELECT * FROM verify('SELECT id, h <-> $q::halfvec key FROM items WHERE h <-> $q::halfvec < 1.2', NULL);
 SELECT pg_relation_size('h_l2') < pg_relation_size('v_l2');
 
 -- An untyped parameter, and the arrays that drivers make of lists.

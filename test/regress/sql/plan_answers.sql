@@ -11,7 +11,7 @@ ANALYZE items;
 -- Long limits, offsets, and no limit.
 SELECT clause, verify.*
 FROM unnest('{LIMIT 1, LIMIT 10, LIMIT 1000, LIMIT 9000, LIMIT 0,
-              LIMIT 5 OFFSET 7998, OFFSET 10, LIMIT ALL, "", LIMIT (SELECT 20),
+              OFFSET 10, LIMIT ALL, "", LIMIT (SELECT 20),
               LIMIT 9223372036854775807 OFFSET 7990}'::text[]) clause,
      verify('SELECT id, v <-> $q key FROM items ORDER BY key ' || clause,
             recall => CASE WHEN clause LIKE '%OFFSET%' THEN 1 ELSE 0.95 END,

@@ -49,8 +49,8 @@ SELECT name, custom_plans, generic_plans FROM pg_prepared_statements WHERE name 
 SELECT verify.*
 FROM unnest(ARRAY['v <-> $q < 1.1', '1.1 >= $q <-> v', 'v <-> $q < 1.1::real',
                   '1 - (v <=> $q) > 0.9', 'v <-> $q < 1.1 AND id % 3 <> 0']) condition,
-     verify('SELECT id, v <-> $q key FROM items WHERE ' || condition, NULL, may_miss => true);
-SELECT * FROM verify('SELECT id, v <-> $q key FROM items WHERE v <-> $q < 1.1 ORDER BY key', may_miss => true);
+     verify('SELECT id, v <-> $q key FROM items WHERE ' || condition, NULL);
+SELECT * FROM verify('SELECT id, v <-> $q key FROM items WHERE v <-> $q < 1.1 ORDER BY key');
 SELECT * FROM verify('SELECT id, v <-> $q key FROM items WHERE v <-> $q < 1.1 ORDER BY key LIMIT 10');
 SELECT * FROM verify('SELECT id, 1 - (v <=> $q) key FROM items ORDER BY key DESC LIMIT 10', 'DESC');
 SELECT verdict, rows, plan ~ 'Sort, annk l2'
@@ -58,7 +58,7 @@ FROM verify('SELECT id, v <-> $q key FROM items ORDER BY key, id LIMIT 10');
 EXPLAIN (COSTS OFF)
 SELECT id FROM items WHERE v <=> '{1,2,3,4,5,6,7,8,9,10,11,12}' < 0.3 AND name > 'a';
 
--- What the index cannot answer, or would answer only roughly.
+-- What the index cannot answer, and last two that it answers exactly.
 SELECT plan_of(query) FROM unnest(ARRAY[
     'SELECT id FROM items ORDER BY v <-> vec(1) DESC LIMIT 10',
     'SELECT id FROM items ORDER BY 1 - (v <=> vec(1)) LIMIT 10',

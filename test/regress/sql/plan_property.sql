@@ -78,7 +78,7 @@ BEGIN
     -- A different vector each time, and now and then a zero one.
     query := replace(query, '$q', format('vec(%s, %s, %s)', nextval('draws'), dims, pick(1, 1, 1, 1, 1, 1, 1, 0)));
     SELECT checked.verdict, checked.plan INTO verdict, plan
-    FROM verify(query, direction, recall => 0, may_miss => size = '' AND bound <> '') checked;
+    FROM verify(query, direction, recall => 0) checked;
 END
 $$;
 

@@ -1,0 +1,13 @@
+/*
+ * stragglers.h
+ *	  Sorting the result of a LIMIT whose scan may return a near row late.
+ */
+#ifndef ANNK_PLAN_STRAGGLERS_H
+#define ANNK_PLAN_STRAGGLERS_H
+
+#include "nodes/pathnodes.h"
+
+/* Tops each path of a query's UPPERREL_FINAL with a Sort, if it needs one. */
+extern void annk_sort_stragglers(PlannerInfo *root, RelOptInfo *final_rel);
+
+#endif /* ANNK_PLAN_STRAGGLERS_H */

@@ -1,0 +1,231 @@
+/*
+ * subplans.c
+ *	  Filters that contain subqueries, as row security policies often do.
+ *
+ * PostgreSQL turns IN and EXISTS into joins only at the top of a WHERE clause.
+ * In a policy or under an OR they stay SubPlans, which no index serves.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/restrictinfo.h"
+#include "utils/lsyscache.h"
+
+#include "plan/subplans.h"
+
+/* The rows that a search usually wants.  A guess. */
+#define USUAL_LIMIT 10
+
+/* The length that scalararraysel() assumes of an array that it cannot see. */
+#define ASSUMED_ARRAY_LENGTH 10
+
+static bool
+has_volatile_subplan(Node *node, void *context)
+{
+	PlannerInfo *root = context;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
+	if (IsA(node, SubPlan))
+	{
+		PlannerInfo *subroot =
+			list_nth(root->glob->subroots, ((SubPlan *) node)->plan_id - 1);
+
+		if (annk_contains_volatile(root, (Node *) subroot->parse))
+			return true;
+	}
+	return expression_tree_walker(node, has_volatile_subplan, root);
+}
+
+bool
+annk_contains_volatile(PlannerInfo *root, Node *expr)
+{
+	return contain_volatile_functions(expr) || has_volatile_subplan(expr, root);
+}
+
+/* An AlternativeSubPlan of one, so that setrefs.c still marks it as used. */
+static Node *
+only_alternative(SubPlan *subplan)
+{
+	AlternativeSubPlan *alternative = makeNode(AlternativeSubPlan);
+
+	alternative->subplans = list_make1(subplan);
+	return (Node *) alternative;
+}
+
+static Node *
+choose_for_calls(Node *node, void *context)
+{
+	double calls = *(double *) context;
+	SubPlan *best = NULL;
+	ListCell *cell;
+
+	if (node == NULL || !IsA(node, AlternativeSubPlan))
+		return expression_tree_mutator(node, choose_for_calls, context);
+
+	foreach(cell, ((AlternativeSubPlan *) node)->subplans)
+	{
+		SubPlan *subplan = lfirst(cell);
+
+		if (best == NULL ||
+			subplan->startup_cost + calls * subplan->per_call_cost <
+				best->startup_cost + calls * best->per_call_cost)
+			best = subplan;
+	}
+	return only_alternative(copyObject(best));
+}
+
+/*
+ * PostgreSQL would choose by the rows that the scan returns, but a filter runs
+ * on many more.  If the subquery has m rows, hashing it costs m and a search
+ * tests about k * rows / m, so the two break even at sqrt(k * rows) calls.
+ */
+Node *
+annk_choose_subplans(const RelOptInfo *rel, Node *filter)
+{
+	double calls = sqrt(USUAL_LIMIT * Max(rel->tuples, 1));
+
+	return contain_subplans(filter) ? choose_for_calls(filter, &calls) : filter;
+}
+
+/* "x op ANY (subquery)" with the subquery as an array; NULL if it is not one.
+ */
+static Expr *
+subplan_as_array(SubPlan *subplan, bool is_alternative)
+{
+	OpExpr *test = (OpExpr *) subplan->testexpr;
+	ScalarArrayOpExpr *any;
+	SubPlan *array;
+	Node *column;
+
+	/* A hashed SubPlan has no correlation, and fits in memory. */
+	if (!subplan->useHashTable || list_length(subplan->paramIds) != 1 ||
+		!is_opclause(test) || contain_subplans((Node *) test) ||
+		!OidIsValid(get_array_type(subplan->firstColType)) ||
+		type_is_array_domain(subplan->firstColType))
+		return NULL;
+	column = lsecond(test->args);
+	if (IsA(column, RelabelType))
+		column = (Node *) ((RelabelType *) column)->arg;
+	if (!IsA(column, Param))
+		return NULL;
+
+	/* Both SubPlans run the one plan, each from its start to its end. */
+	array = copyObject(subplan);
+	array->subLinkType = ARRAY_SUBLINK;
+	array->testexpr = NULL;
+	array->paramIds = NIL;
+	array->useHashTable = false;
+	array->per_call_cost = 0;
+
+	any = makeNode(ScalarArrayOpExpr);
+	any->opno = test->opno;
+	any->opfuncid = get_opcode(test->opno);
+	any->useOr = true;
+	any->inputcollid = test->inputcollid;
+	any->args =
+		list_make2(linitial(test->args),
+				   is_alternative ? only_alternative(array) : (Node *) array);
+	any->location = -1;
+	return (Expr *) any;
+}
+
+/* A clause with no other SubPlan that "clause" implies; NULL if there is none.
+ */
+static Expr *
+implied_clause(Expr *clause)
+{
+	List *arms = NIL;
+	ListCell *cell;
+
+	if (!contain_subplans((Node *) clause))
+		return clause;
+	if (IsA(clause, SubPlan))
+		return subplan_as_array((SubPlan *) clause, false);
+	if (IsA(clause, AlternativeSubPlan))
+		return subplan_as_array(
+			llast(((AlternativeSubPlan *) clause)->subplans), true);
+	if (!is_andclause(clause) && !is_orclause(clause))
+		return NULL;
+
+	foreach(cell, ((BoolExpr *) clause)->args)
+	{
+		Expr *arm = implied_clause(lfirst(cell));
+
+		if (arm == NULL)
+			return NULL;
+		arms = lappend(arms, arm);
+	}
+	return makeBoolExpr(((BoolExpr *) clause)->boolop, arms, -1);
+}
+
+/* Caches a selectivity for each array's clause, by its subquery's rows. */
+static void
+estimate_arrays(PlannerInfo *root, Node *node)
+{
+	RestrictInfo *clause = (RestrictInfo *) node;
+	ListCell *cell;
+
+	if (IsA(node, BoolExpr))
+	{
+		foreach(cell, ((BoolExpr *) node)->args)
+			estimate_arrays(root, lfirst(cell));
+	}
+	else if (clause->orclause != NULL)
+		estimate_arrays(root, (Node *) clause->orclause);
+	else if (contain_subplans((Node *) clause->clause))
+	{
+		Node *array =
+			lsecond(castNode(ScalarArrayOpExpr, clause->clause)->args);
+		Plan *plan;
+
+		if (IsA(array, AlternativeSubPlan))
+			array = linitial(((AlternativeSubPlan *) array)->subplans);
+		plan = planner_subplan_get_plan(root, castNode(SubPlan, array));
+		clause->norm_selec =
+			Min(1, clause_selectivity(root, (Node *) clause->clause, 0,
+									  JOIN_INNER, NULL) *
+					   plan->plan_rows / ASSUMED_ARRAY_LENGTH);
+	}
+}
+
+/*
+ * Can a subquery's rows change from one rescan to the next?  A hashed SubPlan
+ * would not notice that, once another SubPlan had rerun their common plan.
+ */
+static bool
+may_depend_on_outer_rows(PlannerInfo *root)
+{
+	for (; root != NULL; root = root->parent_root)
+		if (root->hasRecursion || (root->parent_root != NULL &&
+								   root->parent_root->plan_params != NIL))
+			return true;
+	return false;
+}
+
+RestrictInfo *
+annk_subplans_as_arrays(PlannerInfo *root, RelOptInfo *rel,
+						RestrictInfo *filter)
+{
+	RestrictInfo *result;
+	Expr *clause;
+
+	if (!contain_subplans((Node *) filter->clause) ||
+		!restriction_is_securely_promotable(filter, rel) ||
+		may_depend_on_outer_rows(root) ||
+		annk_contains_volatile(root, (Node *) filter->clause) ||
+		(clause = implied_clause(filter->clause)) == NULL ||
+		is_andclause(clause))
+		return NULL;
+
+	result = make_simple_restrictinfo(root, clause);
+	estimate_arrays(root, (Node *) result);
+	return result;
+}

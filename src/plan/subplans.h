@@ -1,0 +1,27 @@
+/*
+ * subplans.h
+ *	  Filters that contain subqueries, as row security policies often do.
+ */
+#ifndef ANNK_PLAN_SUBPLANS_H
+#define ANNK_PLAN_SUBPLANS_H
+
+#include "nodes/pathnodes.h"
+
+/* Like contain_volatile_functions(), but also looks into SubPlans. */
+extern bool annk_contains_volatile(PlannerInfo *root, Node *expr);
+
+/*
+ * Returns a copy of a filter of "rel" in which each EXISTS that may be either
+ * hashed or run for each row has only the way that suits a search.
+ */
+extern Node *annk_choose_subplans(const RelOptInfo *rel, Node *filter);
+
+/*
+ * A clause that a B-tree can serve and that "filter" implies, made by turning
+ * each "x IN (subquery)" into "x = ANY (ARRAY(subquery))".  NULL if it has no
+ * such subquery, or if the clause could not safely run before other filters.
+ */
+extern RestrictInfo *annk_subplans_as_arrays(PlannerInfo *root, RelOptInfo *rel,
+											 RestrictInfo *filter);
+
+#endif /* ANNK_PLAN_SUBPLANS_H */
