@@ -155,12 +155,12 @@ annk_add_cell(AnnkStore *store, uint32 list)
  * that must be locked before this one.
  */
 static AnnkCell *
-unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHeader *head)
+unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHeader *header)
 {
 	uint32 *pointer;
 	AnnkCell *cell;
 
-	if (head->previous == ANNK_NONE)
+	if (header->previous == ANNK_NONE)
 	{
 		AnnkList *record = annk_edit_record(edit, ANNK_LISTS, list);
 
@@ -168,12 +168,12 @@ unchain_cell(AnnkEdit *edit, uint32 list, const AnnkCellHeader *head)
 	}
 	else
 	{
-		annk_edit_cell(edit, Min(head->previous, head->number));
-		pointer = &annk_edit_cell(edit, head->previous)->next;
+		annk_edit_cell(edit, Min(header->previous, header->number));
+		pointer = &annk_edit_cell(edit, header->previous)->next;
 	}
-	cell = annk_edit_cell(edit, head->number);
-	if (*pointer != head->number || cell->list != list)
-		report_misplaced_cell(edit->store, head->number);
+	cell = annk_edit_cell(edit, header->number);
+	if (*pointer != header->number || cell->list != list)
+		report_misplaced_cell(edit->store, header->number);
 
 	*pointer = cell->next;
 	edit->meta->moves++;
@@ -191,7 +191,7 @@ annk_free_cell(AnnkMeta *meta, uint32 number, AnnkCell *cell)
 }
 
 bool
-annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHeader *head)
+annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHeader *header)
 {
 	AnnkEdit edit;
 	AnnkMeta *meta;
@@ -199,19 +199,19 @@ annk_drop_cell(AnnkStore *store, uint32 list, const AnnkCellHeader *head)
 
 	annk_edit_begin(&edit, store);
 	meta = annk_edit_meta(&edit);
-	cell = unchain_cell(&edit, list, head);
+	cell = unchain_cell(&edit, list, header);
 	if (cell->count > 0)
 	{
 		annk_edit_cancel(&edit);
 		return false;
 	}
-	annk_free_cell(meta, head->number, cell);
+	annk_free_cell(meta, header->number, cell);
 	annk_edit_commit(&edit);
 	return true;
 }
 
 void
-annk_move_cell(AnnkStore *store, uint32 from, const AnnkCellHeader *head,
+annk_move_cell(AnnkStore *store, uint32 from, const AnnkCellHeader *header,
 			   uint32 to)
 {
 	AnnkEdit edit;
@@ -221,15 +221,15 @@ annk_move_cell(AnnkStore *store, uint32 from, const AnnkCellHeader *head,
 
 	annk_edit_begin(&edit, store);
 	meta = annk_edit_meta(&edit);
-	if (head->previous == ANNK_NONE && from < to)
+	if (header->previous == ANNK_NONE && from < to)
 		annk_edit_record(&edit, ANNK_LISTS, from);
 	target = annk_edit_record(&edit, ANNK_LISTS, to);
 
-	cell = unchain_cell(&edit, from, head);
+	cell = unchain_cell(&edit, from, header);
 	cell->list = to;
 	cell->next = target->first_cell;
 	cell->summarised = 0;
-	target->first_cell = head->number;
+	target->first_cell = header->number;
 	meta->lists = Max(meta->lists, to + 1);
 	annk_edit_commit(&edit);
 }
@@ -244,9 +244,9 @@ annk_set_cell_summarised(AnnkStore *store, uint32 number, uint32 summarised)
 	annk_edit_commit(&edit);
 }
 
-AnnkAdmission
-annk_admit_node(AnnkStore *store, uint32 list, uint32 number, uint32 node,
-				AnnkCellHeader *head)
+AnnkCellAddResult
+annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
+					  AnnkCellHeader *header)
 {
 	AnnkEdit edit;
 	AnnkCell *cell;
@@ -256,11 +256,11 @@ annk_admit_node(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 	cell = annk_edit_cell(&edit, number);
 	if (cell->list != list || cell->count == ANNK_CELL_CAPACITY)
 	{
-		AnnkAdmission refusal =
+		AnnkCellAddResult result =
 			cell->list != list ? ANNK_CELL_GONE : ANNK_CELL_FULL;
 
 		annk_edit_cancel(&edit);
-		return refusal;
+		return result;
 	}
 
 	link = annk_edit_record(&edit, ANNK_LINKS, node);
@@ -269,9 +269,10 @@ annk_admit_node(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 		link->state = ANNK_NODE_LINKED;
 		annk_cell_append(cell, node, &link->tid);
 	}
-	*head = (AnnkCellHeader){number, ANNK_NONE, cell->count, cell->summarised};
+	*header =
+		(AnnkCellHeader){number, ANNK_NONE, cell->count, cell->summarised};
 	annk_edit_commit(&edit);
-	return ANNK_ADMITTED;
+	return ANNK_CELL_ADDED;
 }
 
 /*
@@ -401,7 +402,7 @@ first_unused_list(AnnkStore *store)
 }
 
 uint32
-annk_spare_list(AnnkStore *store)
+annk_get_unused_list(AnnkStore *store)
 {
 	uint32 list = first_unused_list(store);
 	AnnkEdit edit;

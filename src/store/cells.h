@@ -30,12 +30,12 @@ typedef struct AnnkCellHeaders
 	AnnkCellHeader *cells;
 } AnnkCellHeaders;
 
-typedef enum AnnkAdmission
+typedef enum AnnkCellAddResult
 {
-	ANNK_ADMITTED, /* or the node has died, and needs no cell */
+	ANNK_CELL_ADDED, /* or the node has died, and needs no cell */
 	ANNK_CELL_FULL,
 	ANNK_CELL_GONE /* it is no longer in the list */
-} AnnkAdmission;
+} AnnkCellAddResult;
 
 static inline void
 annk_cell_append(AnnkCell *cell, uint32 node, const ItemPointerData *tid)
@@ -70,11 +70,11 @@ extern uint32 annk_add_cell(AnnkStore *store, uint32 list);
 
 /* Frees a cell, unless it has entries.  A list goes with its last cell. */
 extern bool annk_drop_cell(AnnkStore *store, uint32 list,
-						   const AnnkCellHeader *head);
+						   const AnnkCellHeader *header);
 
 /* Moves a cell to the front of another list, and marks it stale. */
 extern void annk_move_cell(AnnkStore *store, uint32 from,
-						   const AnnkCellHeader *head, uint32 to);
+						   const AnnkCellHeader *header, uint32 to);
 
 /* Sets AnnkCell.summarised; 0 marks the cell stale. */
 extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
@@ -82,9 +82,9 @@ extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
 
 /* Makes an UNLINKED node a LINKED member of the cell, and describes the cell.
  */
-extern AnnkAdmission annk_admit_node(AnnkStore *store, uint32 list,
-									 uint32 number, uint32 node,
-									 AnnkCellHeader *head);
+extern AnnkCellAddResult annk_add_node_to_cell(AnnkStore *store, uint32 list,
+											   uint32 number, uint32 node,
+											   AnnkCellHeader *header);
 
 /* Moves as many of the entries of "chosen" as fit, and returns how many. */
 extern uint32 annk_move_entries(AnnkStore *store, uint32 from, uint32 to,
@@ -101,6 +101,6 @@ extern void annk_purge_cell(AnnkStore *store, uint32 number, AnnkCell *cell);
  * Returns an unused list that has all its records.  It comes into use, and
  * below the bound if need be, when annk_move_cell() gives it a cell.
  */
-extern uint32 annk_spare_list(AnnkStore *store);
+extern uint32 annk_get_unused_list(AnnkStore *store);
 
 #endif /* ANNK_STORE_CELLS_H */

@@ -21,21 +21,20 @@ static void *
 edit_span(AnnkEdit *edit, AnnkArray array, AnnkSpan span)
 {
 	Relation index = edit->store->index;
-	BlockNumber block = annk_place(index, array, span.position)->block;
+	BlockNumber block = annk_locate_page(index, array, span.position)->block;
 	AnnkPatch *patch = &edit->patch;
-	int place = 0;
+	int slot = 0;
 
-	while (place < patch->count &&
-		   BufferGetBlockNumber(patch->pages[place].buffer) != block)
-		place++;
-	if (place < patch->count)
-		annk_page_check(index, patch->pages[place].buffer, array,
-						span.position);
+	while (slot < patch->count &&
+		   BufferGetBlockNumber(patch->pages[slot].buffer) != block)
+		slot++;
+	if (slot < patch->count)
+		annk_page_check(index, patch->pages[slot].buffer, array, span.position);
 	else
 		annk_patch_add(patch,
 					   annk_array_page_lock(edit->store, array, span.position,
 											BUFFER_LOCK_EXCLUSIVE));
-	return annk_patch_bytes(patch, place, span.offset, span.bytes);
+	return annk_patch_bytes(patch, slot, span.offset, span.bytes);
 }
 
 AnnkMeta *
@@ -43,12 +42,12 @@ annk_edit_meta(AnnkEdit *edit)
 {
 	if (edit->meta == NULL)
 	{
-		int place = annk_patch_add(
+		int slot = annk_patch_add(
 			&edit->patch,
 			annk_metapage_lock(edit->store->index, BUFFER_LOCK_EXCLUSIVE));
 
-		Assert(place == 0);
-		edit->meta = (AnnkMeta *) annk_patch_bytes(&edit->patch, place, 0,
+		Assert(slot == 0);
+		edit->meta = (AnnkMeta *) annk_patch_bytes(&edit->patch, slot, 0,
 												   sizeof(AnnkMeta));
 	}
 	return edit->meta;

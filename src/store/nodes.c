@@ -204,20 +204,20 @@ annk_remove_pending(AnnkStore *store, int pending, uint32 count)
 	annk_edit_commit(&edit);
 }
 
-AnnkRewiring
-annk_rewiring_of(const AnnkStore *store, uint32 node, const AnnkLink *link)
+AnnkEdgeChange
+annk_edge_change_of(const AnnkStore *store, uint32 node, const AnnkLink *link)
 {
 	uint32 *edges = palloc((link->count + store->meta.degree) * sizeof(uint32));
 
 	memcpy(edges, link->edges, link->count * sizeof(uint32));
-	return (AnnkRewiring){.node = node,
-						  .old_count = link->count,
-						  .old_edges = edges,
-						  .new_edges = edges + link->count};
+	return (AnnkEdgeChange){.node = node,
+							.old_count = link->count,
+							.old_edges = edges,
+							.new_edges = edges + link->count};
 }
 
 static void
-rewire(AnnkLink *link, int degree, const AnnkRewiring *change)
+apply_edge_change(AnnkLink *link, int degree, const AnnkEdgeChange *change)
 {
 	uint32 edges[ANNK_MAX_DEGREE];
 	int count = change->new_count;
@@ -236,11 +236,11 @@ rewire(AnnkLink *link, int degree, const AnnkRewiring *change)
 }
 
 void
-annk_rewire_nodes(AnnkStore *store, AnnkRewiring *changes, int count)
+annk_apply_edge_changes(AnnkStore *store, AnnkEdgeChange *changes, int count)
 {
 	uint32 per_page = store->layout[ANNK_LINKS].per_page;
 
-	qsort(changes, count, sizeof(AnnkRewiring), compare_nodes);
+	qsort(changes, count, sizeof(AnnkEdgeChange), compare_nodes);
 	for (int i = 0; i < count;)
 	{
 		uint32 position = changes[i].node / per_page;
@@ -253,7 +253,7 @@ annk_rewire_nodes(AnnkStore *store, AnnkRewiring *changes, int count)
 				annk_edit_record(&edit, ANNK_LINKS, changes[i].node);
 
 			if (annk_state_is_in_graph(link->state))
-				rewire(link, store->meta.degree, &changes[i]);
+				apply_edge_change(link, store->meta.degree, &changes[i]);
 		}
 		annk_edit_commit(&edit);
 	}

@@ -22,14 +22,14 @@ typedef struct AnnkLinkPage
 } AnnkLinkPage;
 
 /* A node's edges as they were read, and as they should be. */
-typedef struct AnnkRewiring
+typedef struct AnnkEdgeChange
 {
 	uint32 node;
 	int old_count;
 	int new_count;
 	uint32 *old_edges;
 	uint32 *new_edges;
-} AnnkRewiring;
+} AnnkEdgeChange;
 
 static inline const AnnkLink *
 annk_link_on_page(const AnnkLinkPage *page, uint32 i)
@@ -68,16 +68,16 @@ extern bool annk_add_pending(AnnkStore *store, int pending, uint32 node,
 extern void annk_remove_pending(AnnkStore *store, int pending, uint32 count);
 
 /* Starts from the link's edges, with room for "degree" new ones; palloc'd. */
-extern AnnkRewiring annk_rewiring_of(const AnnkStore *store, uint32 node,
-									 const AnnkLink *link);
+extern AnnkEdgeChange annk_edge_change_of(const AnnkStore *store, uint32 node,
+										  const AnnkLink *link);
 
 /*
  * Applies the changes, one to a node, in one edit a page; this sorts them.
  * Edges that a node gained since it was read stay if there is room.  Nodes
  * that have left the graph are skipped.
  */
-extern void annk_rewire_nodes(AnnkStore *store, AnnkRewiring *changes,
-							  int count);
+extern void annk_apply_edge_changes(AnnkStore *store, AnnkEdgeChange *changes,
+									int count);
 
 /*
  * These take ascending nodes that share a page.  The caller is VACUUM, or holds

@@ -56,7 +56,7 @@ create_map(Relation index)
 }
 
 /* This backend's copy of a leaf of the page table, empty if it is new. */
-static AnnkPlace *
+static AnnkPageLocation *
 local_leaf(Relation index, AnnkArray array, uint32 leaf)
 {
 	AnnkPageMap *map = index->rd_amcache;
@@ -69,8 +69,8 @@ local_leaf(Relation index, AnnkArray array, uint32 leaf)
 	if (leaf >= map->leaf_count[array])
 	{
 		uint32 count = 2 * leaf + 8;
-		AnnkPlace **leaves =
-			MemoryContextAllocZero(map->context, count * sizeof(AnnkPlace *));
+		AnnkPageLocation **leaves = MemoryContextAllocZero(
+			map->context, count * sizeof(AnnkPageLocation *));
 
 		for (uint32 i = 0; i < map->leaf_count[array]; i++)
 			leaves[i] = map->leaves[array][i];
@@ -79,8 +79,8 @@ local_leaf(Relation index, AnnkArray array, uint32 leaf)
 	}
 	if (map->leaves[array][leaf] == NULL)
 	{
-		map->leaves[array][leaf] =
-			MemoryContextAllocZero(map->context, FANOUT * sizeof(AnnkPlace));
+		map->leaves[array][leaf] = MemoryContextAllocZero(
+			map->context, FANOUT * sizeof(AnnkPageLocation));
 		map->loaded++;
 	}
 	return map->leaves[array][leaf];
@@ -138,8 +138,8 @@ descend(Relation index, AnnkArray array, uint32 position, int *depth)
 	}
 }
 
-AnnkPlace *
-annk_place_load(Relation index, AnnkArray array, uint32 position)
+AnnkPageLocation *
+annk_load_page_location(Relation index, AnnkArray array, uint32 position)
 {
 	BlockNumber block = ANNK_ROOT_BLOCK;
 
@@ -150,15 +150,16 @@ annk_place_load(Relation index, AnnkArray array, uint32 position)
 
 		if (*table_slot(BufferGetPage(buffer), depth, array, position) != 0)
 		{
-			AnnkPlace *places = local_leaf(index, array, position / FANOUT);
+			AnnkPageLocation *locations =
+				local_leaf(index, array, position / FANOUT);
 			const BlockNumber *children = annk_page_contents(buffer);
 			BlockNumber blocks = RelationGetNumberOfBlocks(index);
 
 			/* An entry past the file is reported when it is looked up. */
 			for (uint32 i = 0; i < FANOUT; i++)
-				places[i].block = children[i] < blocks ? children[i] : 0;
+				locations[i].block = children[i] < blocks ? children[i] : 0;
 			UnlockReleaseBuffer(buffer);
-			return &places[position % FANOUT];
+			return &locations[position % FANOUT];
 		}
 		block = BufferGetBlockNumber(buffer);
 	}
@@ -171,13 +172,13 @@ annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
 					 int mode)
 {
 	Relation index = store->index;
-	AnnkPlace *place = annk_place(index, array, position);
-	Buffer buffer = place->buffer;
+	AnnkPageLocation *location = annk_locate_page(index, array, position);
+	Buffer buffer = location->buffer;
 
 	store->page_visits++;
-	if (annk_place_is_warm(index, *place) &&
-		ReadRecentBuffer(annk_relation_file(index), MAIN_FORKNUM, place->block,
-						 buffer))
+	if (annk_page_is_cached(index, *location) &&
+		ReadRecentBuffer(annk_relation_file(index), MAIN_FORKNUM,
+						 location->block, buffer))
 	{
 		/* ReadRecentBuffer() leaves the accounting to its caller. */
 		pgstat_count_buffer_read(index);
@@ -190,11 +191,11 @@ annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
 		return buffer;
 	}
 
-	buffer = ReadBufferExtended(index, MAIN_FORKNUM, place->block, RBM_NORMAL,
-								store->strategy);
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, location->block,
+								RBM_NORMAL, store->strategy);
 	LockBuffer(buffer, mode);
 	annk_page_check(index, buffer, array, position);
-	place->buffer = buffer;
+	location->buffer = buffer;
 	return buffer;
 }
 
@@ -276,7 +277,7 @@ annk_array_grow(Relation index, AnnkArray array, uint64 pages)
 	AnnkRoot root;
 
 	annk_array_check_length(index, pages);
-	if (pages == 0 || annk_place_if_known(index, array, pages - 1) != NULL)
+	if (pages == 0 || annk_known_page_location(index, array, pages - 1) != NULL)
 		return;
 
 	LockRelationForExtension(index, ExclusiveLock);
@@ -289,5 +290,5 @@ annk_array_grow(Relation index, AnnkArray array, uint64 pages)
 	UnlockRelationForExtension(index, ExclusiveLock);
 
 	/* Now the next call for this page takes no lock. */
-	annk_place(index, array, pages - 1);
+	annk_locate_page(index, array, pages - 1);
 }

@@ -11,11 +11,11 @@
 #include "store/compat.h"
 #include "store/store.h"
 
-typedef struct AnnkPlace
+typedef struct AnnkPageLocation
 {
 	BlockNumber block;
 	Buffer buffer; /* where this backend last found the page, if it has */
-} AnnkPlace;
+} AnnkPageLocation;
 
 /* The index's rd_amcache. */
 typedef struct AnnkPageMap
@@ -23,7 +23,7 @@ typedef struct AnnkPageMap
 	MemoryContext context;
 	int loaded;
 	uint32 leaf_count[ANNK_ARRAYS];
-	AnnkPlace **leaves[ANNK_ARRAYS];
+	AnnkPageLocation **leaves[ANNK_ARRAYS];
 } AnnkPageMap;
 
 /* The label position of a table page, given any array page beneath it. */
@@ -36,31 +36,33 @@ annk_table_position(AnnkArray array, uint32 position, int depth)
 	return position / span * ANNK_ROOT_ARRAYS + array;
 }
 
-extern AnnkPlace *annk_place_load(Relation index, AnnkArray array,
-								  uint32 position);
+extern AnnkPageLocation *
+annk_load_page_location(Relation index, AnnkArray array, uint32 position);
 
 /* NULL if this backend has not looked the page up yet. */
-static inline AnnkPlace *
-annk_place_if_known(Relation index, AnnkArray array, uint32 position)
+static inline AnnkPageLocation *
+annk_known_page_location(Relation index, AnnkArray array, uint32 position)
 {
 	AnnkPageMap *map = index->rd_amcache;
 	uint32 leaf = position / ANNK_TABLE_FANOUT;
-	AnnkPlace *place;
+	AnnkPageLocation *location;
 
 	if (map == NULL || leaf >= map->leaf_count[array] ||
 		map->leaves[array][leaf] == NULL)
 		return NULL;
-	place = &map->leaves[array][leaf][position % ANNK_TABLE_FANOUT];
-	return place->block != 0 ? place : NULL;
+	location = &map->leaves[array][leaf][position % ANNK_TABLE_FANOUT];
+	return location->block != 0 ? location : NULL;
 }
 
 /* Reports damage if there is no such page.  Valid until the next call. */
-static inline AnnkPlace *
-annk_place(Relation index, AnnkArray array, uint32 position)
+static inline AnnkPageLocation *
+annk_locate_page(Relation index, AnnkArray array, uint32 position)
 {
-	AnnkPlace *place = annk_place_if_known(index, array, position);
+	AnnkPageLocation *location =
+		annk_known_page_location(index, array, position);
 
-	return likely(place) ? place : annk_place_load(index, array, position);
+	return likely(location) ? location
+							: annk_load_page_location(index, array, position);
 }
 
 /*
@@ -69,15 +71,15 @@ annk_place(Relation index, AnnkArray array, uint32 position)
  * usage count, so one that is nearing eviction must go the long way.
  */
 static inline bool
-annk_place_is_warm(Relation index, AnnkPlace place)
+annk_page_is_cached(Relation index, AnnkPageLocation location)
 {
 	BufferDesc *descriptor;
 	uint32 state;
 
-	if (place.buffer <= 0)
+	if (location.buffer <= 0)
 		return false;
-	descriptor = GetBufferDescriptor(place.buffer - 1);
-	if (!annk_tag_is(&descriptor->tag, index, place.block))
+	descriptor = GetBufferDescriptor(location.buffer - 1);
+	if (!annk_tag_is(&descriptor->tag, index, location.block))
 		return false;
 
 	/* A buffer gets its tag first, and becomes valid once it has been read. */

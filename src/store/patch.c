@@ -49,11 +49,11 @@ annk_patch_add(AnnkPatch *patch, Buffer buffer)
 }
 
 char *
-annk_patch_bytes(AnnkPatch *patch, int place, uint32 offset, uint32 bytes)
+annk_patch_bytes(AnnkPatch *patch, int slot, uint32 offset, uint32 bytes)
 {
-	struct AnnkPatchedPage *page = &patch->pages[place];
+	struct AnnkPatchedPage *page = &patch->pages[slot];
 	const char *contents = PageGetContents(BufferGetPage(page->buffer));
-	char *copy = copies[place].data;
+	char *copy = copies[slot].data;
 	uint32 start = TYPEALIGN_DOWN(UNIT, offset);
 	uint32 end = TYPEALIGN(UNIT, offset + bytes);
 
@@ -75,13 +75,13 @@ annk_patch_bytes(AnnkPatch *patch, int place, uint32 offset, uint32 bytes)
 
 /* Fills in the page's delta, and returns its size. */
 static int
-find_changes(const AnnkPatch *patch, int place)
+find_changes(const AnnkPatch *patch, int slot)
 {
-	const struct AnnkPatchedPage *page = &patch->pages[place];
+	const struct AnnkPatchedPage *page = &patch->pages[slot];
 	Page stored = BufferGetPage(page->buffer);
 	const char *contents = PageGetContents(stored);
-	const char *copy = copies[place].data;
-	char *delta = deltas[place].data;
+	const char *copy = copies[slot].data;
+	char *delta = deltas[slot].data;
 
 	for (uint32 at = page->start; at < page->end; at += UNIT)
 	{
@@ -98,7 +98,7 @@ find_changes(const AnnkPatch *patch, int place)
 		memcpy(delta + sizeof(fragment), copy + first, fragment.length);
 		delta += sizeof(fragment) + fragment.length;
 	}
-	return delta - deltas[place].data;
+	return delta - deltas[slot].data;
 }
 
 /* Does to the page what replay will. */
@@ -125,11 +125,11 @@ annk_patch_apply(const AnnkPatch *patch, Relation index)
 	int sizes[ANNK_PATCH_PAGES];
 	int changed = 0;
 
-	for (int place = 0; place < patch->count; place++)
+	for (int slot = 0; slot < patch->count; slot++)
 	{
-		buffers[changed] = patch->pages[place].buffer;
-		changes[changed] = deltas[place].data;
-		sizes[changed] = find_changes(patch, place);
+		buffers[changed] = patch->pages[slot].buffer;
+		changes[changed] = deltas[slot].data;
+		sizes[changed] = find_changes(patch, slot);
 		changed += sizes[changed] > 0;
 	}
 

@@ -21,14 +21,14 @@ typedef struct AnnkPatch
 	} pages[ANNK_PATCH_PAGES];
 } AnnkPatch;
 
-/* Adds a buffer that is locked exclusively, and returns its place. */
+/* Adds a buffer that is locked exclusively, and returns its slot. */
 extern int annk_patch_add(AnnkPatch *patch, Buffer buffer);
 
 /*
  * Returns a copy, to be changed, of some bytes of a page's contents.  Asking
  * again for the same bytes gives the same copy.
  */
-extern char *annk_patch_bytes(AnnkPatch *patch, int place, uint32 offset,
+extern char *annk_patch_bytes(AnnkPatch *patch, int slot, uint32 offset,
 							  uint32 bytes);
 
 /* Writes the changes to the buffers and the WAL.  The buffers stay locked. */

@@ -156,7 +156,7 @@ annk_record_block(AnnkStore *store, AnnkArray array, uint32 number)
 {
 	AnnkSpan span = annk_layout_record(store->layout[array], number);
 
-	return annk_place(store->index, array, span.position)->block;
+	return annk_locate_page(store->index, array, span.position)->block;
 }
 
 /*

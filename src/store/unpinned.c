@@ -47,9 +47,9 @@ prefetch_bytes(const char *start, uint32 bytes)
 
 /* Any buffer will do where none is known, as the check will then fail. */
 static inline char *
-unpinned_contents(AnnkPlace place)
+unpinned_contents(AnnkPageLocation location)
 {
-	Size id = Max(place.buffer, 1) - 1;
+	Size id = Max(location.buffer, 1) - 1;
 
 	__builtin_prefetch(GetBufferDescriptor(id));
 	return PageGetContents(BufferBlocks + id * BLCKSZ);
@@ -61,7 +61,7 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 {
 	AnnkLayout layout = store->layout[ANNK_CODES];
 	const AnnkCode *codes[BATCH];
-	AnnkPlace places[BATCH];
+	AnnkPageLocation locations[BATCH];
 	bool intact[BATCH];
 
 	if (count <= 0)
@@ -71,19 +71,20 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 		AnnkSpan span = annk_layout_record(layout, nodes[i]);
 		char *code;
 
-		places[i] = *annk_place(store->index, ANNK_CODES, span.position);
-		code = unpinned_contents(places[i]) + span.offset;
+		locations[i] =
+			*annk_locate_page(store->index, ANNK_CODES, span.position);
+		code = unpinned_contents(locations[i]) + span.offset;
 		prefetch_bytes(code, span.bytes);
 		codes[i] = (const AnnkCode *) code;
 	}
 
 	for (int i = 0; i < count; i++)
-		intact[i] = annk_place_is_warm(store->index, places[i]);
+		intact[i] = annk_page_is_cached(store->index, locations[i]);
 	pg_read_barrier();
 	annk_probe_estimate(probe, codes, count, scores, errors);
 	pg_read_barrier();
 	for (int i = 0; i < count; i++)
-		intact[i] &= annk_place_is_warm(store->index, places[i]);
+		intact[i] &= annk_page_is_cached(store->index, locations[i]);
 
 	/* Only now may pages be read in, as that evicts and refills buffers. */
 	for (int i = 0; i < count; i++)
@@ -112,15 +113,16 @@ static int
 unpinned_edges(AnnkStore *store, uint32 node, uint32 *restrict edges)
 {
 	AnnkSpan span = annk_layout_record(store->layout[ANNK_LINKS], node);
-	AnnkPlace place = *annk_place(store->index, ANNK_LINKS, span.position);
+	AnnkPageLocation location =
+		*annk_locate_page(store->index, ANNK_LINKS, span.position);
 	const AnnkLink *link =
-		(const AnnkLink *) (unpinned_contents(place) + span.offset);
+		(const AnnkLink *) (unpinned_contents(location) + span.offset);
 	uint8 state;
 	uint32 count;
 	uint32 bound = store->meta.nodes;
-	uint32 strays = 0;
+	uint32 out_of_bounds = 0;
 
-	if (!annk_place_is_warm(store->index, place))
+	if (!annk_page_is_cached(store->index, location))
 		return -1;
 	pg_read_barrier();
 
@@ -133,9 +135,10 @@ unpinned_edges(AnnkStore *store, uint32 node, uint32 *restrict edges)
 	pg_read_barrier();
 
 	for (uint32 i = 0; i < count; i++)
-		strays += edges[i] >= bound;
-	return strays == 0 && annk_place_is_warm(store->index, place) ? (int) count
-																  : -1;
+		out_of_bounds += edges[i] >= bound;
+	return out_of_bounds == 0 && annk_page_is_cached(store->index, location)
+			   ? (int) count
+			   : -1;
 }
 
 int
@@ -151,10 +154,11 @@ annk_prefetch_part(AnnkStore *store, AnnkArray array, uint32 number,
 				   uint32 offset, uint32 bytes)
 {
 	AnnkSpan span = annk_layout_record(store->layout[array], number);
-	AnnkPlace *place = annk_place_if_known(store->index, array, span.position);
+	AnnkPageLocation *location =
+		annk_known_page_location(store->index, array, span.position);
 
-	if (place != NULL && place->buffer > 0 && offset < span.bytes)
-		prefetch_bytes(unpinned_contents(*place) + span.offset + offset,
+	if (location != NULL && location->buffer > 0 && offset < span.bytes)
+		prefetch_bytes(unpinned_contents(*location) + span.offset + offset,
 					   Min(span.bytes - offset, bytes));
 }
 

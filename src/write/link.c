@@ -12,7 +12,7 @@
 #include "write/link.h"
 #include "write/link_edges.h"
 #include "write/locks.h"
-#include "write/nearby.h"
+#include "write/nearest.h"
 #include "write/reorganise.h"
 #include "write/split.h"
 #include "store/compat.h"
@@ -26,47 +26,47 @@
 #define STEP_COMPONENTS 32768
 
 /* Tries the nearest cell of the nearest list, and says which they were. */
-static AnnkAdmission
-try_nearest_cell(AnnkWriter *writer, AnnkNearby *nearby, uint32 node,
+static AnnkCellAddResult
+try_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 				 const float *point, uint32 *list, uint32 *cell)
 {
-	AnnkAdmission admission;
-	AnnkCellHeader head;
+	AnnkCellAddResult result;
+	AnnkCellHeader header;
 
-	if (annk_nearby_lists(nearby, point, 1, list) == 0)
+	if (annk_nearest_lists(search, point, 1, list) == 0)
 		return ANNK_CELL_GONE;
-	*cell = annk_nearby_cell(nearby, point, *list);
+	*cell = annk_nearest_cell(search, point, *list);
 	if (*cell == ANNK_NONE)
 		return ANNK_CELL_GONE;
 
-	admission = annk_admit_node(&writer->store, *list, *cell, node, &head);
-	if (admission == ANNK_ADMITTED && annk_cell_has_outgrown(&head))
+	result = annk_add_node_to_cell(&writer->store, *list, *cell, node, &header);
+	if (result == ANNK_CELL_ADDED && annk_cell_needs_work(&header))
 		annk_work_queue_add(&writer->queue, *list);
-	return admission;
+	return result;
 }
 
 static void
-place_node(AnnkWriter *writer, AnnkNearby *nearby, uint32 node,
-		   const float *point)
+add_to_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
+					const float *point)
 {
 	AnnkStore *store = &writer->store;
-	AnnkAdmission admission;
+	AnnkCellAddResult result;
 	uint32 list;
 	uint32 cell;
 
-	if (try_nearest_cell(writer, nearby, node, point, &list, &cell) ==
-		ANNK_ADMITTED)
+	if (try_nearest_cell(writer, search, node, point, &list, &cell) ==
+		ANNK_CELL_ADDED)
 		return;
 
 	/* The row has nowhere else to go, so this is worth waiting for. */
 	annk_lock(store, ANNK_LOCK_REORGANISING, true);
-	while ((admission = try_nearest_cell(writer, nearby, node, point, &list,
-										 &cell)) == ANNK_CELL_FULL)
+	while ((result = try_nearest_cell(writer, search, node, point, &list,
+									  &cell)) == ANNK_CELL_FULL)
 	{
 		annk_split_cell(writer, list, cell);
 		annk_work_queue_add(&writer->queue, list);
 	}
-	if (admission == ANNK_CELL_GONE)
+	if (result == ANNK_CELL_GONE)
 		annk_report_damage(store->index, ANNK_META_BLOCK,
 						   "No list has a cell for node %u.", node);
 	annk_unlock(store, ANNK_LOCK_REORGANISING);
@@ -76,7 +76,7 @@ static void
 link_batch(AnnkWriter *writer, AnnkPendingList batch)
 {
 	AnnkStore *store = &writer->store;
-	AnnkNearby *nearby = annk_nearby_create(store, &writer->space);
+	AnnkNearestSearch *search = annk_nearest_create(store, &writer->space);
 	const float **points;
 	int count = 0;
 
@@ -87,11 +87,11 @@ link_batch(AnnkWriter *writer, AnnkPendingList batch)
 	count = annk_sort_nodes(batch.nodes, count);
 
 	points = annk_read_points(writer, batch.nodes, count);
-	annk_connect_nodes(writer, nearby, batch.nodes, points, count);
+	annk_connect_nodes(writer, search, batch.nodes, points, count);
 	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		place_node(writer, nearby, batch.nodes[i], points[i]);
+		add_to_nearest_cell(writer, search, batch.nodes[i], points[i]);
 	}
 }
 

@@ -28,44 +28,45 @@
  * of a leaf is the best few of each list that lies in the row's direction.
  */
 #define IP_LISTS 6
-#define IP_PICKS 4
+#define IP_NODES_PER_LIST 4
 #define IP_WALK_WIDTH 16
 
 /* Each edge back costs a page write, so only a row's best get one. */
-#define EDGES_BACK 16
-#define IP_EDGES_BACK 32
+#define BACK_EDGES 16
+#define IP_BACK_EDGES 32
 
-/* A leaf with the row's old edges and a copy's, or a node's edges and offers.
+/* A leaf with the row's old edges and a copy's, or a node's edges and
+ * back_edges.
  */
 #define MOST_CANDIDATES(degree)                                                \
 	(Max(LEAF_NODES, ANNK_PENDING_CAPACITY) + 2 * (degree))
 
-typedef struct Connector
+typedef struct Linker
 {
 	AnnkStore *store;
 	const AnnkSpace *space;
 	AnnkPruner *pruner;
 	AnnkCode *code;
 	float *point;
-} Connector;
+} Linker;
 
 /* An edge to be added. */
-typedef struct Offer
+typedef struct BackEdge
 {
 	uint32 from;
 	uint32 to;
-} Offer;
+} BackEdge;
 
 static int
-pick_from_lists(AnnkNearby *nearby, const float *point, uint32 *out)
+pick_from_lists(AnnkNearestSearch *search, const float *point, uint32 *out)
 {
 	uint32 lists[IP_LISTS];
-	int found = annk_nearby_lists(nearby, point, IP_LISTS, lists);
+	int found = annk_nearest_lists(search, point, IP_LISTS, lists);
 	int count = 0;
 
 	for (int i = 0; i < found; i++)
-		count +=
-			annk_nearby_picks(nearby, point, lists[i], IP_PICKS, out + count);
+		count += annk_nearest_in_list(search, point, lists[i],
+									  IP_NODES_PER_LIST, out + count);
 	return count;
 }
 
@@ -76,15 +77,15 @@ pick_from_lists(AnnkNearby *nearby, const float *point, uint32 *out)
  * else.  So one copy stands for them all, and brings its edges along.
  */
 static int
-find_nearby(AnnkStore *store, AnnkNearby *nearby, const float *point,
-			uint32 *out)
+find_leaf(AnnkStore *store, AnnkNearestSearch *search, const float *point,
+		  uint32 *out)
 {
 	bool by_product = annk_metrics[store->meta.metric].by_product;
-	int count = by_product ? pick_from_lists(nearby, point, out) : 0;
+	int count = by_product ? pick_from_lists(search, point, out) : 0;
 	uint32 nodes[LEAF_NODES];
 	float scores[LEAF_NODES];
-	int found = annk_nearby_nodes(
-		nearby, point, by_product ? IP_WALK_WIDTH : WALK_WIDTH,
+	int found = annk_nearest_nodes(
+		search, point, by_product ? IP_WALK_WIDTH : WALK_WIDTH,
 		by_product ? IP_WALK_WIDTH : LEAF_NODES, nodes, scores);
 	int edges = 0;
 
@@ -98,35 +99,35 @@ find_nearby(AnnkStore *store, AnnkNearby *nearby, const float *point,
 
 /* Valid until the next call. */
 static AnnkCandidate
-decode(const Connector *connector, uint32 node)
+decode(const Linker *linker, uint32 node)
 {
-	annk_read_records(connector->store, ANNK_CODES, node, 1, connector->code);
+	annk_read_records(linker->store, ANNK_CODES, node, 1, linker->code);
 	return (AnnkCandidate){
-		connector->point, node,
-		annk_code_decode(connector->space, connector->code, connector->point)};
+		linker->point, node,
+		annk_code_decode(linker->space, linker->code, linker->point)};
 }
 
 static int
-prune(const Connector *connector, uint32 node, const uint32 *candidates,
-	  int count, int room, uint32 *edges)
+prune(const Linker *linker, uint32 node, const uint32 *candidates, int count,
+	  int room, uint32 *edges)
 {
 	CHECK_FOR_INTERRUPTS();
-	annk_pruner_begin(connector->pruner, decode(connector, node));
+	annk_pruner_begin(linker->pruner, decode(linker, node));
 	for (int i = 0; i < count; i++)
-		annk_pruner_add(connector->pruner, decode(connector, candidates[i]));
-	return annk_pruner_finish(connector->pruner, room, edges);
+		annk_pruner_add(linker->pruner, decode(linker, candidates[i]));
+	return annk_pruner_finish(linker->pruner, room, edges);
 }
 
-static AnnkRewiring
-choose_edges(const Connector *connector, AnnkNearby *nearby, uint32 node,
+static AnnkEdgeChange
+choose_edges(const Linker *linker, AnnkNearestSearch *search, uint32 node,
 			 const float *point)
 {
-	AnnkStore *store = connector->store;
+	AnnkStore *store = linker->store;
 	uint32 leaf[MOST_CANDIDATES(ANNK_MAX_DEGREE)];
-	int found = find_nearby(store, nearby, point, leaf);
+	int found = find_leaf(store, search, point, leaf);
 	int count = 0;
 	AnnkLinkBuffer buffer;
-	AnnkRewiring change;
+	AnnkEdgeChange change;
 
 	annk_read_link(store, node, &buffer.link);
 	if (!annk_state_is_in_graph(buffer.link.state))
@@ -141,34 +142,34 @@ choose_edges(const Connector *connector, AnnkNearby *nearby, uint32 node,
 			annk_state_is_in_graph(annk_node_state(store, leaf[i])))
 			leaf[count++] = leaf[i];
 
-	change = annk_rewiring_of(store, node, &buffer.link);
-	change.new_count = prune(connector, node, leaf, count, store->meta.degree,
-							 change.new_edges);
+	change = annk_edge_change_of(store, node, &buffer.link);
+	change.new_count =
+		prune(linker, node, leaf, count, store->meta.degree, change.new_edges);
 	return change;
 }
 
 /*
  * Chooses among more edges than a node has room for.  A quarter of the room is
- * left free, so that the next several offers need no arithmetic.
+ * left free, so that the next several back_edges need no arithmetic.
  */
 static int
-prune_full_node(const Connector *connector, uint32 node, const uint32 *edges,
+prune_full_node(const Linker *linker, uint32 node, const uint32 *edges,
 				int count, uint32 *out)
 {
-	int degree = connector->store->meta.degree;
+	int degree = linker->store->meta.degree;
 
 	for (int i = 0; i < count; i++)
-		annk_prefetch_record(connector->store, ANNK_CODES, edges[i]);
-	return prune(connector, node, edges, count, degree - degree / 4, out);
+		annk_prefetch_record(linker->store, ANNK_CODES, edges[i]);
+	return prune(linker, node, edges, count, degree - degree / 4, out);
 }
 
-/* Considers offers that all come to one node.  False if nothing changes. */
+/* Considers back_edges that all come to one node.  False if nothing changes. */
 static bool
-consider_offers(const Connector *connector, const Offer *offers, int offered,
-				AnnkRewiring *change)
+add_back_edges(const Linker *linker, const BackEdge *back_edges, int back_count,
+			   AnnkEdgeChange *change)
 {
-	AnnkStore *store = connector->store;
-	uint32 node = offers[0].from;
+	AnnkStore *store = linker->store;
+	uint32 node = back_edges[0].from;
 	uint32 edges[ANNK_MAX_DEGREE + ANNK_PENDING_CAPACITY];
 	AnnkLinkBuffer buffer;
 	int count;
@@ -179,16 +180,15 @@ consider_offers(const Connector *connector, const Offer *offers, int offered,
 
 	count = buffer.link.count;
 	memcpy(edges, buffer.link.edges, count * sizeof(uint32));
-	for (int i = 0; i < offered; i++)
-		if (!annk_nodes_contain(edges, count, offers[i].to))
-			edges[count++] = offers[i].to;
+	for (int i = 0; i < back_count; i++)
+		if (!annk_nodes_contain(edges, count, back_edges[i].to))
+			edges[count++] = back_edges[i].to;
 	if (count == buffer.link.count)
 		return false;
 
-	*change = annk_rewiring_of(store, node, &buffer.link);
+	*change = annk_edge_change_of(store, node, &buffer.link);
 	if (count > store->meta.degree)
-		count =
-			prune_full_node(connector, node, edges, count, change->new_edges);
+		count = prune_full_node(linker, node, edges, count, change->new_edges);
 	else
 		memcpy(change->new_edges, edges, count * sizeof(uint32));
 	change->new_count = count;
@@ -196,10 +196,10 @@ consider_offers(const Connector *connector, const Offer *offers, int offered,
 }
 
 static int
-compare_offers(const void *a, const void *b)
+compare_back_edges(const void *a, const void *b)
 {
-	const Offer *left = a;
-	const Offer *right = b;
+	const BackEdge *left = a;
+	const BackEdge *right = b;
 
 	if (left->from != right->from)
 		return left->from < right->from ? -1 : 1;
@@ -207,49 +207,51 @@ compare_offers(const void *a, const void *b)
 }
 
 static void
-write_edges_back(const Connector *connector, Offer *offers, int offered)
+write_back_edges(const Linker *linker, BackEdge *back_edges, int back_count)
 {
-	AnnkRewiring *changes = palloc(offered * sizeof(AnnkRewiring));
+	AnnkEdgeChange *changes = palloc(back_count * sizeof(AnnkEdgeChange));
 	int count = 0;
 
-	qsort(offers, offered, sizeof(Offer), compare_offers);
-	for (int first = 0, end = 0; first < offered; first = end)
+	qsort(back_edges, back_count, sizeof(BackEdge), compare_back_edges);
+	for (int first = 0, end = 0; first < back_count; first = end)
 	{
-		while (end < offered && offers[end].from == offers[first].from)
+		while (end < back_count &&
+			   back_edges[end].from == back_edges[first].from)
 			end++;
-		if (consider_offers(connector, offers + first, end - first,
-							&changes[count]))
+		if (add_back_edges(linker, back_edges + first, end - first,
+						   &changes[count]))
 			count++;
 	}
-	annk_rewire_nodes(connector->store, changes, count);
+	annk_apply_edge_changes(linker->store, changes, count);
 }
 
 void
-annk_connect_nodes(AnnkWriter *writer, AnnkNearby *nearby, const uint32 *nodes,
-				   const float *const *points, int count)
+annk_connect_nodes(AnnkWriter *writer, AnnkNearestSearch *search,
+				   const uint32 *nodes, const float *const *points, int count)
 {
 	AnnkStore *store = &writer->store;
 	int capacity = MOST_CANDIDATES(store->meta.degree);
 	AnnkGraphParams params = annk_graph_params(
 		writer->space.metric, writer->space.width, store->meta.degree);
 	AnnkArena arena = annk_backend_arena(annk_pruner_memory(&params, capacity));
-	Connector connector = {store, &writer->space,
-						   annk_pruner_create(&params, capacity, &arena),
-						   palloc(store->layout[ANNK_CODES].record_bytes),
-						   annk_alloc_points(writer, 1)};
-	AnnkRewiring changes[ANNK_PENDING_CAPACITY];
-	int edges_back =
-		annk_metrics[params.metric].by_product ? IP_EDGES_BACK : EDGES_BACK;
-	Offer offers[ANNK_PENDING_CAPACITY * IP_EDGES_BACK];
-	int offered = 0;
+	Linker linker = {store, &writer->space,
+					 annk_pruner_create(&params, capacity, &arena),
+					 palloc(store->layout[ANNK_CODES].record_bytes),
+					 annk_alloc_points(writer, 1)};
+	AnnkEdgeChange changes[ANNK_PENDING_CAPACITY];
+	int most_back_edges =
+		annk_metrics[params.metric].by_product ? IP_BACK_EDGES : BACK_EDGES;
+	BackEdge back_edges[ANNK_PENDING_CAPACITY * IP_BACK_EDGES];
+	int back_count = 0;
 
-	annk_backend_check(connector.pruner != NULL ? ANNK_DONE : ANNK_NO_MEMORY);
+	annk_backend_check(linker.pruner != NULL ? ANNK_DONE : ANNK_NO_MEMORY);
 	for (int i = 0; i < count; i++)
 	{
-		changes[i] = choose_edges(&connector, nearby, nodes[i], points[i]);
-		for (int j = 0; j < Min(changes[i].new_count, edges_back); j++)
-			offers[offered++] = (Offer){changes[i].new_edges[j], nodes[i]};
+		changes[i] = choose_edges(&linker, search, nodes[i], points[i]);
+		for (int j = 0; j < Min(changes[i].new_count, most_back_edges); j++)
+			back_edges[back_count++] =
+				(BackEdge){changes[i].new_edges[j], nodes[i]};
 	}
-	annk_rewire_nodes(store, changes, count);
-	write_edges_back(&connector, offers, offered);
+	annk_apply_edge_changes(store, changes, count);
+	write_back_edges(&linker, back_edges, back_count);
 }

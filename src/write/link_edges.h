@@ -5,7 +5,7 @@
 #ifndef ANNK_WRITE_LINK_EDGES_H
 #define ANNK_WRITE_LINK_EDGES_H
 
-#include "write/nearby.h"
+#include "write/nearest.h"
 #include "write/writer.h"
 
 /*
@@ -13,7 +13,7 @@
  * adds edges back to them.  This needs no lock, and may be cut short or
  * repeated.
  */
-extern void annk_connect_nodes(AnnkWriter *writer, AnnkNearby *nearby,
+extern void annk_connect_nodes(AnnkWriter *writer, AnnkNearestSearch *search,
 							   const uint32 *nodes, const float *const *points,
 							   int count);
 

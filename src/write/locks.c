@@ -70,7 +70,7 @@ annk_holds_lock(const AnnkStore *store, AnnkLock lock)
 }
 
 void
-annk_outwait(AnnkStore *store, AnnkLock lock)
+annk_wait_for_lock(AnnkStore *store, AnnkLock lock)
 {
 	annk_lock(store, lock, true);
 	annk_unlock(store, lock);

@@ -41,6 +41,6 @@ extern void annk_unlock_reset_shared(AnnkStore *store);
 extern bool annk_holds_lock(const AnnkStore *store, AnnkLock lock);
 
 /* Waits until whoever has the lock now has let go of it. */
-extern void annk_outwait(AnnkStore *store, AnnkLock lock);
+extern void annk_wait_for_lock(AnnkStore *store, AnnkLock lock);
 
 #endif /* ANNK_WRITE_LOCKS_H */

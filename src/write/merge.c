@@ -8,15 +8,15 @@
 
 #include "write/centres.h"
 #include "write/merge.h"
-#include "write/nearby.h"
+#include "write/nearest.h"
 #include "kernels/kernels.h"
 
 static uint32
 nearest_sibling(AnnkWriter *writer, const AnnkCellHeaders *headers,
-				const AnnkCellHeader *head, uint32 most)
+				const AnnkCellHeader *header, uint32 most)
 {
 	const float *own =
-		annk_read_centre(writer, ANNK_CELL_CENTRES, head->number);
+		annk_read_centre(writer, ANNK_CELL_CENTRES, header->number);
 	float *centre = annk_alloc_points(writer, 1);
 	uint32 nearest = ANNK_NONE;
 	float least = 0;
@@ -26,7 +26,7 @@ nearest_sibling(AnnkWriter *writer, const AnnkCellHeaders *headers,
 		const AnnkCellHeader *sibling = &headers->cells[i];
 		float distance;
 
-		if (sibling == head || sibling->count + head->count > most)
+		if (sibling == header || sibling->count + header->count > most)
 			continue;
 		CHECK_FOR_INTERRUPTS();
 		annk_read_records(&writer->store, ANNK_CELL_CENTRES, sibling->number, 1,
@@ -43,26 +43,26 @@ nearest_sibling(AnnkWriter *writer, const AnnkCellHeaders *headers,
 
 bool
 annk_merge_cell(AnnkWriter *writer, const AnnkCellHeaders *headers,
-				const AnnkCellHeader *head, uint32 most)
+				const AnnkCellHeader *header, uint32 most)
 {
 	AnnkStore *store = &writer->store;
 
 	if (headers->count == 1)
 		return false;
-	if (head->count > 0)
+	if (header->count > 0)
 	{
-		uint32 sibling = nearest_sibling(writer, headers, head, most);
+		uint32 sibling = nearest_sibling(writer, headers, header, most);
 		AnnkCell cell;
 
 		if (sibling == ANNK_NONE)
 			return false;
-		annk_purge_cell(store, head->number, &cell);
+		annk_purge_cell(store, header->number, &cell);
 		annk_set_cell_summarised(store, sibling, 0);
-		annk_move_entries(store, head->number, sibling, &cell);
+		annk_move_entries(store, header->number, sibling, &cell);
 	}
 
 	/* If a row has come in meanwhile, the cell stays for the next step. */
-	annk_drop_cell(store, headers->list, head);
+	annk_drop_cell(store, headers->list, header);
 	return true;
 }
 
@@ -70,20 +70,20 @@ bool
 annk_merge_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 {
 	AnnkStore *store = &writer->store;
-	const AnnkCellHeader *head = &headers->cells[0];
+	const AnnkCellHeader *header = &headers->cells[0];
 	uint32 lists[2];
-	int count = annk_nearby_lists(
-		annk_nearby_create(store, &writer->space),
-		annk_read_centre(writer, ANNK_CELL_CENTRES, head->number),
+	int count = annk_nearest_lists(
+		annk_nearest_create(store, &writer->space),
+		annk_read_centre(writer, ANNK_CELL_CENTRES, header->number),
 		lengthof(lists), lists);
 
 	for (int i = 0; i < count; i++)
 	{
 		if (lists[i] == headers->list)
 			continue;
-		if (head->count > 0 || !annk_drop_cell(store, headers->list, head))
+		if (header->count > 0 || !annk_drop_cell(store, headers->list, header))
 		{
-			annk_move_cell(store, headers->list, head, lists[i]);
+			annk_move_cell(store, headers->list, header, lists[i]);
 			annk_work_queue_add(&writer->queue, lists[i]);
 		}
 		writer->lists_merged += headers->count == 1;

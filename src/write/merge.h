@@ -13,7 +13,7 @@
 
 /* Empties a cell into the nearest of its list that stays below "most" rows. */
 extern bool annk_merge_cell(AnnkWriter *writer, const AnnkCellHeaders *headers,
-							const AnnkCellHeader *head, uint32 most);
+							const AnnkCellHeader *header, uint32 most);
 
 /* Hands a list's first cell, stale, to the nearest other list. */
 extern bool annk_merge_list(AnnkWriter *writer, const AnnkCellHeaders *headers);

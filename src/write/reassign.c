@@ -10,13 +10,13 @@
 
 #include "cluster/moments.h"
 #include "write/centres.h"
-#include "write/nearby.h"
+#include "write/nearest.h"
 #include "write/reassign.h"
 #include "write/split.h"
 #include "kernels/kernels.h"
 #include "store/nodes.h"
 
-#define RIVAL_LISTS 12
+#define CANDIDATE_LISTS 12
 
 /*
  * A row moves only for a real gain: this share of its squared distance, and
@@ -31,7 +31,7 @@
 typedef struct Reassignment
 {
 	AnnkWriter *writer;
-	AnnkNearby *nearby;
+	AnnkNearestSearch *search;
 	uint32 number;
 	AnnkCell cell;
 	const float **points;
@@ -39,9 +39,9 @@ typedef struct Reassignment
 	bool moved[ANNK_CELL_CAPACITY];
 } Reassignment;
 
-/* Fills settling->lists, and returns how many lists it put in "rivals". */
+/* Fills settling->lists, and returns how many lists it put in "candidates". */
 static int
-find_nearest_lists(Reassignment *work, uint32 list, uint32 *rivals)
+find_nearest_lists(Reassignment *work, uint32 list, uint32 *candidates)
 {
 	AnnkWriter *writer = work->writer;
 	int width = writer->space.width;
@@ -49,18 +49,19 @@ find_nearest_lists(Reassignment *work, uint32 list, uint32 *rivals)
 	const float *own = annk_assignment_point(
 		writer, annk_read_centre(writer, ANNK_LIST_CENTRES, list));
 	float rounding = ROUNDING * annk_kernels->dot(own, own, width);
-	const float *centres[RIVAL_LISTS];
+	const float *centres[CANDIDATE_LISTS];
 	int found;
 	int count = 0;
 
 	annk_mean(work->points, work->cell.count, width, mean);
-	found = annk_nearby_lists(work->nearby, mean, RIVAL_LISTS, rivals);
+	found = annk_nearest_lists(work->search, mean, CANDIDATE_LISTS, candidates);
 	for (int i = 0; i < found; i++)
-		if (rivals[i] != list)
+		if (candidates[i] != list)
 		{
 			centres[count] = annk_assignment_point(
-				writer, annk_read_centre(writer, ANNK_LIST_CENTRES, rivals[i]));
-			rivals[count++] = rivals[i];
+				writer,
+				annk_read_centre(writer, ANNK_LIST_CENTRES, candidates[i]));
+			candidates[count++] = candidates[i];
 		}
 
 	for (uint32 i = 0; i < work->cell.count; i++)
@@ -78,7 +79,7 @@ find_nearest_lists(Reassignment *work, uint32 list, uint32 *rivals)
 			if (distance < least)
 			{
 				least = distance;
-				work->lists[i] = rivals[j];
+				work->lists[i] = candidates[j];
 			}
 		}
 	}
@@ -91,26 +92,25 @@ move_to_cell(Reassignment *work, const uint32 *cells, uint32 list,
 			 const AnnkCellHeader *target)
 {
 	AnnkWriter *writer = work->writer;
-	AnnkCell leavers;
+	AnnkCell moving;
 
-	leavers.count = 0;
+	moving.count = 0;
 	for (uint32 i = 0; i < work->cell.count; i++)
 		if (cells[i] == target->number)
 		{
-			annk_cell_append(&leavers, work->cell.nodes[i],
-							 &work->cell.tids[i]);
+			annk_cell_append(&moving, work->cell.nodes[i], &work->cell.tids[i]);
 			work->moved[i] = true;
 		}
-	if (leavers.count == 0)
+	if (moving.count == 0)
 		return;
 
 	/* What does not fit at the second attempt is as well left where it is. */
 	if (annk_move_entries(&writer->store, work->number, target->number,
-						  &leavers) < leavers.count)
+						  &moving) < moving.count)
 	{
 		annk_split_cell(writer, list, target->number);
 		annk_move_entries(&writer->store, work->number, target->number,
-						  &leavers);
+						  &moving);
 	}
 	annk_work_queue_add(&writer->queue, list);
 }
@@ -132,7 +132,7 @@ move_to_list(Reassignment *work, uint32 list, uint32 most_rows)
 		if (work->lists[i] != list || headers.rows >= most_rows)
 			continue;
 		if (cell == ANNK_NONE || headers.count <= MOST_CELLS_SEARCHED)
-			cell = annk_nearby_cell(work->nearby, work->points[i], list);
+			cell = annk_nearest_cell(work->search, work->points[i], list);
 		cells[i] = cell;
 		headers.rows++;
 	}
@@ -146,8 +146,8 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 {
 	Reassignment *work = palloc0(sizeof(Reassignment));
 	AnnkCell *cell = &work->cell;
-	uint32 rivals[RIVAL_LISTS];
-	int rival_count;
+	uint32 candidates[CANDIDATE_LISTS];
+	int candidate_count;
 	int staying = 0;
 
 	annk_purge_cell(&writer->store, number, cell);
@@ -155,15 +155,15 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 		return;
 
 	work->writer = writer;
-	work->nearby = annk_nearby_create(&writer->store, &writer->space);
+	work->search = annk_nearest_create(&writer->store, &writer->space);
 	work->number = number;
 	work->points = annk_read_points(writer, cell->nodes, cell->count);
 
-	rival_count = find_nearest_lists(work, list, rivals);
-	for (int i = 0; i < rival_count; i++)
+	candidate_count = find_nearest_lists(work, list, candidates);
+	for (int i = 0; i < candidate_count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		move_to_list(work, rivals[i], most_rows);
+		move_to_list(work, candidates[i], most_rows);
 	}
 
 	for (uint32 i = 0; i < cell->count; i++)

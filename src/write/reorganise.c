@@ -51,7 +51,7 @@
 #define RECHECK_SHARE (1.0 / 16)
 
 static bool
-has_drifted(uint32 rows, uint32 summarised)
+summary_is_stale(uint32 rows, uint32 summarised)
 {
 	uint64 change = Max(rows, summarised) - Min(rows, summarised);
 
@@ -59,10 +59,10 @@ has_drifted(uint32 rows, uint32 summarised)
 }
 
 bool
-annk_cell_has_outgrown(const AnnkCellHeader *head)
+annk_cell_needs_work(const AnnkCellHeader *header)
 {
-	return head->count >= CROWDED_CELL ||
-		   has_drifted(head->count, head->summarised);
+	return header->count >= CROWDED_CELL ||
+		   summary_is_stale(header->count, header->summarised);
 }
 
 /* The size of a list in good order, which follows that of the index. */
@@ -104,7 +104,7 @@ summarise_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 
 /* Takes one step on a list's cells.  Returns false if none is due. */
 static bool
-tend_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
+reorganise_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 {
 	uint32 most_rows = most_list_rows(&writer->store.meta);
 	const AnnkCellHeader *end = headers->cells + headers->count;
@@ -113,17 +113,18 @@ tend_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	if (headers->summarised == 0 && summarise_list(writer, headers))
 		return true;
 
-	for (const AnnkCellHeader *head = headers->cells; head < end; head++)
-		if (head->count < SPARSE_CELL &&
-			annk_merge_cell(writer, headers, head, CROWDED_CELL - SPARSE_CELL))
+	for (const AnnkCellHeader *header = headers->cells; header < end; header++)
+		if (header->count < SPARSE_CELL &&
+			annk_merge_cell(writer, headers, header,
+							CROWDED_CELL - SPARSE_CELL))
 			return true;
 
-	for (const AnnkCellHeader *head = headers->cells; head < end; head++)
+	for (const AnnkCellHeader *header = headers->cells; header < end; header++)
 	{
-		if (head->count >= CROWDED_CELL && head->summarised > 0)
-			annk_split_cell(writer, headers->list, head->number);
-		else if (has_drifted(head->count, head->summarised))
-			annk_reassign_cell(writer, headers->list, head->number,
+		if (header->count >= CROWDED_CELL && header->summarised > 0)
+			annk_split_cell(writer, headers->list, header->number);
+		else if (summary_is_stale(header->count, header->summarised))
+			annk_reassign_cell(writer, headers->list, header->number,
 							   most_rows - most_rows / 16);
 		else
 			continue;
@@ -134,7 +135,7 @@ tend_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 
 /* The same for the list as a whole. */
 static bool
-tend_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
+reorganise_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 {
 	const AnnkMeta *meta = &writer->store.meta;
 
@@ -146,7 +147,7 @@ tend_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	if (headers->rows <= sparse_list_rows(meta) &&
 		annk_merge_list(writer, headers))
 		return true;
-	return has_drifted(headers->rows, headers->summarised) &&
+	return summary_is_stale(headers->rows, headers->summarised) &&
 		   summarise_list(writer, headers);
 }
 
@@ -190,8 +191,8 @@ take_step(AnnkWriter *writer, uint32 entry, int *cells)
 	*cells = Max(*cells, headers.count);
 	if (headers.count > 0)
 	{
-		changed = cells_checked ? tend_list(writer, &headers)
-								: tend_cells(writer, &headers);
+		changed = cells_checked ? reorganise_list(writer, &headers)
+								: reorganise_cells(writer, &headers);
 		if (changed)
 			annk_work_queue_add(&writer->queue, list);
 		else if (!cells_checked)

@@ -9,7 +9,7 @@
 #include "store/cells.h"
 
 /* Should the list of a cell that has just gained a row be queued? */
-extern bool annk_cell_has_outgrown(const AnnkCellHeader *head);
+extern bool annk_cell_needs_work(const AnnkCellHeader *header);
 
 /* Moves the writer's queue to the end of the metapage's. */
 extern void annk_save_work_queue(AnnkWriter *writer);

@@ -13,7 +13,7 @@
 #include "cluster/split.h"
 #include "common/backend.h"
 #include "write/centres.h"
-#include "write/nearby.h"
+#include "write/nearest.h"
 #include "write/split.h"
 #include "kernels/kernels.h"
 
@@ -35,7 +35,7 @@ typedef struct Parts
 
 typedef struct RankedCell
 {
-	float lean; /* the lower, the nearer to the part that leaves */
+	float score; /* the lower, the nearer to the part that leaves */
 	int position;
 } RankedCell;
 
@@ -83,13 +83,13 @@ annk_split_cell(AnnkWriter *writer, uint32 list, uint32 number)
 			cut_in_two(writer, annk_read_points(writer, cell.nodes, cell.count),
 					   cell.count, false);
 		uint32 sibling = annk_add_cell(store, list);
-		AnnkCell leavers = {.count = 0};
+		AnnkCell moving = {.count = 0};
 
 		for (int i = 0; i < parts.leaving; i++)
-			annk_cell_append(&leavers, cell.nodes[parts.order[i]],
+			annk_cell_append(&moving, cell.nodes[parts.order[i]],
 							 &cell.tids[parts.order[i]]);
 		annk_write_cell_centre(writer, sibling, parts.points, parts.leaving);
-		annk_move_entries(store, number, sibling, &leavers);
+		annk_move_entries(store, number, sibling, &moving);
 		annk_write_cell_centre(writer, number, parts.points + parts.leaving,
 							   parts.staying);
 	}
@@ -111,8 +111,8 @@ compare_ranked_cells(const void *a, const void *b)
 	const RankedCell *left = a;
 	const RankedCell *right = b;
 
-	if (left->lean != right->lean)
-		return left->lean < right->lean ? -1 : 1;
+	if (left->score != right->score)
+		return left->score < right->score ? -1 : 1;
 	return left->position - right->position;
 }
 
@@ -134,8 +134,8 @@ rank_cells(AnnkWriter *writer, const AnnkCellHeaders *headers,
 									 headers->cells[i].number));
 
 		CHECK_FOR_INTERRUPTS();
-		ranked[i].lean = annk_kernels->squared_l2(centre, there, width) -
-						 annk_kernels->squared_l2(centre, here, width);
+		ranked[i].score = annk_kernels->squared_l2(centre, there, width) -
+						  annk_kernels->squared_l2(centre, here, width);
 		ranked[i].position = i;
 		annk_workspace_end(outer);
 	}
@@ -174,13 +174,13 @@ move_cells(AnnkStore *store, const AnnkCellHeaders *headers, const bool *leaves,
 
 	for (int i = 0; i < headers->count; i++)
 	{
-		AnnkCellHeader head = headers->cells[i];
+		AnnkCellHeader header = headers->cells[i];
 
-		head.previous = previous;
+		header.previous = previous;
 		if (leaves[i])
-			annk_move_cell(store, headers->list, &head, target);
+			annk_move_cell(store, headers->list, &header, target);
 		else
-			previous = head.number;
+			previous = header.number;
 	}
 }
 
@@ -190,8 +190,8 @@ mark_neighbours_stale(AnnkWriter *writer, const float *centre, uint32 old_list,
 {
 	AnnkStore *store = &writer->store;
 	uint32 lists[NEIGHBOUR_LISTS + 2];
-	int count = annk_nearby_lists(annk_nearby_create(store, &writer->space),
-								  centre, lengthof(lists), lists);
+	int count = annk_nearest_lists(annk_nearest_create(store, &writer->space),
+								   centre, lengthof(lists), lists);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -229,7 +229,7 @@ annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	ranked = rank_cells(writer, headers, &parts);
 	chosen = choose_cells(headers, ranked, rows, leaves);
 
-	target = annk_spare_list(store);
+	target = annk_get_unused_list(store);
 	annk_write_list_summary(writer, target, parts.points, parts.leaving,
 							chosen < MOST_CELLS_MOVED ? rows : 0);
 	move_cells(store, headers, leaves, target);

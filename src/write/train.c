@@ -15,14 +15,14 @@
 
 /* Dead rows count too: an origin fitted to a few survivors would be poor. */
 static void
-fit_space(AnnkWriter *writer, const float *newcomer)
+fit_space(AnnkWriter *writer, const float *new_vector)
 {
 	AnnkStore *store = &writer->store;
 	Size dims = writer->space.dims;
 	float *vectors = palloc((store->meta.nodes + 1) * dims * sizeof(float));
 	Size count = 1;
 
-	memcpy(vectors, newcomer, dims * sizeof(float));
+	memcpy(vectors, new_vector, dims * sizeof(float));
 	for (uint32 node = 0; node < store->meta.nodes; node++)
 		if (annk_node_state(store, node) > ANNK_NODE_RESERVED)
 			memcpy(vectors + count++ * dims, annk_read_vector(writer, node),
@@ -70,7 +70,7 @@ encode_rows(AnnkWriter *writer, uint32 *placed)
 	/* With no rows left, the list is centred on the origin. */
 	memset(point, 0, writer->space.width * sizeof(float));
 	points[count] = point;
-	annk_write_list_summary(writer, annk_spare_list(store), points,
+	annk_write_list_summary(writer, annk_get_unused_list(store), points,
 							Max(count, 1), count);
 	return count;
 }
@@ -103,7 +103,7 @@ publish(AnnkWriter *writer, const uint32 *placed, int count)
 }
 
 void
-annk_train(AnnkWriter *writer, const float *newcomer)
+annk_train(AnnkWriter *writer, const float *new_vector)
 {
 	const AnnkMeta *meta = &writer->store.meta;
 	uint32 placed[ANNK_MOST_UNTRAINED_ROWS];
@@ -114,6 +114,6 @@ annk_train(AnnkWriter *writer, const float *newcomer)
 						   meta->nodes, meta->lists);
 
 	annk_writer_prepare(writer);
-	fit_space(writer, newcomer);
+	fit_space(writer, new_vector);
 	publish(writer, placed, encode_rows(writer, placed));
 }

@@ -21,6 +21,6 @@
  * one empty list and all the rows in the tail.  The caller holds the training
  * lock.  An error or a crash leaves the index untrained.
  */
-extern void annk_train(AnnkWriter *writer, const float *newcomer);
+extern void annk_train(AnnkWriter *writer, const float *new_vector);
 
 #endif /* ANNK_WRITE_TRAIN_H */

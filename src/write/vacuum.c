@@ -35,7 +35,7 @@ typedef struct Deletion
 
 /* Asks about a row, and counts it as removed or as kept. */
 static bool
-judge_row(Deletion *deletion, ItemPointerData tid)
+row_is_dead(Deletion *deletion, ItemPointerData tid)
 {
 	bool is_dead = deletion->is_dead(&tid, deletion->is_dead_arg);
 
@@ -65,7 +65,8 @@ mark_dead_nodes(Deletion *deletion)
 			const AnnkLink *link = annk_link_on_page(&page, i);
 
 			if (link->state != ANNK_NODE_FREE &&
-				link->state != ANNK_NODE_DEAD && judge_row(deletion, link->tid))
+				link->state != ANNK_NODE_DEAD &&
+				row_is_dead(deletion, link->tid))
 				dead[count++] = first + i;
 		}
 		if (count > 0)
@@ -90,7 +91,7 @@ drop_dead_entries(Deletion *deletion, AnnkUnlistedKind kind, uint32 number)
 	annk_read_cell(&deletion->store, number, &cell);
 	dead.count = 0;
 	for (uint32 i = 0; i < cell.count; i++)
-		if (judge_row(deletion, cell.tids[i]))
+		if (row_is_dead(deletion, cell.tids[i]))
 			annk_cell_append(&dead, ANNK_NONE, &cell.tids[i]);
 	annk_remove_entries(&deletion->store, number, &dead);
 	return cell.count - dead.count;
@@ -172,11 +173,11 @@ collect_dead_nodes(AnnkStore *store, AnnkDeadSet *dead)
 static void
 remove_from_cells(AnnkStore *store, const AnnkDeadSet *dead)
 {
-	annk_outwait(store, ANNK_LOCK_REORGANISING);
+	annk_wait_for_lock(store, ANNK_LOCK_REORGANISING);
 	for (uint32 number = 0; number < store->meta.cells; number++)
 	{
 		AnnkCell cell;
-		AnnkCell doomed;
+		AnnkCell dead_entries;
 
 		annk_vacuum_delay_point();
 		annk_read_cell(store, number, &cell);
@@ -184,11 +185,11 @@ remove_from_cells(AnnkStore *store, const AnnkDeadSet *dead)
 			cell.list == ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_NULLS))
 			continue;
 
-		doomed.count = 0;
+		dead_entries.count = 0;
 		for (uint32 i = 0; i < cell.count; i++)
 			if (annk_dead_set_has(dead, cell.nodes[i]))
-				annk_cell_append(&doomed, cell.nodes[i], &cell.tids[i]);
-		annk_remove_entries(store, number, &doomed);
+				annk_cell_append(&dead_entries, cell.nodes[i], &cell.tids[i]);
+		annk_remove_entries(store, number, &dead_entries);
 	}
 }
 
@@ -201,7 +202,7 @@ free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
 {
 	uint32 per_page = store->layout[ANNK_LINKS].per_page;
 
-	annk_outwait(store, ANNK_LOCK_REORGANISING);
+	annk_wait_for_lock(store, ANNK_LOCK_REORGANISING);
 	for (uint32 end = dead->end; end > dead->first;)
 	{
 		uint32 first = Max((end - 1) / per_page * per_page, dead->first);
@@ -285,7 +286,7 @@ clean_up(AnnkWriter *writer)
 	/* Training may be about to put nodes that have since died in a pending
 	 * list. */
 	if (!annk_meta_is_trained(&store->meta))
-		annk_outwait(store, ANNK_LOCK_TRAINING);
+		annk_wait_for_lock(store, ANNK_LOCK_TRAINING);
 	is_trained = annk_meta_is_trained(&store->meta);
 	if (is_trained)
 	{

@@ -23,14 +23,14 @@ typedef struct Repair
 	AnnkProbe probe;
 
 	/* Nodes that are to be linked anew. */
-	uint32 *bereft;
-	Size bereft_count;
-	Size bereft_room;
+	uint32 *to_relink;
+	Size relink_count;
+	Size relink_capacity;
 } Repair;
 
 /* The best live neighbour of a dead one that the node lacks, or ANNK_NONE. */
 static uint32
-find_substitute(Repair *repair, const AnnkRewiring *change, uint32 dead_node)
+find_substitute(Repair *repair, const AnnkEdgeChange *change, uint32 dead_node)
 {
 	AnnkStore *store = &repair->writer->store;
 	AnnkLinkBuffer buffer;
@@ -60,7 +60,7 @@ find_substitute(Repair *repair, const AnnkRewiring *change, uint32 dead_node)
 }
 
 static void
-add_substitutes(Repair *repair, AnnkRewiring *change)
+add_substitutes(Repair *repair, AnnkEdgeChange *change)
 {
 	AnnkWriter *writer = repair->writer;
 	BufferAccessStrategy strategy = writer->store.strategy;
@@ -88,8 +88,8 @@ add_substitutes(Repair *repair, AnnkRewiring *change)
 
 /* Returns false if the node has no edge to a dead one. */
 static bool
-mend_node(Repair *repair, uint32 node, const AnnkLink *link,
-		  AnnkRewiring *change)
+repair_node(Repair *repair, uint32 node, const AnnkLink *link,
+			AnnkEdgeChange *change)
 {
 	uint32 live[ANNK_MAX_DEGREE];
 	int count = 0;
@@ -100,21 +100,21 @@ mend_node(Repair *repair, uint32 node, const AnnkLink *link,
 	if (count == link->count)
 		return false;
 
-	*change = annk_rewiring_of(&repair->writer->store, node, link);
+	*change = annk_edge_change_of(&repair->writer->store, node, link);
 	memcpy(change->new_edges, live, count * sizeof(uint32));
 	change->new_count = count;
 	add_substitutes(repair, change);
 
 	if (count * 4 < link->count)
-		repair->bereft[repair->bereft_count++] = node;
+		repair->to_relink[repair->relink_count++] = node;
 	return true;
 }
 
 static void
-mend_page(Repair *repair, const AnnkLinkPage *page)
+repair_page(Repair *repair, const AnnkLinkPage *page)
 {
 	MemoryContext outer = annk_workspace_begin();
-	AnnkRewiring *changes = palloc(page->count * sizeof(AnnkRewiring));
+	AnnkEdgeChange *changes = palloc(page->count * sizeof(AnnkEdgeChange));
 	int count = 0;
 
 	for (uint32 i = 0; i < page->count; i++)
@@ -123,32 +123,32 @@ mend_page(Repair *repair, const AnnkLinkPage *page)
 
 		annk_vacuum_delay_point();
 		if (annk_state_is_in_graph(link->state) &&
-			mend_node(repair, page->first + i, link, &changes[count]))
+			repair_node(repair, page->first + i, link, &changes[count]))
 			count++;
 	}
-	annk_rewire_nodes(&repair->writer->store, changes, count);
+	annk_apply_edge_changes(&repair->writer->store, changes, count);
 	annk_workspace_end(outer);
 }
 
 static void
-relink_bereft(Repair *repair)
+relink_nodes(Repair *repair)
 {
 	AnnkWriter *writer = repair->writer;
 
-	for (Size done = 0; done < repair->bereft_count; done += RELINK_BATCH)
+	for (Size done = 0; done < repair->relink_count; done += RELINK_BATCH)
 	{
 		MemoryContext outer = annk_workspace_begin();
-		const uint32 *nodes = repair->bereft + done;
-		int count = Min(RELINK_BATCH, repair->bereft_count - done);
+		const uint32 *nodes = repair->to_relink + done;
+		int count = Min(RELINK_BATCH, repair->relink_count - done);
 
 		annk_vacuum_delay_point();
 		annk_store_refresh(&writer->store);
 		annk_connect_nodes(
-			writer, annk_nearby_create(&writer->store, &writer->space), nodes,
+			writer, annk_nearest_create(&writer->store, &writer->space), nodes,
 			annk_read_points(writer, nodes, count), count);
 		annk_workspace_end(outer);
 	}
-	repair->bereft_count = 0;
+	repair->relink_count = 0;
 }
 
 void
@@ -164,16 +164,16 @@ annk_repair_graph(AnnkWriter *writer, const AnnkDeadSet *dead, Size memory)
 	repair.probe.space = &writer->space;
 	repair.probe.point = annk_alloc_points(writer, 1);
 	repair.probe.levels = palloc(writer->space.width);
-	repair.bereft_room = Min(memory / sizeof(uint32), nodes) + per_page;
-	repair.bereft = palloc(repair.bereft_room * sizeof(uint32));
+	repair.relink_capacity = Min(memory / sizeof(uint32), nodes) + per_page;
+	repair.to_relink = palloc(repair.relink_capacity * sizeof(uint32));
 
 	for (uint32 first = 0; first < nodes; first += page.count)
 	{
 		annk_read_link_page(store, first, nodes, &page);
-		mend_page(&repair, &page);
-		if (repair.bereft_count + per_page > repair.bereft_room)
-			relink_bereft(&repair);
+		repair_page(&repair, &page);
+		if (repair.relink_count + per_page > repair.relink_capacity)
+			relink_nodes(&repair);
 	}
-	relink_bereft(&repair);
+	relink_nodes(&repair);
 	annk_workspace_end(outer);
 }
