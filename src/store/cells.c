@@ -17,6 +17,7 @@ report_misplaced_cell(AnnkStore *store, uint32 number)
 		"Cell %u does not belong in the chain that leads to it.", number);
 }
 
+/* Also sets headers->summarised, for a list. */
 static uint32
 first_cell_of(AnnkStore *store, uint32 list, AnnkCellHeaders *headers)
 {
@@ -276,9 +277,10 @@ annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 }
 
 /*
- * Entries of most aside chains have no node, and differ only in their TIDs.
- * Such an entry must not pass for a dead node's: by the time that VACUUM
- * removes that, the heap may have reused its TID, and an aside chain its cell.
+ * Looks for an entry by its node, or if it has none, as NULLs and NaNs do, by
+ * its TID.  The latter matches only entries that have no node either: by the
+ * time that VACUUM removes a dead node's entry, the heap may have reused its
+ * TID for a NULL, and an unlisted chain its cell.
  */
 static bool
 has_entry(const AnnkCell *cell, uint32 node, const ItemPointerData *tid)
@@ -351,7 +353,11 @@ annk_remove_entries(AnnkStore *store, uint32 number, const AnnkCell *chosen)
 	cell = annk_edit_cell(&edit, number);
 	removed = extract_entries(cell, chosen, NULL);
 
-	/* The rows that take these ones' places must count as a change. */
+	/*
+	 * The centre goes stale when "count" strays from "summarised".  Lower both,
+	 * or new rows that refill the cell would hide the change; after a third has
+	 * gone, mark it stale at once.
+	 */
 	cell->summarised =
 		removed * 3 < cell->summarised ? cell->summarised - removed : 0;
 	annk_edit_commit(&edit);
@@ -376,6 +382,7 @@ annk_purge_cell(AnnkStore *store, uint32 number, AnnkCell *cell)
 	annk_remove_entries(store, number, &dead);
 }
 
+/* Returns the bound if every list is in use. */
 static uint32
 first_unused_list(AnnkStore *store)
 {

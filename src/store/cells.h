@@ -20,7 +20,7 @@ typedef struct AnnkCellHeader
 	uint32 summarised;
 } AnnkCellHeader;
 
-/* The cells of a list or an aside chain, in order. */
+/* The cells of a list or an unlisted chain, in order. */
 typedef struct AnnkCellHeaders
 {
 	uint32 list;
@@ -45,13 +45,13 @@ annk_cell_append(AnnkCell *cell, uint32 node, const ItemPointerData *tid)
 }
 
 /*
- * Reads a list or an aside chain (ANNK_UNLISTED_CHAIN) into palloc'd memory.
+ * Reads a list or an unlisted chain (ANNK_UNLISTED_CHAIN) into palloc'd memory.
  * For a list, the caller holds the reorganising lock.
  */
 extern void annk_read_cell_headers(AnnkStore *store, uint32 list,
 								   AnnkCellHeaders *headers);
 
-/* Returns a record that is safe to append to or to run through. */
+/* Adds a cell to the edit, and checks that its count is within capacity. */
 extern AnnkCell *annk_edit_cell(AnnkEdit *edit, uint32 number);
 
 /*
@@ -80,7 +80,9 @@ extern void annk_move_cell(AnnkStore *store, uint32 from,
 extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
 									 uint32 summarised);
 
-/* Makes an UNLINKED node a LINKED member of the cell, and describes the cell.
+/*
+ * Makes an UNLINKED node a LINKED member of the cell, and fills in *header.
+ * This needs no lock, as it checks that the cell is still in the list.
  */
 extern AnnkCellAddResult annk_add_node_to_cell(AnnkStore *store, uint32 list,
 											   uint32 number, uint32 node,

@@ -78,6 +78,7 @@ annk_edit_cancel(AnnkEdit *edit)
 void
 annk_edit_commit(AnnkEdit *edit)
 {
+	Assert(!edit->store->frozen);
 	annk_patch_apply(&edit->patch, edit->store->index);
 	release_buffers(&edit->patch);
 	if (edit->meta != NULL)

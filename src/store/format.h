@@ -78,7 +78,7 @@ typedef enum AnnkNodeState
 {
 	ANNK_NODE_FREE,     /* edges[0] is the next free node */
 	ANNK_NODE_RESERVED, /* has its TID; the vector may not be whole yet */
-	ANNK_NODE_UNLINKED, /* in the tail, or anywhere in an untrained index */
+	ANNK_NODE_UNLINKED, /* in a pending list, if the index is trained */
 	ANNK_NODE_LINKED,   /* in one cell of one list */
 	ANNK_NODE_OUTLIER,  /* in ANNK_UNLISTED_OUTLIERS, with no code or edges */
 	ANNK_NODE_DEAD      /* its row is gone; a walk may still pass through */
@@ -105,8 +105,8 @@ annk_link_is_row(const AnnkLink *link)
 /* ---- Cells and lists ---- */
 
 /*
- * Rows that have no place among the points are set aside, in chains of cells
- * that only ever grow at the end and whose entries never move between cells.
+ * Unlisted rows have no point, and so belong to no list.  Each kind has a chain
+ * of cells, which grows only at its end and whose entries never change cells.
  */
 typedef enum AnnkUnlistedKind
 {
@@ -119,12 +119,13 @@ typedef enum AnnkUnlistedKind
 /* AnnkCell.list of a cell in one of those chains. */
 #define ANNK_UNLISTED_CHAIN(kind) (ANNK_NONE - 1 - (uint32) (kind))
 
+/* The most with which two cells fit on a page, rounded down. */
 #define ANNK_CELL_CAPACITY 400
 
 typedef struct AnnkCell
 {
 	uint32 list; /* ANNK_NONE if the cell is free */
-	uint32 next; /* in the list, aside chain or free chain */
+	uint32 next; /* in the list, unlisted chain or free chain */
 	uint32 count;
 	uint32 summarised; /* "count" when the centre was last computed */
 	uint32 nodes[ANNK_CELL_CAPACITY];
@@ -183,7 +184,10 @@ typedef struct AnnkCalibration
 	uint32 unused;
 } AnnkCalibration;
 
-/* The tail holds new rows.  Each lane is linked as one batch. */
+/*
+ * New rows wait in a pending list, which every scan reads, until a batch of
+ * them is linked.  There are several, so that backends can link at once.
+ */
 #define ANNK_PENDING_LISTS 8
 #define ANNK_PENDING_CAPACITY 64
 
@@ -248,7 +252,7 @@ typedef struct AnnkMeta
 
 	/*
 	 * Fixed by training, with the origin.  Until then it is 0, there are no
-	 * codes, edges, lists or tail, and every scan is exact.
+	 * codes, edges, lists or pending rows, and every scan is exact.
 	 */
 	double scale;
 
@@ -263,7 +267,7 @@ typedef struct AnnkMeta
 
 	uint32 list_rows; /* the mean size of a list at build; 0 if none */
 
-	/* Counts WAL records that took entries, cells or lists out of place. */
+	/* Counts edits that moved entries or cells, so that scans can tell. */
 	uint32 moves;
 	uint64 inserts; /* counts nodes handed out since the build */
 

@@ -1,6 +1,6 @@
 /*
  * nodes.c
- *	  The life of a node: taken, queued in the tail, rewired, dead and free.
+ *	  The life of a node: reserved, pending, linked, dead and free.
  */
 #include "postgres.h"
 
@@ -10,7 +10,11 @@
 #include "store/edit.h"
 #include "store/nodes.h"
 
-/* Records reserved ahead, so that writers who race seldom have to retry. */
+/*
+ * Pages are added for this many nodes beyond the bound, so that inserts which
+ * race for the next node seldom have to retry.  More would only add pages
+ * sooner.  A guess.
+ */
 #define SPARE_NODES 4
 
 #define ST_SORT sort_numbers
@@ -72,6 +76,7 @@ annk_node_state(AnnkStore *store, uint32 node)
 	return state;
 }
 
+/* Adds a link to the edit, and reports damage unless it is in that state. */
 static AnnkLink *
 edit_link_in_state(AnnkEdit *edit, uint32 node, AnnkNodeState state)
 {
@@ -198,7 +203,7 @@ annk_remove_pending(AnnkStore *store, int pending, uint32 count)
 	queue = &annk_edit_meta(&edit)->pending[pending];
 	if (queue->count < count)
 		annk_report_damage(store->index, ANNK_META_BLOCK,
-						   "Lane %d has lost nodes.", pending);
+						   "Pending list %d has lost nodes.", pending);
 	queue->count -= count;
 	memmove(queue->nodes, queue->nodes + count, queue->count * sizeof(uint32));
 	annk_edit_commit(&edit);
@@ -216,6 +221,10 @@ annk_edge_change_of(const AnnkStore *store, uint32 node, const AnnkLink *link)
 							.new_edges = edges + link->count};
 }
 
+/*
+ * Gives a locked link the new edges, followed by any that another writer has
+ * added since the change was worked out, as far as there is room.
+ */
 static void
 apply_edge_change(AnnkLink *link, int degree, const AnnkEdgeChange *change)
 {

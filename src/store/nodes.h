@@ -1,6 +1,6 @@
 /*
  * nodes.h
- *	  The life of a node: taken, queued in the tail, rewired, dead and free.
+ *	  The life of a node: reserved, pending, linked, dead and free.
  *
  * Each function that changes something does so in edits that each leave a
  * valid index.  The caller holds no buffer lock.
@@ -60,11 +60,14 @@ extern uint32 annk_take_node(AnnkStore *store, ItemPointer tid);
 /* Makes a RESERVED node of an untrained index UNLINKED. */
 extern void annk_publish_node(AnnkStore *store, uint32 node);
 
-/* The same in a trained index.  Does nothing if the lane is full. */
+/*
+ * The same in a trained index, where it also writes the code and appends the
+ * node to a pending list.  Returns false, having done nothing, if that is full.
+ */
 extern bool annk_add_pending(AnnkStore *store, int pending, uint32 node,
 							 const AnnkCode *code);
 
-/* Removes the lane's oldest nodes.  The caller holds the lane's lock. */
+/* Removes a pending list's oldest nodes.  The caller holds its lock. */
 extern void annk_remove_pending(AnnkStore *store, int pending, uint32 count);
 
 /* Starts from the link's edges, with room for "degree" new ones; palloc'd. */

@@ -1,6 +1,6 @@
 /*
  * page.c
- *	  The frame that every page shares: header, contents and label.
+ *	  The layout that every page shares: header, contents and label.
  */
 #include "postgres.h"
 
@@ -103,10 +103,10 @@ impossible_field(const AnnkMeta *meta)
 		const AnnkPendingList *pending = &meta->pending[i];
 
 		if (pending->count > ANNK_PENDING_CAPACITY)
-			return "tail length";
+			return "pending list length";
 		for (uint32 j = 0; j < pending->count; j++)
 			if (pending->nodes[j] >= meta->nodes)
-				return "node in the tail";
+				return "node in a pending list";
 	}
 	return NULL;
 }

@@ -1,6 +1,6 @@
 /*
  * page.h
- *	  The frame that every page shares: header, contents and label.
+ *	  The layout that every page shares: header, contents and label.
  */
 #ifndef ANNK_STORE_PAGE_H
 #define ANNK_STORE_PAGE_H

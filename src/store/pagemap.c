@@ -18,7 +18,11 @@
 #define FANOUT ((uint32) ANNK_TABLE_FANOUT)
 #define MAX_ARRAY_PAGES ((uint64) ANNK_ROOT_FANOUT * FANOUT * FANOUT)
 
-/* 16 MB of a backend's memory, for 16 GB of an index. */
+/*
+ * A backend drops its copy of the page table when that has this many leaves,
+ * which take 16 MB and cover 16 GB of index.  More would save a larger index
+ * from reading them again.  A guess.
+ */
 #define MAX_LOADED_LEAVES 1024
 
 static const char context_name[] = "annk page map";

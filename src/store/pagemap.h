@@ -67,8 +67,9 @@ annk_locate_page(Relation index, AnnkArray array, uint32 position)
 
 /*
  * Does the remembered shared buffer hold the page, as far as can be told
- * without a lock?  The short cuts that this permits do not raise the buffer's
- * usage count, so one that is nearing eviction must go the long way.
+ * without a lock?  Callers then bypass ReadBuffer(), and so may not raise the
+ * buffer's usage count.  To keep a page in use from being evicted, this says no
+ * once that count is low.
  */
 static inline bool
 annk_page_is_cached(Relation index, AnnkPageLocation location)

@@ -11,6 +11,7 @@
 #include "store/page.h"
 #include "store/pagemap.h"
 
+/* The layout of records that never cross the end of a page. */
 static AnnkLayout
 whole(Size record_bytes)
 {

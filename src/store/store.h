@@ -86,7 +86,7 @@ extern int annk_read_edges(AnnkStore *store, uint32 node, uint32 *edges);
 extern bool annk_check_link(AnnkStore *store, uint32 node,
 							const AnnkLink *link);
 
-/* A place in a chain of cells. */
+/* A position in a chain of cells. */
 typedef struct AnnkChain
 {
 	uint32 current;
@@ -108,7 +108,7 @@ annk_chain_from(uint32 first_cell)
 extern bool annk_chain_next(AnnkStore *store, AnnkChain *chain, AnnkCell *cell,
 							bool entries);
 
-/* The same for an aside chain, whose cells never move. */
+/* The same for an unlisted chain, whose cells never move. */
 extern bool annk_unlisted_next(AnnkStore *store, AnnkUnlistedKind kind,
 							   AnnkChain *chain, AnnkCell *cell);
 

@@ -1,6 +1,6 @@
 /*
  * unlisted.c
- *	  Adding to the chains of rows that have no place among the points.
+ *	  Adding to the chains of unlisted rows: outliers, NaNs and NULLs.
  */
 #include "postgres.h"
 
@@ -83,7 +83,7 @@ edit_open_cell(AnnkEdit *edit, AnnkStore *store, AnnkUnlistedKind kind)
 		number = next;
 	}
 	annk_report_damage(store->index, ANNK_META_BLOCK,
-					   "Aside chain %d is broken at cell %u.", kind, number);
+					   "Unlisted chain %d is broken at cell %u.", kind, number);
 }
 
 void

@@ -1,6 +1,6 @@
 /*
  * unlisted.h
- *	  Adding to the chains of rows that have no place among the points.
+ *	  Adding to the chains of unlisted rows: outliers, NaNs and NULLs.
  */
 #ifndef ANNK_STORE_UNLISTED_H
 #define ANNK_STORE_UNLISTED_H

@@ -23,8 +23,8 @@
  *	 may be.  Writers of other codes on the page copy the same bytes over it.
  * - Edges that are being rewritten are read as some old and some new, and a
  *	 walk may follow either.
- * - Both only steer.  Which rows exist, and their distances, are read under
- *	 locks.
+ * - Both only guide a search.  Which rows exist, and their distances, are read
+ *under locks.
  */
 #include "postgres.h"
 
@@ -34,7 +34,10 @@
 #include "store/pagemap.h"
 #include "store/unpinned.h"
 
-/* About as many codes as the CPU can be fetching at once. */
+/*
+ * Codes are prefetched and estimated this many at a time.  Fewer would overlap
+ * fewer cache misses; more would exceed what a CPU can fetch at once.  A guess.
+ */
 #define BATCH 64
 
 static inline void
@@ -45,7 +48,10 @@ prefetch_bytes(const char *start, uint32 bytes)
 	__builtin_prefetch(start + bytes - 1);
 }
 
-/* Any buffer will do where none is known, as the check will then fail. */
+/*
+ * The contents of the buffer that last held the page.  If none is known this is
+ * some other buffer, which annk_page_is_cached() will then reject.
+ */
 static inline char *
 unpinned_contents(AnnkPageLocation location)
 {
@@ -108,7 +114,10 @@ annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 					   scores + i, errors + i);
 }
 
-/* Returns -1 if the link must be read under a lock, if only to report it. */
+/*
+ * Returns the number of edges copied, or -1 if the link must be read under a
+ * lock: its page has gone, or it looks damaged or half written.
+ */
 static int
 unpinned_edges(AnnkStore *store, uint32 node, uint32 *restrict edges)
 {

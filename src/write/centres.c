@@ -11,10 +11,16 @@
 
 #include "cluster/moments.h"
 #include "common/backend.h"
+#include "write/locks.h"
 #include "write/centres.h"
 #include "common/summary.h"
 #include "kernels/kernels.h"
 
+/*
+ * A list is summarised and split by a sample of this many bytes of points,
+ * within these limits on its rows.  A larger one gives truer centres, in a
+ * longer step.  Guesses.
+ */
 #define SAMPLE_BYTES (2 * 1024 * 1024)
 #define LEAST_SAMPLE 256
 #define MOST_SAMPLE 1024
@@ -92,6 +98,9 @@ annk_write_list_summary(AnnkWriter *writer, uint32 list,
 	AnnkEdit edit;
 	AnnkList *record;
 
+	Assert(annk_holds_lock(store, annk_meta_is_trained(&store->meta)
+									  ? ANNK_LOCK_REORGANISING
+									  : ANNK_LOCK_TRAINING));
 	annk_backend_check(annk_summarise(
 		&writer->space, rank, points, count, &writer->team,
 		annk_backend_arena(annk_summary_memory(&writer->space, rank, count)),
@@ -115,6 +124,7 @@ annk_write_cell_centre(AnnkWriter *writer, uint32 cell,
 {
 	float *centre;
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	if (count == 0)
 		return;
 	centre = annk_alloc_points(writer, 1);

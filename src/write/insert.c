@@ -2,9 +2,10 @@
  * insert.c
  *	  Adding a row to an index.
  *
- * A new row joins a lane of the tail, where every scan finds it.  Whoever
- * brings a lane to the size of a batch links it, and does a bounded share of
- * the upkeep that this makes due.
+ * A new row joins a pending list, where every scan finds it.  An insert that
+ * finds a batch of rows waiting links them, and takes a few steps of whatever
+ * other upkeep is due.  Each step is short and is kept if the insert is then
+ * cancelled.
  */
 #include "postgres.h"
 
@@ -18,6 +19,10 @@
 #include "store/unlisted.h"
 #include "store/nodes.h"
 
+/*
+ * A pending list is linked once it has this many rows.  Larger batches share
+ * more page writes, but every scan reads all the pending rows.  A guess.
+ */
 #define BATCH_ROWS 32
 
 /* Calibration reads every vector; larger indexes leave it to VACUUM. */
@@ -32,8 +37,8 @@ typedef struct NewRow
 } NewRow;
 
 /*
- * Backends share a lane, which keeps the tail short, until one finds another
- * linking it and moves on.
+ * The pending list that this backend adds to.  Backends share one, which keeps
+ * the pending rows few, until one of them finds it full or being linked.
  */
 static int own_pending = 0;
 
@@ -53,6 +58,7 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 	return true;
 }
 
+/* Returns a RESERVED node that has the row's TID and vector. */
 static uint32
 store_vector(AnnkStore *store, const NewRow *row)
 {

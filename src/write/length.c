@@ -139,6 +139,7 @@ annk_require_length(AnnkWriter *writer, Relation table, int dims)
 	{
 		if (any_vector_may_be_visible(store, table, true))
 			report_wrong_length(store, table, dims);
+		Assert(annk_holds_lock(store, ANNK_LOCK_RESET));
 		annk_store_reset(store, dims);
 	}
 	annk_lock_reset_shared(store->index);

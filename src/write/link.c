@@ -1,9 +1,9 @@
 /*
  * link.c
- *	  Giving the rows of the tail their edges and their cells.
+ *	  Giving pending rows their edges and their cells.
  *
- * A batch leaves its lane last of all, so after an error or a crash the next
- * backend to link the lane finds whatever is left to do.
+ * A batch leaves its pending list last of all, so after an error or a crash the
+ * next backend to link that list finds whatever is left to do.
  */
 #include "postgres.h"
 
@@ -45,6 +45,10 @@ try_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 	return result;
 }
 
+/*
+ * Makes a node LINKED.  Usually this takes no lock; if the cell is full or has
+ * just moved, it waits for the reorganising lock and splits the cell.
+ */
 static void
 add_to_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 					const float *point)
@@ -58,7 +62,6 @@ add_to_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 		ANNK_CELL_ADDED)
 		return;
 
-	/* The row has nowhere else to go, so this is worth waiting for. */
 	annk_lock(store, ANNK_LOCK_REORGANISING, true);
 	while ((result = try_nearest_cell(writer, search, node, point, &list,
 									  &cell)) == ANNK_CELL_FULL)

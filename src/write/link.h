@@ -1,6 +1,6 @@
 /*
  * link.h
- *	  Giving the rows of the tail their edges and their cells.
+ *	  Giving pending rows their edges and their cells.
  */
 #ifndef ANNK_WRITE_LINK_H
 #define ANNK_WRITE_LINK_H
@@ -15,7 +15,7 @@
 extern bool annk_link_pending(AnnkWriter *writer, int pending, uint32 least,
 							  bool wait);
 
-/* When this returns, every node that was in the tail has left it. */
+/* When this returns, every node that was in a pending list has left it. */
 extern void annk_link_all_pending(AnnkWriter *writer);
 
 #endif /* ANNK_WRITE_LINK_H */

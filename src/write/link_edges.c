@@ -4,7 +4,7 @@
  *
  * Each row has a leaf: what a walk finds near it, in the graph and in the rest
  * of the batch.  One matrix product gives all the distances in the leaf, and
- * RobustPrune picks the row's edges.  The edges back are then merged, so that
+ * RobustPrune picks the row's edges.  The back edges are then merged, so that
  * each node is pruned and each page written once a batch.
  *
  * All this reads codes and no vectors.  Edges finer than the codes would be
@@ -20,23 +20,32 @@
 #include "store/nodes.h"
 #include "store/unpinned.h"
 
+/*
+ * The width of the walk for a row's leaf, and the most nodes that it yields.
+ * Larger values find better edges, and make inserts slower.  Guesses.
+ */
 #define WALK_WIDTH 32
 #define LEAF_NODES 48
 
 /*
- * Under IP every walk ends among the same long rows.  So, as in a build, much
- * of a leaf is the best few of each list that lies in the row's direction.
+ * Under inner product every walk ends among the same long rows.  So, as in a
+ * build, half of a leaf is the best few nodes from each of the lists that lie
+ * in the row's direction, and the walk is narrower to match.  Guesses.
  */
 #define IP_LISTS 6
 #define IP_NODES_PER_LIST 4
 #define IP_WALK_WIDTH 16
 
-/* Each edge back costs a page write, so only a row's best get one. */
+/*
+ * Only a row's best edges get a back edge, as each may cost a page write.  More
+ * would make new rows easier to reach.  Guesses.
+ */
 #define BACK_EDGES 16
 #define IP_BACK_EDGES 32
 
-/* A leaf with the row's old edges and a copy's, or a node's edges and
- * back_edges.
+/*
+ * The most nodes in one pruning: a leaf with the row's old edges and those of a
+ * duplicate, or else a node's edges and a batch's back edges.
  */
 #define MOST_CANDIDATES(degree)                                                \
 	(Max(LEAF_NODES, ANNK_PENDING_CAPACITY) + 2 * (degree))
@@ -50,7 +59,7 @@ typedef struct Linker
 	float *point;
 } Linker;
 
-/* An edge to be added. */
+/* An edge from a new row's neighbour to that row. */
 typedef struct BackEdge
 {
 	uint32 from;
@@ -73,8 +82,8 @@ pick_from_lists(AnnkNearestSearch *search, const float *point, uint32 *out)
 /*
  * Writes at most LEAF_NODES + degree nodes that lie near the point.
  *
- * Copies of one vector, which score alike, can fill a walk and hide everything
- * else.  So one copy stands for them all, and brings its edges along.
+ * Duplicates of one vector, which score alike, can fill a walk and hide all
+ * else.  So only the first is taken, along with the neighbours of one other.
  */
 static int
 find_leaf(AnnkStore *store, AnnkNearestSearch *search, const float *point,
@@ -97,7 +106,7 @@ find_leaf(AnnkStore *store, AnnkNearestSearch *search, const float *point,
 	return count;
 }
 
-/* Valid until the next call. */
+/* A node's point, as its code gives it.  Valid until the next call. */
 static AnnkCandidate
 decode(const Linker *linker, uint32 node)
 {
@@ -107,6 +116,7 @@ decode(const Linker *linker, uint32 node)
 		annk_code_decode(linker->space, linker->code, linker->point)};
 }
 
+/* Runs RobustPrune, and returns how many edges (at most "room") it chose. */
 static int
 prune(const Linker *linker, uint32 node, const uint32 *candidates, int count,
 	  int room, uint32 *edges)
@@ -118,6 +128,7 @@ prune(const Linker *linker, uint32 node, const uint32 *candidates, int count,
 	return annk_pruner_finish(linker->pruner, room, edges);
 }
 
+/* Chooses a node's edges from its leaf and the edges that it already has. */
 static AnnkEdgeChange
 choose_edges(const Linker *linker, AnnkNearestSearch *search, uint32 node,
 			 const float *point)
@@ -150,7 +161,7 @@ choose_edges(const Linker *linker, AnnkNearestSearch *search, uint32 node,
 
 /*
  * Chooses among more edges than a node has room for.  A quarter of the room is
- * left free, so that the next several back_edges need no arithmetic.
+ * left free, so that the next several back edges need no pruning.
  */
 static int
 prune_full_node(const Linker *linker, uint32 node, const uint32 *edges,
@@ -163,7 +174,10 @@ prune_full_node(const Linker *linker, uint32 node, const uint32 *edges,
 	return prune(linker, node, edges, count, degree - degree / 4, out);
 }
 
-/* Considers back_edges that all come to one node.  False if nothing changes. */
+/*
+ * Works out the change for back edges that all leave one node.  Returns false
+ * if the node has them already, or is no longer in the graph.
+ */
 static bool
 add_back_edges(const Linker *linker, const BackEdge *back_edges, int back_count,
 			   AnnkEdgeChange *change)

@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 
+#include "write/locks.h"
 #include "write/centres.h"
 #include "write/merge.h"
 #include "write/nearest.h"
@@ -47,6 +48,7 @@ annk_merge_cell(AnnkWriter *writer, const AnnkCellHeaders *headers,
 {
 	AnnkStore *store = &writer->store;
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	if (headers->count == 1)
 		return false;
 	if (header->count > 0)
@@ -77,6 +79,7 @@ annk_merge_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 		annk_read_centre(writer, ANNK_CELL_CENTRES, header->number),
 		lengthof(lists), lists);
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	for (int i = 0; i < count; i++)
 	{
 		if (lists[i] == headers->list)

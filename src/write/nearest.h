@@ -34,7 +34,7 @@ extern int annk_nearest_lists(AnnkNearestSearch *search, const float *point,
 extern uint32 annk_nearest_cell(AnnkNearestSearch *search, const float *point,
 								uint32 list);
 
-/* Writes at most "most" of that cell's nodes, best first; returns how many. */
+/* Writes that cell's best nodes, at most "most", and returns how many. */
 extern int annk_nearest_in_list(AnnkNearestSearch *search, const float *point,
 								uint32 list, int most, uint32 *nodes);
 

@@ -9,6 +9,7 @@
 #include "miscadmin.h"
 
 #include "cluster/moments.h"
+#include "write/locks.h"
 #include "write/centres.h"
 #include "write/nearest.h"
 #include "write/reassign.h"
@@ -16,16 +17,26 @@
 #include "kernels/kernels.h"
 #include "store/nodes.h"
 
+/*
+ * A cell's rows are compared with this many lists, the nearest to their mean.
+ * More would find the nearest list more often, at a distance a row each.  A
+ * guess.
+ */
 #define CANDIDATE_LISTS 12
 
 /*
- * A row moves only for a real gain: this share of its squared distance, and
- * more than the rounding that tells the centres of copies apart.
+ * A row moves only if that cuts its squared distance by LEAST_GAIN of itself,
+ * and by ROUNDING of the centre's squared norm.  Smaller values would let rows
+ * on a border, and duplicates, move back and forth.  Guesses.
  */
 #define LEAST_GAIN 0.01f
 #define ROUNDING 1e-8f
 
-/* In a list of more cells than this, newcomers all go to one of them. */
+/*
+ * In a list of more cells than this, the rows that arrive all go to the cell
+ * that is nearest to the first, which saves reading every centre for each.  A
+ * guess.
+ */
 #define MOST_CELLS_SEARCHED 32
 
 typedef struct Reassignment
@@ -39,7 +50,7 @@ typedef struct Reassignment
 	bool moved[ANNK_CELL_CAPACITY];
 } Reassignment;
 
-/* Fills settling->lists, and returns how many lists it put in "candidates". */
+/* Fills work->lists, and returns how many lists it put in "candidates". */
 static int
 find_nearest_lists(Reassignment *work, uint32 list, uint32 *candidates)
 {
@@ -115,6 +126,7 @@ move_to_cell(Reassignment *work, const uint32 *cells, uint32 list,
 	annk_work_queue_add(&writer->queue, list);
 }
 
+/* Moves the rows that belong in the list, until that has "most_rows". */
 static void
 move_to_list(Reassignment *work, uint32 list, uint32 most_rows)
 {
@@ -150,6 +162,7 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 	int candidate_count;
 	int staying = 0;
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	annk_purge_cell(&writer->store, number, cell);
 	if (cell->count == 0)
 		return;

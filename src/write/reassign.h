@@ -10,7 +10,7 @@
 /*
  * Moves the rows of a cell that are nearer to another list, short of growing
  * that list past "most_rows", and recomputes the cell's centre.  Lists that
- * gain rows go on the agenda.  The caller holds the reorganising lock.
+ * gain rows are queued.  The caller holds the reorganising lock.
  */
 extern void annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 							   uint32 most_rows);

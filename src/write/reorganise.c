@@ -17,11 +17,23 @@
 #include "write/split.h"
 #include "store/compat.h"
 
-/* Splitting early leaves room for inserts that come while the lock is busy. */
+/*
+ * A cell is split at this many rows.  That leaves room for a batch that comes
+ * while the reorganising lock is busy; less room would make inserts wait.
+ */
 #define CROWDED_CELL (ANNK_CELL_CAPACITY - 32)
+
+/*
+ * A cell is merged below this many rows.  A higher limit would leave a scan
+ * fewer centres to read, but merge and split more often.  A guess.
+ */
 #define SPARSE_CELL 48
 
-/* The least size to aim for in a list, and the most at which one is merged. */
+/*
+ * The least size to aim for in a list, and the most at which one is merged.
+ * Smaller lists guide a search more finely, but each query ranks them all.
+ * Guesses.
+ */
 #define LEAST_LIST_ROWS 300
 #define MOST_SPARSE_LIST 1024
 
@@ -33,10 +45,10 @@
 #define INSERT_BUDGET 6000
 
 /*
- * Copies of one vector can send rows back and forth for ever.  So a check of
- * all the lists stops after so many passes, and after so many steps for a list
- * and for each of its cells; and the metapage's queue is given up if it has not
- * emptied in so many steps.  Guesses, far above what other data needs.
+ * Duplicates of one vector can send rows back and forth for ever.  So a check
+ * of all the lists stops after so many passes, and after so many steps for a
+ * list and for each of its cells; and the metapage's queue is given up if it
+ * has not emptied in so many steps.  Guesses, far above what other data needs.
  */
 #define MOST_PASSES 4
 #define STEPS_PER_CELL 8
@@ -50,6 +62,11 @@
  */
 #define RECHECK_SHARE (1.0 / 16)
 
+/*
+ * Was the centre marked stale, or has the number of rows changed by a third
+ * since it was computed? The slack of four rows spares tiny cells.  A smaller
+ * share would keep centres truer, for more reading of vectors.  A guess.
+ */
 static bool
 summary_is_stale(uint32 rows, uint32 summarised)
 {
@@ -65,7 +82,7 @@ annk_cell_needs_work(const AnnkCellHeader *header)
 		   summary_is_stale(header->count, header->summarised);
 }
 
-/* The size of a list in good order, which follows that of the index. */
+/* The size to aim for in a list, which grows with the index. */
 static uint64
 normal_list_rows(const AnnkMeta *meta)
 {
@@ -80,7 +97,11 @@ most_list_rows(const AnnkMeta *meta)
 	return Min(2 * normal_list_rows(meta), PG_UINT32_MAX);
 }
 
-/* Small lists that a build made stay, until most rows are newer than it. */
+/*
+ * The size at which a list is merged away.  Until most rows are newer than the
+ * build, the build's own mean is the standard, so that small lists which were
+ * asked for stay.
+ */
 static uint32
 sparse_list_rows(const AnnkMeta *meta)
 {
@@ -109,7 +130,7 @@ reorganise_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	uint32 most_rows = most_list_rows(&writer->store.meta);
 	const AnnkCellHeader *end = headers->cells + headers->count;
 
-	/* Rows must not be settled by a centre that is known to be wrong. */
+	/* Rows must not be reassigned by a centre that is known to be wrong. */
 	if (headers->summarised == 0 && summarise_list(writer, headers))
 		return true;
 

@@ -3,7 +3,7 @@
  *	  Splitting cells and lists that have grown, with Projective Split.
  *
  * A list is cut where a sample of its rows says, but only whole cells move at
- * first.  Settling those cells then takes each row to its side of the cut.
+ * first.  Reassigning those cells then takes each row to its side of the cut.
  */
 #include "postgres.h"
 
@@ -12,15 +12,23 @@
 #include "cluster/moments.h"
 #include "cluster/split.h"
 #include "common/backend.h"
+#include "write/locks.h"
 #include "write/centres.h"
 #include "write/nearest.h"
 #include "write/split.h"
 #include "kernels/kernels.h"
 
-/* A huge list sheds no more cells than this at a time. */
+/*
+ * One split moves no more cells than this.  That bounds a step, at the price of
+ * more steps for a huge list.  A guess.
+ */
 #define MOST_CELLS_MOVED 128
 
-/* The other lists whose rows may now be nearer to one of the two parts. */
+/*
+ * After a split, up to so many cells of so many nearby lists are marked stale,
+ * as their rows may now be nearer to one of the two parts.  More would keep
+ * more rows in their nearest lists, for more reassigning.  Guesses.
+ */
 #define NEIGHBOUR_LISTS 3
 #define CELLS_OF_A_NEIGHBOUR 16
 
@@ -39,6 +47,7 @@ typedef struct RankedCell
 	int position;
 } RankedCell;
 
+/* Runs Projective Split.  Neither part gets less than a third of the points. */
 static Parts
 cut_in_two(AnnkWriter *writer, const float *const *points, int count,
 		   bool spherical)
@@ -76,6 +85,7 @@ annk_split_cell(AnnkWriter *writer, uint32 list, uint32 number)
 	AnnkStore *store = &writer->store;
 	AnnkCell cell;
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	annk_purge_cell(store, number, &cell);
 	if (cell.count >= ANNK_CELL_CAPACITY / 2)
 	{
@@ -116,6 +126,9 @@ compare_ranked_cells(const void *a, const void *b)
 	return left->position - right->position;
 }
 
+/*
+ * Orders a list's cells from the nearest to the leaving part to the farthest.
+ */
 static RankedCell *
 rank_cells(AnnkWriter *writer, const AnnkCellHeaders *headers,
 		   const Parts *parts)
@@ -221,6 +234,7 @@ annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	uint32 target;
 	int chosen;
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	if (sampled < 2)
 		return;
 	parts = cut_in_two(writer, sample, sampled,
@@ -235,7 +249,7 @@ annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	move_cells(store, headers, leaves, target);
 	annk_work_queue_add(&writer->queue, target);
 
-	/* What was shed fell short of the cut, so the rest is much as it was. */
+	/* Fewer cells moved than the cut called for; a later split goes on. */
 	if (chosen == MOST_CELLS_MOVED)
 		return;
 

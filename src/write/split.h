@@ -15,7 +15,7 @@ extern void annk_split_cell(AnnkWriter *writer, uint32 list, uint32 number);
 
 /*
  * Moves some of a list's two or more cells to a new list.  The cells near the
- * cut are left stale, and their lists on the agenda.
+ * cut are left stale, and their lists are queued.
  */
 extern void annk_split_list(AnnkWriter *writer, const AnnkCellHeaders *headers);
 

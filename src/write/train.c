@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "write/locks.h"
 #include "write/centres.h"
 #include "write/train.h"
 #include "store/unlisted.h"
@@ -34,8 +35,8 @@ fit_space(AnnkWriter *writer, const float *new_vector)
 }
 
 /*
- * Writes every node's code and the first list's summaries, and sets outliers
- * aside.  Returns how many nodes it put in "placed".
+ * Writes every node's code and the first list's summaries, and moves outliers
+ * to their chain.  Returns how many other nodes it put in "placed".
  */
 static int
 encode_rows(AnnkWriter *writer, uint32 *placed)
@@ -75,6 +76,7 @@ encode_rows(AnnkWriter *writer, uint32 *placed)
 	return count;
 }
 
+/* Makes the index trained in one edit, with its rows in the pending lists. */
 static void
 publish(AnnkWriter *writer, const uint32 *placed, int count)
 {
@@ -108,6 +110,7 @@ annk_train(AnnkWriter *writer, const float *new_vector)
 	const AnnkMeta *meta = &writer->store.meta;
 	uint32 placed[ANNK_MOST_UNTRAINED_ROWS];
 
+	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_TRAINING));
 	if (meta->nodes > ANNK_MOST_UNTRAINED_ROWS || meta->lists > 0)
 		annk_report_damage(writer->store.index, ANNK_META_BLOCK,
 						   "An untrained index has %u nodes and %u lists.",

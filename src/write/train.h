@@ -18,7 +18,7 @@
 
 /*
  * Fits the space to the index's rows and one more vector, and publishes it with
- * one empty list and all the rows in the tail.  The caller holds the training
+ * one empty list and all the rows pending.  The caller holds the training
  * lock.  An error or a crash leaves the index untrained.
  */
 extern void annk_train(AnnkWriter *writer, const float *new_vector);

@@ -3,8 +3,9 @@
  *	  Removing dead rows from an index.
  *
  * A bulk deletion does only what must be done before the heap may reuse a TID:
- * it marks nodes DEAD and drops aside entries.  The cleanup then frees every
- * DEAD node that it finds, whichever VACUUM marked it.
+ * it marks nodes DEAD and drops unlisted entries.  The cleanup then frees every
+ * DEAD node, whoever marked it.  If the metapage says that there are none and
+ * that no upkeep is due, the cleanup reads nothing else.
  */
 #include "postgres.h"
 
@@ -22,7 +23,10 @@
 #include "store/compat.h"
 #include "store/nodes.h"
 
-/* For a bitmap of 268 million nodes, and as much again for the repair. */
+/*
+ * The cap on the bitmap of dead nodes, and again on the repair's memory.  It
+ * covers 268 million nodes; a larger index takes several passes over its graph.
+ */
 #define MOST_BITMAP_BYTES ((Size) 32 * 1024 * 1024)
 
 typedef struct Deletion
@@ -167,8 +171,9 @@ collect_dead_nodes(AnnkStore *store, AnnkDeadSet *dead)
 }
 
 /*
- * A step that began before the nodes died may be carrying them to a cell that
- * this has passed.  Later steps never move a dead node.
+ * Removes the dead nodes from every cell.  A reorganising step that began
+ * before they died may be moving some to a cell that this would have passed, so
+ * it waits for that step first.  Later steps never move a dead node.
  */
 static void
 remove_from_cells(AnnkStore *store, const AnnkDeadSet *dead)
@@ -194,8 +199,9 @@ remove_from_cells(AnnkStore *store, const AnnkDeadSet *dead)
 }
 
 /*
- * Works downwards, so that the nodes are reused in ascending order.  A step
- * that saw one of them dead in a cell must first have finished with it.
+ * Frees the nodes from the highest down, so that they are reused in ascending
+ * order.  It first waits for the reorganising step in progress, which may be
+ * about to remove the entry of a node that it saw dead.
  */
 static void
 free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)

@@ -4,7 +4,7 @@
  *
  * An edge to a dead node gives way to the best of that node's own edges, which
  * leads in much the same direction and costs no search.  Only a node that has
- * lost most of its neighbours is linked anew, once the rest are mended.
+ * lost most of its neighbours is linked anew, once the rest are repaired.
  */
 #include "postgres.h"
 
@@ -14,6 +14,7 @@
 #include "store/nodes.h"
 #include "store/unpinned.h"
 
+/* Nodes are linked anew this many at a time, as inserts link them. */
 #define RELINK_BATCH 32
 
 typedef struct Repair
@@ -59,6 +60,7 @@ find_substitute(Repair *repair, const AnnkEdgeChange *change, uint32 dead_node)
 	return nodes[best];
 }
 
+/* Appends to the change one substitute for each old edge to a dead node. */
 static void
 add_substitutes(Repair *repair, AnnkEdgeChange *change)
 {

@@ -27,7 +27,8 @@ annk_dead_set_has(const AnnkDeadSet *dead, uint32 node)
 
 /*
  * Replaces the edges that lead to the set's nodes, which are in no cell or
- * lane.  "memory" bounds, in bytes, what is kept from one page to the next.
+ * pending list.  "memory" bounds, in bytes, what is kept from one page to the
+ * next.
  */
 extern void annk_repair_graph(AnnkWriter *writer, const AnnkDeadSet *dead,
 							  Size memory);

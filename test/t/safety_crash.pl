@@ -117,9 +117,9 @@ is(count_rows(), 245, 'the committed rows are there, and no others');
 
 # The file keeps all the blocks that the lost records added.
 survives('while pages are added', 'Generic root branch', 1, 'SELECT add(20)');
-survives('in training, with an outlier set aside', 'Generic cell link', 1, 'SELECT add(20)');
-survives('just trained, with all rows in the tail', 'Generic meta list cell', 1, 'SELECT add(20)');
-survives('with a row just in the tail', 'Generic meta link code', 1, 'SELECT add(1)');
+survives('in training, with an outlier in its chain', 'Generic cell link', 1, 'SELECT add(20)');
+survives('just trained, with all rows pending', 'Generic meta list cell', 1, 'SELECT add(20)');
+survives('with a row just pending', 'Generic meta link code', 1, 'SELECT add(1)');
 survives('with a batch half linked', 'Generic cell link', 10, 'SELECT add(20)');
 survives('splitting a cell, with the new one empty', 'Generic meta list cell', 1, 'SELECT add(40)');
 survives('splitting a cell, with its rows moved', 'Generic meta cell', 1, 'SELECT add(40)');

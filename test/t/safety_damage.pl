@@ -99,7 +99,7 @@ sub cell_at
 	return int(some_cell() / 2) * CONTENTS + some_cell() % 2 * CELL + $_[0];
 }
 
-# An index with every kind of record: free nodes, a tail and aside chains too.
+# An index with every kind of record: free nodes, pending rows and unlisted chains too.
 sub prepare_original
 {
 	my ($metric) = @_;

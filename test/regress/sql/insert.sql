@@ -25,7 +25,7 @@ GROUP BY metric ORDER BY metric;
 INSERT INTO items (v) SELECT NULL FROM generate_series(1, 900);
 SELECT * FROM state;
 
--- The first vector fixes them, even one that cosine sets aside.
+-- The first vector fixes them, even one that cosine leaves unlisted.
 INSERT INTO items (v) VALUES ('{0,0,0,0}');
 SELECT * FROM state;
 INSERT INTO items (v) VALUES ('{1,2,3}');
@@ -50,7 +50,7 @@ INSERT INTO items VALUES (-1, '{0.9,0.9,0.9,0.9}'), (-2, '{-3e38,-3e38,3e38,3e38
 SELECT id FROM items ORDER BY v <-> '{0.9,0.9,0.9,0.9}' LIMIT 1;
 SELECT id FROM items ORDER BY v <-> '{-3e38,-3e38,3e38,3e38}' LIMIT 1;
 
--- The tail never holds more than a batch, and annk_maintain empties it.
+-- No more than a batch is ever pending, and annk_maintain links it.
 INSERT INTO items (v) SELECT random_vector(4) FROM generate_series(1, 100);
 SELECT index, unlinked_rows BETWEEN 1 AND 31 AS short_tail FROM state;
 SELECT annk_maintain('items_l2'), annk_maintain('items_cosine');

@@ -57,7 +57,7 @@ INSERT INTO asked SELECT vector_on(i) FROM generate_series(1, 800) i;
 SELECT lists FROM annk_info('one_list');
 
 -- Each clump lies in one cell, so calibration finds that one cell is enough.
--- That must hold neither against new rows in the tail, nor once a cell splits.
+-- That must hold neither against pending rows, nor once a cell splits.
 CREATE TABLE clumps AS
 SELECT clump, d, 100 * random() AS x FROM generate_series(0, 127) clump, generate_series(1, 24) d;
 CREATE FUNCTION vector_in(int) RETURNS real[] LANGUAGE sql AS $$

@@ -59,7 +59,7 @@ SELECT * FROM health;
 SELECT * FROM scanned;
 SELECT index, pg_relation_size(index) < 1.3 * bytes AS reused FROM built ORDER BY index;
 
--- Rows that were rolled back die in the tail.  ANALYZE leaves them there.
+-- Rows that were rolled back die in a pending list.  ANALYZE leaves them there.
 BEGIN;
 INSERT INTO items SELECT * FROM source WHERE id <= 10;
 ROLLBACK;
