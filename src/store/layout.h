@@ -5,7 +5,7 @@
 #ifndef ANNK_STORE_LAYOUT_H
 #define ANNK_STORE_LAYOUT_H
 
-#include "store/store.h"
+#include "store/state.h"
 
 /* The part of a run of records that lies on one page. */
 typedef struct AnnkSpan

@@ -6,6 +6,7 @@
 
 #include <math.h>
 
+#include "quantize/space.h"
 #include "route/optimist.h"
 #include "store/page.h"
 

@@ -5,7 +5,12 @@
 #ifndef ANNK_STORE_PAGE_H
 #define ANNK_STORE_PAGE_H
 
-#include "store/store.h"
+#include "store/state.h"
+
+/* Raises ERRCODE_INDEX_CORRUPTED, with the detail given and a REINDEX hint. */
+extern void annk_report_damage(Relation index, BlockNumber block,
+							   const char *detail, ...)
+	pg_attribute_printf(3, 4) __attribute__((noreturn));
 
 /* Makes a labelled page whose contents are all zero. */
 extern void annk_page_init(Page page, int kind, uint32 position);

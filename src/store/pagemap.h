@@ -9,7 +9,7 @@
 #define ANNK_STORE_PAGEMAP_H
 
 #include "store/compat.h"
-#include "store/store.h"
+#include "store/state.h"
 
 typedef struct AnnkPageLocation
 {

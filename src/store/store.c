@@ -10,6 +10,7 @@
 #include "store/layout.h"
 #include "store/page.h"
 #include "store/pagemap.h"
+#include "store/store.h"
 
 /* The layout of records that never cross the end of a page. */
 static AnnkLayout

@@ -8,38 +8,9 @@
 #ifndef ANNK_STORE_STORE_H
 #define ANNK_STORE_STORE_H
 
-#include "storage/bufmgr.h"
-#include "utils/rel.h"
-
 #include "quantize/code.h"
-#include "store/format.h"
-
-typedef struct AnnkLayout
-{
-	uint32 record_bytes;
-	uint32 per_page;   /* 0 for a packed array */
-	uint32 reciprocal; /* of per_page, in units of 2^-32 and rounded down */
-} AnnkLayout;
-
-/* One operation's view of an index.  It holds no lock, pin or memory. */
-typedef struct AnnkStore
-{
-	Relation index;
-	BufferAccessStrategy strategy; /* NULL, unless the caller sets one */
-	uint64 page_visits;
-	AnnkLayout layout[ANNK_ARRAYS];
-	AnnkMeta meta; /* as of the last open, refresh or edit */
-
-	/*
-	 * Set when a reader finds that the index has been reset since it was
-	 * opened.  From then on "meta" and the layouts never change, and whatever
-	 * leads beyond their bounds is ignored.  The reader may get the bytes of
-	 * new records through the old layouts, but that is harmless: the pages are
-	 * all still there, and the only rows that it can see are NULLs and NaNs,
-	 * whose cells a reset leaves alone.  Writers lock resets out.
-	 */
-	bool frozen;
-} AnnkStore;
+#include "store/page.h"
+#include "store/state.h"
 
 extern void annk_store_open(AnnkStore *store, Relation index);
 extern void annk_store_refresh(AnnkStore *store);
@@ -128,10 +99,5 @@ annk_list_code(const AnnkList *list)
 /* The block that holds the start of a record, for messages. */
 extern BlockNumber annk_record_block(AnnkStore *store, AnnkArray array,
 									 uint32 number);
-
-/* Raises ERRCODE_INDEX_CORRUPTED, with the detail given and a REINDEX hint. */
-extern void annk_report_damage(Relation index, BlockNumber block,
-							   const char *detail, ...)
-	pg_attribute_printf(3, 4) __attribute__((noreturn));
 
 #endif /* ANNK_STORE_STORE_H */
