@@ -28,9 +28,9 @@ annk_arena_cost(size_t bytes)
 }
 
 /*
- * Returns uninitialised memory that starts on a cache line.  An arena that is
- * too small is a bug, and returns NULL from then on: checking the last of a
- * run of calls checks them all.
+ * Returns uninitialised memory that starts on a cache line, or NULL if the
+ * arena is too small, which is a bug in the *_memory function.  Every later
+ * call then returns NULL too, so a caller need only test the last of several.
  */
 static inline void *
 annk_arena_take(AnnkArena *arena, size_t bytes)
@@ -49,7 +49,9 @@ annk_arena_take(AnnkArena *arena, size_t bytes)
 	return start;
 }
 
-/* Carves out a smaller arena, as for one thread. */
+/*
+ * Takes a smaller arena, such as one for each thread.  It is empty on failure.
+ */
 static inline AnnkArena
 annk_arena_split(AnnkArena *arena, size_t bytes)
 {

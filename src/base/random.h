@@ -2,7 +2,8 @@
  * random.h
  *	  Seeded pseudo-random numbers (SplitMix64), the same on every machine.
  *
- * The rotation is derived from this sequence, so it is part of the format.
+ * An index stores only the seed of the rotation that it applies to vectors.  To
+ * change this sequence would therefore change the on-disk format.
  */
 #ifndef ANNK_BASE_RANDOM_H
 #define ANNK_BASE_RANDOM_H
@@ -24,7 +25,10 @@ annk_random_next(AnnkRandom *random)
 	return bits ^ (bits >> 31);
 }
 
-/* One of many independent sequences, so that a task's draws are its own. */
+/*
+ * Returns one of a seed's many independent sequences.  A task that uses its
+ * item number as "stream" draws the same numbers on whichever thread it runs.
+ */
 static inline AnnkRandom
 annk_random_stream(uint64_t seed, uint64_t stream)
 {

@@ -9,6 +9,10 @@
 #include "build/job.h"
 #include "build/points.h"
 
+/*
+ * Rows for each task.  More share the cost of reading the centres, and take
+ * more memory; a guess.
+ */
 #define MOST_BATCH_ROWS 192
 
 typedef struct Assigning
@@ -34,6 +38,7 @@ batch_rows(const AnnkBuild *build)
 	return Min(MOST_BATCH_ROWS, build->plan.cut_rows);
 }
 
+/* A task: writes the assignments of a batch of consecutive rows. */
 static AnnkStatus
 assign_batch(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {

@@ -17,7 +17,11 @@
 #include "calibrate/calibrate.h"
 #include "common/settings.h"
 
-/* Fewer rows than this are searched exactly, unless lists are asked for. */
+/*
+ * With fewer rows than this, and no "lists" option, the index is left untrained
+ * and is searched exactly.  Trades the cost of those searches against centres
+ * that are trained on too little; a guess.
+ */
 #define LEAST_TRAINED_ROWS 256
 
 typedef enum Phase
@@ -49,6 +53,7 @@ annk_build_phase_name(int64 phase)
 	return phase >= 0 && phase < PHASE_END ? names[phase] : NULL;
 }
 
+/* Shows the phase in pg_stat_progress_create_index, with no tuples done. */
 static void
 enter_phase(const AnnkBuild *build, Phase phase)
 {
@@ -63,7 +68,9 @@ enter_phase(const AnnkBuild *build, Phase phase)
 									 annk_build_phase_name(phase))));
 }
 
-/* Describes an index with no rows. */
+/*
+ * Reads the options and the column, and sets up the metapage of an empty index.
+ */
 static void
 describe_index(AnnkBuild *build, Relation index)
 {
@@ -84,6 +91,7 @@ describe_index(AnnkBuild *build, Relation index)
 	annk_store_lay_out(&build->store);
 }
 
+/* The steps between reading and calibrating, for a table with enough rows. */
 static void
 write_trained(AnnkBuild *build)
 {
@@ -155,6 +163,7 @@ allowed_workers(Relation heap)
 	return table_limit >= 0 ? Min(workers, table_limit) : workers;
 }
 
+/* The ambuild callback. */
 IndexBuildResult *
 annk_build(Relation heap, Relation index, IndexInfo *info)
 {
@@ -172,7 +181,7 @@ annk_build(Relation heap, Relation index, IndexInfo *info)
 	build->threads = annk_team_size(allowed_workers(heap) + 1);
 	build->memory = annk_build_usable_memory(maintenance_work_mem);
 
-	/* The rows may not crowd out the later steps. */
+	/* The rows that are read get half, to leave memory for the later steps. */
 	annk_spool_set_init(&build->spools, build->memory / 2);
 
 	ereport(DEBUG1,

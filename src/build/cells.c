@@ -1,15 +1,17 @@
 /*
  * cells.c
- *	  Cuts each cluster into cells, which numbers the nodes, and computes all
- *that needs exact points: codes, centres and summaries.
+ *	  Cuts each cluster into cells, which gives the nodes their numbers, and
+ *	  computes all that needs full-precision points: codes, centres and the
+ *	  lists' summaries.
  *
- * The clusters' sizes tell where each one's nodes and cells begin, so the
- *threads write straight to their places in the spools.
+ * The clusters' sizes tell in advance where each one's nodes and cells begin,
+ * so every thread writes straight to its own ranges of the spools.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 
+#include "base/assert.h"
 #include "cluster/bisect.h"
 #include "common/backend.h"
 #include "build/job.h"
@@ -18,6 +20,11 @@
 #include "common/summary.h"
 #include "kernels/kernels.h"
 
+/*
+ * The rows that a new cell aims for, which leaves it space for inserts.
+ * Smaller cells let a sweep read fewer codes, and give the router more centres
+ * to rank; a guess.
+ */
 #define CELL_ROWS 256
 
 typedef struct Cutting
@@ -27,16 +34,16 @@ typedef struct Cutting
 	uint32 *first_cells; /* by cluster, and then the number of cells */
 } Cutting;
 
-/* A cluster, and how far its thread has got. */
+/* The cluster that a task is cutting. */
 typedef struct Cluster
 {
 	const Cutting *cutting;
 	const AnnkTeam *serial;
 	uint32 list;
-	int first_sibling; /* the clusters of the list */
+	int first_sibling; /* the range of clusters that make up the list */
 	int end_sibling;
 	uint32 list_rows;
-	uint32 next_cell;
+	uint32 next_cell; /* the number that its next cell gets */
 } Cluster;
 
 static AnnkBisection
@@ -62,7 +69,10 @@ load_points(const AnnkBuild *build, const AnnkPiece *piece,
 	return annk_build_project(build, &projection, arena);
 }
 
-/* Writes the list's records.  With no points, it is marked unused. */
+/*
+ * Writes a list's record, centre and sketch, from its points or a sample of
+ * them.  A list with no points is marked unused.
+ */
 static AnnkStatus
 summarise_list(const Cluster *cluster, float *const *points, int count,
 			   AnnkArena arena)
@@ -99,7 +109,7 @@ summarise_list(const Cluster *cluster, float *const *points, int count,
 	return status;
 }
 
-/* The same for a list that is not one piece, from evenly spaced rows. */
+/* Summarises a list that is never in memory whole, from evenly spaced rows. */
 static AnnkStatus
 summarise_sample(const Cluster *cluster, AnnkArena arena)
 {
@@ -128,6 +138,7 @@ summarise_sample(const Cluster *cluster, AnnkArena arena)
 							   : summarise_list(cluster, points, count, arena);
 }
 
+/* Writes the next cell and its centre, for which "centre" is a buffer. */
 static void
 write_cell(Cluster *cluster, uint32 first_node, float *const *points, int count,
 		   float *centre)
@@ -157,6 +168,10 @@ encode_code(const AnnkSpace *space, const float *point, void *record)
 	annk_code_encode(space, point, record);
 }
 
+/*
+ * Encodes the piece's points, and writes them to its nodes' places in the
+ * spool.  Gives up if the build is stopping.
+ */
 static void
 write_encoded(const AnnkBuild *build, AnnkSpool *spool,
 			  void (*encode)(const AnnkSpace *, const float *, void *),
@@ -177,6 +192,7 @@ write_encoded(const AnnkBuild *build, AnnkSpool *spool,
 	}
 }
 
+/* Sets to[i] to from[order[i]], for elements of "bytes". */
 static void
 permute(void *to, const void *from, Size bytes, const int32 *order, int count)
 {
@@ -185,6 +201,10 @@ permute(void *to, const void *from, Size bytes, const int32 *order, int count)
 			   bytes);
 }
 
+/*
+ * Cuts a piece into cells.  Its rows become the nodes from piece->start on, in
+ * the order of the cells, and everything that is kept by node is written.
+ */
 static AnnkStatus
 cut_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 {
@@ -267,6 +287,10 @@ list_is_one_piece(const Cluster *cluster)
 	return false;
 }
 
+/*
+ * A task: cuts one cluster.  The task of a list's first cluster also summarises
+ * the list, unless cut_piece() does.
+ */
 static AnnkStatus
 cut_cluster(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
@@ -281,12 +305,18 @@ cut_cluster(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 						  .visit = cut_piece};
 	AnnkStatus status = annk_visit_pieces(&work, item, arena);
 
+	ANNK_ASSERT(status != ANNK_DONE ||
+				cluster.next_cell == cutting->first_cells[item + 1]);
 	if (status == ANNK_DONE && (int) item == cluster.first_sibling &&
 		!list_is_one_piece(&cluster))
 		status = summarise_sample(&cluster, arena);
 	return status;
 }
 
+/*
+ * Returns the number of each cluster's first cell, and then the total.  It must
+ * divide clusters into pieces just as annk_visit_pieces() does.
+ */
 static uint32 *
 number_cells(const AnnkBuild *build, const AnnkGroups *members)
 {
@@ -314,7 +344,10 @@ number_cells(const AnnkBuild *build, const AnnkGroups *members)
 	return first_cells;
 }
 
-/* Outliers take the last nodes, and have nothing but a vector and a TID. */
+/*
+ * Gives the outliers the last nodes.  They have a vector and a TID, but no
+ * point.
+ */
 static void
 number_outliers(AnnkBuild *build, const AnnkGroups *members)
 {
@@ -345,7 +378,9 @@ create_records(AnnkBuild *build, AnnkArray array, uint32 count)
 		annk_spool_create(&build->spools, record_bytes(build, array), count);
 }
 
-/* The spools that gain most from memory come first. */
+/*
+ * Memory goes to the first spools made, so those that are read at random lead.
+ */
 static void
 create_spools(AnnkBuild *build)
 {

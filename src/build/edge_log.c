@@ -1,18 +1,23 @@
 /*
  * edge_log.c
- *	  Carries reservoirs from the clusters to the buckets.
+ *	  Carries candidate edges from linking to pruning.
  *
- * The log is a spool of 64-bit words, which threads append to a buffer at a
- * time.  A *segment* is a reference to the bucket's previous segment, and then
- * some reservoirs, each a word of node and count followed by the slots in use.
- * The order of a bucket's segments varies, which HashPrune does not notice.
+ * The log is a spool of 64-bit words, to which threads append a buffer at a
+ * time.  Each bucket has a backward chain of *segments*.  A segment's first
+ * word refers to the bucket's previous segment.  Reservoirs follow, each as a
+ * word with the node and the count, and then that many slots.
+ *
+ * The order of a bucket's segments varies from build to build.  HashPrune gives
+ * the same result in any order.
  */
 #include "postgres.h"
 
 #include "build/edge_log.h"
 #include "build/points.h"
 
-/* A reference is a segment's place, then its length in this many bits. */
+/*
+ * A reference is a segment's offset in words, above this many bits of length.
+ */
 #define LENGTH_BITS 20
 #define NO_SEGMENT 0
 
@@ -40,22 +45,25 @@ annk_edge_log_create(AnnkBuild *build)
 	return log;
 }
 
-/* At worst, a reservoir is full and has a segment to itself. */
+/* The most that a reservoir takes: it is full, and has a segment to itself. */
 static Size
 most_words(const AnnkEdgeLog *log)
 {
 	return log->build->graph.list_slots + 2;
 }
 
-/* Makes room for that many more. */
+/* Reserves space for that many more reservoirs. */
 void
-annk_edge_log_expect(AnnkEdgeLog *log, uint64 reservoirs)
+annk_edge_log_reserve(AnnkEdgeLog *log, uint64 reservoirs)
 {
 	annk_spool_reserve(log->words,
 					   atomic_load(&log->end) + reservoirs * most_words(log));
 }
 
-/* Each segment's first word holds its length until it is chained here. */
+/*
+ * Appends a buffer of segments to the log.  On entry each one's first word is
+ * its length, which is replaced here by the reference that chains it.
+ */
 static void
 append_segments(AnnkEdgeLog *log, uint64 *buffer, Size words)
 {

@@ -1,7 +1,10 @@
 /*
  * edge_log.h
- *	  Carries the reservoirs that nodes get in each cluster to where they are
- *	  merged, a bucket of consecutive nodes at a time.
+ *	  Carries candidate edges from linking to pruning.
+ *
+ * Linking goes cluster by cluster, and gives a node a HashPrune reservoir in
+ * each of its clusters.  Pruning goes by *buckets* of consecutive nodes, and
+ * needs each node's reservoirs merged.  The log regroups them without a sort.
  */
 #ifndef ANNK_BUILD_EDGE_LOG_H
 #define ANNK_BUILD_EDGE_LOG_H
@@ -13,16 +16,20 @@ typedef struct AnnkEdgeLog AnnkEdgeLog;
 
 /* For the backend, while no other thread is at work. */
 extern AnnkEdgeLog *annk_edge_log_create(AnnkBuild *build);
-extern void annk_edge_log_expect(AnnkEdgeLog *log, uint64 reservoirs);
+extern void annk_edge_log_reserve(AnnkEdgeLog *log, uint64 reservoirs);
 
 /*
- * For any thread, with a buffer of build->buffer_bytes.  The nodes ascend, and
- * each has a reservoir of "list_slots".
+ * Logs a reservoir of graph.list_slots slots for each of the nodes, which must
+ * ascend.  For any thread, with a buffer of build->buffer_bytes.
  */
 extern void annk_edge_log_add(AnnkEdgeLog *log, const uint32 *nodes, int count,
 							  const AnnkSlot *reservoirs, uint64 *buffer);
 
-/* Fills a reservoir of "merged_slots" for each node of the bucket. */
+/*
+ * Merges all that was logged for a bucket's nodes, into a reservoir of
+ * graph.merged_slots slots for each.  For any thread, with a buffer as above.
+ * The result is incomplete if the build is stopping.
+ */
 extern void annk_edge_log_merge(const AnnkEdgeLog *log, uint32 bucket,
 								AnnkSlot *reservoirs, uint64 *buffer);
 

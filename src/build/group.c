@@ -2,15 +2,16 @@
  * group.c
  *	  Sorts a build's assignments by cluster.
  *
- * This is a counting sort of as many assignments at a time as the workspace
- *holds. A first pass has found where each cluster's records go.
+ * This is a counting sort in two passes.  The first counts each cluster's
+ * records, which tells where they go.  The second sorts as many assignments at
+ * a time as the workspace holds, and writes each cluster's to their place.
  */
 #include "postgres.h"
 
 #include "common/backend.h"
 #include "build/group.h"
 
-/* Bounds the time between checks for interrupts. */
+/* Trades larger writes against the time between interrupt checks; a guess. */
 #define MOST_BATCH_ASSIGNMENTS ((Size) 1 << 20)
 
 typedef struct Sorting
@@ -18,17 +19,18 @@ typedef struct Sorting
 	AnnkSpool *source;
 	uint32 count;
 	int groups;
-	bool with_secondary; /* and then a record is the assignment's position */
-	int keys;            /* of each assignment */
+	bool with_secondary; /* output node numbers, not whole assignments */
+	int keys;            /* clusters of each assignment that count */
 	Size record_bytes;
 
 	Size batch;
 	char *assignments; /* room for a batch */
 	char *records;     /* room for that batch's records */
-	uint64 *cursors;   /* by group: in "records" */
-	uint64 *written;   /* by group: in the output */
+	uint64 *cursors;   /* by group: the next place in "records" */
+	uint64 *written;   /* by group: the next place in the output */
 } Sorting;
 
+/* Adds to sizes[c] the number of these assignments that name cluster c. */
 static void
 count_keys(const Sorting *sort, const char *assignments, Size count,
 		   uint64 *sizes)
@@ -65,6 +67,10 @@ read_batch(const Sorting *sort, uint32 first, Size *count)
 	return assignments;
 }
 
+/*
+ * Sorts one batch, and appends each cluster's records to its range of the
+ * output.
+ */
 static void
 distribute(const Sorting *sort, const char *assignments, uint32 first,
 		   Size count, AnnkSpool *output)
@@ -116,6 +122,7 @@ run_sort(AnnkBuild *build, Sorting *sort)
 	sort->batch = Min((arena.left - 2 * ANNK_CACHE_LINE) /
 						  (assignment_bytes + output_bytes),
 					  MOST_BATCH_ASSIGNMENTS);
+	Assert(sort->batch > 0); /* by annk_build_group_memory() */
 	sort->assignments = annk_arena_take(&arena, sort->batch * assignment_bytes);
 	sort->records = annk_arena_take(&arena, sort->batch * output_bytes);
 	if (sort->records == NULL)

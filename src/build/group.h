@@ -7,7 +7,9 @@
 
 #include "build/state.h"
 
-/* Cluster p has the records from starts[p] up to starts[p + 1], in their order.
+/*
+ * Records sorted by cluster.  Cluster c has those from starts[c] up to starts[c
+ * + 1], in ascending order of row or node.
  */
 typedef struct AnnkGroups
 {
@@ -18,11 +20,17 @@ typedef struct AnnkGroups
 /* The least workspace that either function needs. */
 extern Size annk_build_group_memory(const AnnkBuild *build);
 
-/* The assignments that live in each cluster, and then those of the outliers. */
+/*
+ * Sorts the rows' assignments by primary cluster.  The outliers come last, as
+ * one more group.
+ */
 extern AnnkGroups annk_build_group_by_primary(AnnkBuild *build,
 											  AnnkSpool *row_assignments);
 
-/* The numbers of the nodes that are members or guests of each cluster. */
+/*
+ * Lists the node numbers of each cluster's members, primary and secondary.  The
+ * cells must have been cut.
+ */
 extern AnnkGroups annk_build_group_by_any(AnnkBuild *build);
 
 static inline uint32

@@ -19,6 +19,7 @@ typedef struct Round
 	atomic_int status; /* of a task that did not finish */
 } Round;
 
+/* Calls the job's task with the thread's part of the arena. */
 static void
 run_task(void *arg, size_t item, int thread)
 {
@@ -62,6 +63,7 @@ annk_build_run(AnnkBuild *build, const AnnkBuildJob *job, AnnkArena arena)
 				   .arena = arena,
 				   .status = ANNK_DONE};
 
+	Assert(job->threads >= 1 && job->threads <= build->threads);
 	if (arena.next == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 

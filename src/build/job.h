@@ -2,8 +2,9 @@
  * job.h
  *	  Runs one step of a build on its threads.
  *
- * The tasks run in rounds.  Between rounds the backend is alone, and may make
- * room in spools, report progress and raise errors.
+ * A job is one task for each of its items.  The tasks run in rounds.  Between
+ * rounds no worker is busy, so the backend can grow spools, report progress and
+ * raise the errors that the tasks ran into.
  */
 #ifndef ANNK_BUILD_JOB_H
 #define ANNK_BUILD_JOB_H
@@ -15,32 +16,40 @@ typedef struct AnnkBuildJob
 {
 	Size items;
 	int threads;
-	int round_items; /* for each thread */
-	bool unreported; /* else progress is shown, as a share of the rows */
+
+	/*
+	 * Items in a round, for each thread.  More leave threads idle less often at
+	 * the end of a round; fewer report progress more often.  Each job's figure
+	 * is a guess.
+	 */
+	int round_items;
+
+	bool unreported; /* leave the progress counter alone */
 	void *arg;
 
-	/* On any thread, with an even share of the arena. */
+	/* Runs on any thread, in that thread's own part of the arena. */
 	AnnkStatus (*task)(void *arg, Size item, const AnnkTeam *serial,
 					   AnnkArena arena);
 
-	/* Optional: on the backend, before the round of these items. */
+	/* Optional: the backend calls it before the round of these items. */
 	void (*prepare)(void *arg, Size first, Size end);
 
-	/* Optional: beside each round. */
+	/* Optional: the backend runs it in each round, while the workers begin. */
 	AnnkBackendStep backend_step;
 } AnnkBuildJob;
 
-/* The arena that gives each of the threads that much. */
+/* The size of an arena that gives each thread "task_memory". */
 static inline Size
 annk_build_job_memory(Size task_memory, int threads)
 {
 	return threads * (task_memory + 2 * ANNK_CACHE_LINE);
 }
 
-/* The most threads for which a step fits in the workspace. */
+/* The most threads, but at least 1, whose memory() fits in the workspace. */
 extern int annk_build_threads(const AnnkBuild *build,
 							  Size (*memory)(const AnnkBuild *, int threads));
 
+/* Runs the job to its end, or raises an error. */
 extern void annk_build_run(AnnkBuild *build, const AnnkBuildJob *job,
 						   AnnkArena arena);
 

@@ -1,8 +1,11 @@
 /*
  * link.c
- *	  Finds candidate edges among each cluster's members and guests.
+ *	  Finds candidate edges among each cluster's members, primary and
+ *	  secondary.
  *
- * This step computes the most, so the backend spends it writing the index.
+ * A node gets a reservoir of candidates in each of its clusters, and the edge
+ * log carries those to prune.c.  This step computes the most, so the backend
+ * writes the index's other arrays while the workers link.
  */
 #include "postgres.h"
 
@@ -31,7 +34,10 @@ typedef struct Task
 	const AnnkTeam *serial;
 } Task;
 
-/* A point that overflowed the halves counts as zero. */
+/*
+ * Widens the points of some nodes.  One that overflowed half precision becomes
+ * zero.
+ */
 static AnnkStatus
 load_points(const AnnkBuild *build, const AnnkPiece *piece,
 			float *const *points, AnnkArena arena)
@@ -52,6 +58,7 @@ load_points(const AnnkBuild *build, const AnnkPiece *piece,
 	return ANNK_DONE;
 }
 
+/* Runs PiPNN over a piece, and adds its nodes' reservoirs to the edge log. */
 static AnnkStatus
 link_piece(void *arg, const AnnkPiece *piece, AnnkArena arena)
 {
@@ -100,7 +107,10 @@ link_cluster(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 	return annk_visit_pieces(&work, item, arena);
 }
 
-/* The writing keeps pace with the linking. */
+/*
+ * Reserves the round's space in the edge log, and lets the writer get as far
+ * through the index as this round gets through the members.
+ */
 static void
 prepare_round(void *arg, Size first, Size end)
 {
@@ -108,7 +118,7 @@ prepare_round(void *arg, Size first, Size end)
 	const AnnkBuild *build = linking->build;
 	const uint64 *starts = linking->members.starts;
 
-	annk_edge_log_expect(build->edges, starts[end] - starts[first]);
+	annk_edge_log_reserve(build->edges, starts[end] - starts[first]);
 	linking->writer.share =
 		(double) starts[end] / Max(starts[build->clusters], 1);
 }

@@ -2,9 +2,12 @@
  * memory_plan.c
  *	  Fits a build into maintenance_work_mem.
  *
- * The steps share one workspace, and the spools get what it leaves.
- * Sizes are chosen so that two threads fit, however many there are, because
- * they shape the index.  A step then runs as many threads as do fit.
+ * The steps share one workspace, and the spools get what it leaves.  The sizes
+ * in the plan shape the index, so they must not depend on the number of
+ * threads.  They are chosen for a fixed number, and each step then runs as many
+ * threads as fit.
+ *
+ * None of the tuning constants here was measured: each is a guess.
  */
 #include "postgres.h"
 
@@ -16,29 +19,47 @@
 #include "build/points.h"
 #include "build/state.h"
 
+/* More would keep more threads busy in little memory, but on smaller pieces. */
 #define PLANNED_THREADS 2
 
+/*
+ * Bounds on a spool's I/O buffer, which trades memory for fewer system calls.
+ */
 #define LEAST_BUFFER_BYTES ((Size) 16 * 1024)
 #define MOST_BUFFER_BYTES ((Size) 256 * 1024)
 
-/* Sampled rows for each cluster.  Below the least, fewer clusters serve better.
+/*
+ * Rows that k-means trains on.  More give better centres, and take longer.
+ * When memory is short the sample shrinks to the least for each cluster, and
+ * after that the clusters become fewer.
  */
 #define SAMPLE_PER_CLUSTER 48
 #define LEAST_SAMPLE_PER_CLUSTER 8
 #define LEAST_SAMPLE 1024
 
-/* A cluster may be this many times the automatic size and stay in one piece. */
+/*
+ * A piece can hold this many times sqrt(rows), the mean size of a cluster by
+ * default.  Larger pieces take more memory and time.  Smaller ones divide more
+ * clusters, and no edge or cell is found across such a division.
+ */
 #define CLUSTER_SLACK 8
 #define LEAST_PIECE_ROWS 64
 #define MOST_PIECE_ROWS 100000
 
+/*
+ * Nodes that one task prunes.  Larger buckets read the edge log in fewer
+ * segments, and take more memory.
+ */
 #define BUCKET_NODES 1024
 #define LEAST_BUCKET_NODES 16
 
-/* A bucket's nodes have about this many distinct candidates each. */
+/*
+ * Sizes the cache of points in prune.c, for each node of a bucket.  A smaller
+ * cache is refilled from the file more often.
+ */
 #define POINTS_PER_NODE 16
 
-/* The arrays by cluster that outlive a step. */
+/* The arrays outside the workspace: cluster_lists, first_cells and starts. */
 #define BYTES_PER_CLUSTER (2 * sizeof(uint32) + sizeof(uint64))
 
 typedef Size (*StepMemory)(const AnnkBuild *build, int threads);
@@ -47,7 +68,11 @@ static const StepMemory steps[] = {
 	annk_build_train_memory, annk_build_assign_memory, annk_build_cut_memory,
 	annk_build_link_memory, annk_build_prune_memory};
 
-/* What is left beside the loader's pages, which a small setting leaves out. */
+/*
+ * The bytes that a build may plan with.  The loader's page buffers are taken
+ * off, but no more than a sixteenth, so that a small setting still leaves
+ * something.
+ */
 Size
 annk_build_usable_memory(int64 kilobytes)
 {
@@ -56,7 +81,7 @@ annk_build_usable_memory(int64 kilobytes)
 	return bytes - Min(ANNK_LOADER_MEMORY, bytes / 16);
 }
 
-/* Enough for one record of any spool. */
+/* The size of an I/O buffer, which holds at least one record of any spool. */
 Size
 annk_build_buffer_bytes(const AnnkBuild *build)
 {
@@ -70,12 +95,17 @@ annk_build_buffer_bytes(const AnnkBuild *build)
 	return MAXALIGN(bytes);
 }
 
+/* About an eighth less, but not below "least". */
 static int
 shrunk(int value, int least)
 {
 	return Max(value - value / 8 - 1, least);
 }
 
+/*
+ * Lowers *value, a field of build->plan, until the step fits in the budget or
+ * the value is "least".
+ */
 static void
 shrink_to_fit(AnnkBuild *build, StepMemory step, Size budget, int *value,
 			  int least)
@@ -90,6 +120,7 @@ sample_for(const AnnkBuild *build, int per_cluster)
 	return Min((uint64) build->plan.clusters * per_cluster, build->row_count);
 }
 
+/* The workspace of the two steps that hold every centre. */
 static Size
 centres_memory(const AnnkBuild *build, int threads)
 {
@@ -97,7 +128,10 @@ centres_memory(const AnnkBuild *build, int threads)
 			   annk_build_assign_memory(build, threads));
 }
 
-/* Gives up sampled rows first, then clusters that the user did not ask for. */
+/*
+ * Sizes the sample, and lowers the number of clusters if their centres do not
+ * fit.  There are never fewer than the lists that the user asked for.
+ */
 static void
 plan_clusters(AnnkBuild *build, Size budget)
 {
@@ -120,15 +154,20 @@ plan_clusters(AnnkBuild *build, Size budget)
 				  plan->clusters);
 }
 
-/* The list of each bucket's last segment takes at most a sixteenth. */
+/*
+ * The edge log keeps a word for each bucket.  Buckets must be large enough that
+ * those words take at most a sixteenth of the memory.
+ */
 static int
 least_bucket_nodes(const AnnkBuild *build)
 {
 	Size buckets = build->memory / 16 / sizeof(uint64);
 
+	Assert(buckets > 0); /* maintenance_work_mem is at least 64kB */
 	return Max(annk_share_count(build->row_count, buckets), LEAST_BUCKET_NODES);
 }
 
+/* Sizes the buckets to half the budget, and the cache of points to the rest. */
 static void
 plan_buckets(AnnkBuild *build, Size budget)
 {
@@ -147,6 +186,7 @@ plan_buckets(AnnkBuild *build, Size budget)
 				  least_points);
 }
 
+/* The most that any step needs. */
 static Size
 workspace_for(const AnnkBuild *build, int threads)
 {
@@ -165,8 +205,9 @@ piece_rows(const AnnkBuild *build, uint64 wanted)
 }
 
 /*
- * Fills in build->plan, beside spools that hold "taken" of the memory.  Returns
- * what the workspace and further spools may share, or 0 if that is too little.
+ * Fills in build->plan, given that spools hold "taken" bytes of the memory.
+ * Returns the bytes that the workspace and further spools may share, or 0 if
+ * even the smallest plan does not fit on one thread.
  */
 static Size
 make_plan(AnnkBuild *build, Size taken)
@@ -180,6 +221,8 @@ make_plan(AnnkBuild *build, Size taken)
 	plan->lists = build->asked_lists > 0
 					  ? (int) Min((uint32) build->asked_lists, build->row_count)
 					  : automatic;
+
+	/* Linking is slow in very large lists, so those are several clusters. */
 	plan->clusters = plan->lists < automatic / 4 ? automatic : plan->lists;
 
 	taken += (plan->clusters + 2) * BYTES_PER_CLUSTER +
@@ -202,6 +245,7 @@ make_plan(AnnkBuild *build, Size taken)
 	return workspace_for(build, 1) <= budget ? budget : 0;
 }
 
+/* Raises the error, after finding a setting at which the build would fit. */
 static void
 report_too_little_memory(AnnkBuild *build)
 {
@@ -228,7 +272,10 @@ report_too_little_memory(AnnkBuild *build)
 			 : errhint("Increase maintenance_work_mem.")));
 }
 
-/* Sets the plan, and allocates the workspace. */
+/*
+ * Sets build->plan and allocates the workspace, once the rows have been read.
+ * Moves the rows to a file if no plan fits beside them.
+ */
 void
 annk_build_plan(AnnkBuild *build)
 {

@@ -1,17 +1,24 @@
 /*
  * pieces.c
- *	  Visits a cluster of any size in pieces that fit in memory.
+ *	  Visits a cluster of any size, in pieces that fit in memory.
  *
- * Most clusters are one piece.  A larger one is read a window of several pieces
- *at a time.  So that neighbours tend to share a piece, the window's records are
- * ordered by the nearest of a few leaders before it is divided.
+ * Most clusters are one piece.  A larger one is read a *window* at a time,
+ * which is the records of several pieces without their points.  So that near
+ * rows tend to share a piece, a few of the window's rows are picked as leaders,
+ * the records are ordered by their nearest leader, and that order is divided
+ * into pieces.
  */
 #include "postgres.h"
 
+#include "base/assert.h"
 #include "build/pieces.h"
 #include "build/points.h"
 #include "kernels/kernels.h"
 
+/*
+ * Longer windows and more leaders keep more neighbours together, and cost
+ * memory and comparisons.  Both are guesses, and must fit in a uint8.
+ */
 #define WINDOW_PIECES 16
 #define MOST_LEADERS 64
 
@@ -19,8 +26,8 @@ typedef struct Window
 {
 	AnnkPiece all;
 	int pieces;
-	int ends[WINDOW_PIECES];
-	uint8 *labels; /* by record: its leader, and later its piece */
+	int ends[WINDOW_PIECES]; /* the records up to the end of each piece */
+	uint8 *labels;           /* by record: its leader, and later its piece */
 } Window;
 
 static int
@@ -29,6 +36,9 @@ leader_count(int capacity)
 	return Min(MOST_LEADERS, Max(capacity / 8, 1));
 }
 
+/*
+ * Labels each record with its nearest leader.  Leaders are evenly spaced rows.
+ */
 static AnnkStatus
 label_with_leaders(const AnnkPieceWork *work, Window *window, AnnkArena arena)
 {
@@ -45,6 +55,7 @@ label_with_leaders(const AnnkPieceWork *work, Window *window, AnnkArena arena)
 	int32 nearest[MOST_LEADERS];
 	AnnkStatus status;
 
+	ANNK_ASSERT(window->all.count >= leaders);
 	some.stride *= window->all.count / leaders;
 	some.count = leaders;
 	if ((status = work->load(build, &some, points, arena)) != ANNK_DONE)
@@ -70,6 +81,9 @@ label_with_leaders(const AnnkPieceWork *work, Window *window, AnnkArena arena)
 	return ANNK_DONE;
 }
 
+/*
+ * Replaces each label with the piece that its record falls in, by leader order.
+ */
 static void
 label_with_pieces(Window *window)
 {

@@ -7,15 +7,15 @@
 
 #include "build/state.h"
 
-/* Rows to project, and where to put the results. */
+/* The rows to turn into points, and where to put the results. */
 typedef struct AnnkProjection
 {
 	const uint32 *rows; /* fastest in ascending order */
 	int stride;         /* from one row number to the next */
 	int count;
-	float *const *points;  /* zero for an outlier */
+	float *const *points;  /* an outlier's is set to zero */
 	ItemPointerData *tids; /* or NULL */
-	bool *placed;          /* or NULL */
+	bool *placed;          /* false for an outlier; or NULL */
 } AnnkProjection;
 
 extern Size annk_build_project_memory(const AnnkBuild *build);
@@ -23,7 +23,10 @@ extern AnnkStatus annk_build_project(const AnnkBuild *build,
 									 const AnnkProjection *projection,
 									 AnnkArena arena);
 
-/* A cursor whose buffer, of build->buffer_bytes, is NULL if none was left. */
+/*
+ * Makes a cursor, with a buffer from the arena.  The caller must check that the
+ * buffer is not NULL.
+ */
 static inline AnnkSpoolCursor
 annk_build_cursor(const AnnkBuild *build, AnnkSpool *spool,
 				  const uint32 *numbers, int stride, uint32 count,
@@ -38,14 +41,17 @@ annk_build_cursor(const AnnkBuild *build, AnnkSpool *spool,
 							 .buffer_bytes = build->buffer_bytes};
 }
 
-/* Where share "i" starts, when "total" is split evenly into "shares". */
+/*
+ * Where range "i" starts, when "total" items are divided into "shares" even
+ * ranges.
+ */
 static inline uint64
 annk_share_start(uint64 total, uint64 shares, uint64 i)
 {
 	return total / shares * i + total % shares * i / shares;
 }
 
-/* How many shares of at most "size" it takes. */
+/* How many ranges of at most "size" items it takes to hold "total". */
 static inline uint64
 annk_share_count(uint64 total, uint64 size)
 {

@@ -1,15 +1,17 @@
 /*
  * prune.c
- *	  Merges each node's reservoirs, prunes them to its edges, and writes the
- *	  links.
+ *	  Merges each node's reservoirs, prunes the candidates to its final edges,
+ *	  and writes the links.
  *
- * The backend writes one round's links while the threads prune the next.
+ * A task does a bucket of consecutive nodes.  The backend writes one round's
+ * links while the workers prune the next round's.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
+#include "base/assert.h"
 #include "graph/prune.h"
 #include "common/backend.h"
 #include "build/edge_log.h"
@@ -24,8 +26,13 @@
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
-#define ROUND_BUCKETS 8 /* for each thread */
+/*
+ * Buckets in a round, for each thread.  More leave threads idle less often, and
+ * make the two batches larger; a guess.
+ */
+#define ROUND_BUCKETS 8
 
+/* The links of one round. */
 typedef struct Batch
 {
 	char *links;
@@ -39,10 +46,13 @@ typedef struct Pruning
 	Size link_bytes;
 	Batch filling;
 	Batch writing;
-	uint32 written; /* of that batch */
+	uint32 written; /* links of "writing" so far */
 } Pruning;
 
-/* The points that a run of nodes needs, when the spool is in a file. */
+/*
+ * The points that some of a bucket's nodes need: their own and their
+ * candidates'.  Used only when the points' spool is in a file.
+ */
 typedef struct PointCache
 {
 	int count;
@@ -50,6 +60,7 @@ typedef struct PointCache
 	const void **halves; /* by position in "nodes" */
 	void *copies;
 
+	/* A hash table with linear probing, from node to position. */
 	uint32 mask;
 	struct
 	{
@@ -77,6 +88,7 @@ index_slots(const AnnkBuild *build)
 	return pg_nextpower2_32(2 * build->plan.prune_points);
 }
 
+/* The hash slot that has the node, or else the empty one where it would go. */
 static uint32
 cache_slot(const PointCache *cache, uint32 node)
 {
@@ -88,6 +100,7 @@ cache_slot(const PointCache *cache, uint32 node)
 	return slot;
 }
 
+/* Adds a node to those whose points are to be read, unless it is there. */
 static void
 cache_want(PointCache *cache, uint32 node)
 {
@@ -97,7 +110,11 @@ cache_want(PointCache *cache, uint32 node)
 		cache->index[slot].node = cache->nodes[cache->count++] = node;
 }
 
-/* Readies the points of the nodes from "first" up to the one returned. */
+/*
+ * Reads the points that the bucket's nodes need, from position "first" on and
+ * for as many as the cache holds.  Returns the position at which to call it
+ * again.
+ */
 static int
 fill_cache(Bucket *bucket, int first)
 {
@@ -127,6 +144,8 @@ fill_cache(Bucket *bucket, int first)
 			cache_want(cache, annk_slot_node(reservoir[i]));
 	}
 
+	ANNK_ASSERT(end > first);
+
 	sort_nodes(cache->nodes, cache->count);
 	for (int i = 0; i < cache->count; i++)
 		cache->index[cache_slot(cache, cache->nodes[i])].position = i;
@@ -146,7 +165,9 @@ halves_of(const Bucket *bucket, uint32 node)
 	return cache->halves[cache->index[cache_slot(cache, node)].position];
 }
 
-/* Valid until the next call. */
+/*
+ * Returns a node with its point as floats, which are valid until the next call.
+ */
 static AnnkCandidate
 widen(const Bucket *bucket, uint32 node)
 {
@@ -162,7 +183,9 @@ prefetch_candidate(const AnnkBuild *build, AnnkSlot slot)
 		annk_spool_prefetch(build->points, annk_slot_node(slot));
 }
 
-/* Returns the number of edges.  Meanwhile the next node's points are fetched.
+/*
+ * Chooses the edges of the node at a position in the bucket, and returns how
+ * many.  Also prefetches the points of the next node's candidates.
  */
 static int
 prune_node(const Bucket *bucket, int position, uint32 *edges)
@@ -184,6 +207,7 @@ prune_node(const Bucket *bucket, int position, uint32 *edges)
 	return annk_pruner_finish(bucket->pruner, build->graph.degree, edges);
 }
 
+/* Takes a task's memory from the arena.  Returns false if that is too small. */
 static bool
 take_bucket(const AnnkBuild *build, AnnkArena *arena, Bucket *bucket)
 {
@@ -225,6 +249,7 @@ bucket_memory(const AnnkBuild *build)
 		   annk_arena_cost(build->plan.bucket_nodes * sizeof(ItemPointerData));
 }
 
+/* A task: puts the links of one bucket in the batch that is being filled. */
 static AnnkStatus
 prune_bucket(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
@@ -264,6 +289,10 @@ prune_bucket(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 	return ANNK_DONE;
 }
 
+/*
+ * The backend's step: writes a bucket of the last round's links, if any is
+ * left.
+ */
 static bool
 write_some(void *arg)
 {
@@ -288,7 +317,10 @@ write_rest(Pruning *pruning)
 		CHECK_FOR_INTERRUPTS();
 }
 
-/* Turns to writing what has been filled, and to filling these buckets. */
+/*
+ * Begins the round of buckets "first" up to "end".  The batch that was just
+ * filled becomes the one to write.
+ */
 static void
 swap_batches(void *arg, Size first, Size end)
 {

@@ -1,9 +1,10 @@
 /*
  * spool.c
- *	  Tables of fixed-size records, in memory or in temporary files.
+ *	  Arrays of fixed-size records, in memory or in temporary files.
  *
- * fd.c is not thread-safe, so threads use a duplicate of the descriptor.  The
- * file is extended only through fd.c, which enforces temp_file_limit.
+ * fd.c is not thread-safe, and may close a file at any time, so threads use a
+ * duplicate of the descriptor.  The file is extended only through fd.c, which
+ * enforces temp_file_limit.
  */
 #include "postgres.h"
 
@@ -16,16 +17,23 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
+#include "base/assert.h"
 #include "common/backend.h"
 #include "build/spool.h"
 
-/* Reading this many unwanted bytes costs about as much as a system call. */
+/*
+ * A cursor reads through a gap of this many bytes rather than make another
+ * system call.  A guess.
+ */
 #define COALESCED_GAP 4096
 
-/* What a spill writes between checks for interrupts. */
+/* The bytes that spill() writes between checks for interrupts; a guess. */
 #define SPILL_STEP ((Size) 1024 * 1024)
 
-/* The CPU's own prefetcher follows on from here. */
+/*
+ * How much of a record a cursor prefetches, and how far ahead.  More hides more
+ * latency but evicts more, and the CPU follows on by itself.  Both are guesses.
+ */
 #define PREFETCHED_BYTES 2048
 #define PREFETCHED_RECORDS_AHEAD 4
 
@@ -42,6 +50,7 @@ annk_spool_set_init(AnnkSpoolSet *set, Size memory)
 	atomic_init(&set->write_errno, 0);
 }
 
+/* Serves interrupts, and raises an error if any read or write has failed. */
 void
 annk_spool_check(AnnkSpoolSet *set)
 {
@@ -95,7 +104,9 @@ read_file(AnnkSpool *spool, off_t offset, char *data, Size bytes)
 	}
 }
 
-/* Writes a byte past the last record, which leaves a hole for the rest. */
+/*
+ * Extends the file by writing a byte past the last record, which leaves a hole.
+ */
 static void
 extend_file(AnnkSpool *spool, uint64 records)
 {
@@ -123,7 +134,7 @@ open_file(AnnkSpool *spool)
 {
 	PrepareTempTablespaces();
 
-	/* This may close other files, so it comes first. */
+	/* This may close fd.c's descriptors, so it must precede the opening. */
 	ReserveExternalFD();
 	PG_TRY();
 	{
@@ -197,8 +208,9 @@ annk_spool_set_bytes(AnnkSpoolSet *set)
 }
 
 /*
- * Huge pages save most of the page faults and TLB misses.  The advice covers
- * every page touched, since a mapping that it split could not be resized.
+ * Asks for huge pages, which save most of the page faults and TLB misses.  The
+ * advice covers every page that the block touches: advice for only some would
+ * split the mapping, which realloc() could then not resize in place.
  */
 static void
 advise_huge_pages(char *memory, Size bytes)
@@ -220,7 +232,9 @@ annk_spool_allocate(AnnkSpoolSet *set, Size bytes)
 	return memory;
 }
 
-/* Returns false if the set cannot spare that much. */
+/*
+ * Grows the spool to at least "needed" bytes.  False if the budget forbids it.
+ */
 static bool
 grow_memory(AnnkSpool *spool, uint64 needed)
 {
@@ -243,10 +257,11 @@ grow_memory(AnnkSpool *spool, uint64 needed)
 	return true;
 }
 
-/* Makes room for that many records in all.  New ones are undefined. */
+/* Grows the spool to that many records in all.  The new ones are undefined. */
 void
 annk_spool_reserve(AnnkSpool *spool, uint64 records)
 {
+	Assert(!annk_team_is_worker());
 	if (records <= spool->reserved)
 		return;
 	if (annk_spool_in_memory(spool) &&
@@ -305,6 +320,7 @@ annk_spool_write(AnnkSpool *spool, uint64 first, Size count,
 	uint64 offset = first * spool->record_bytes;
 	Size bytes = count * spool->record_bytes;
 
+	ANNK_ASSERT(first + count <= spool->reserved);
 	if (!annk_spool_in_memory(spool))
 		write_file(spool, offset, records, bytes);
 	else if (bytes > 0)
@@ -316,13 +332,17 @@ annk_spool_read(AnnkSpool *spool, uint64 first, Size count, void *buffer)
 {
 	uint64 offset = first * spool->record_bytes;
 
+	ANNK_ASSERT(first + count <= spool->reserved);
 	if (annk_spool_in_memory(spool))
 		return spool->memory + offset;
 	read_file(spool, offset, buffer, count * spool->record_bytes);
 	return buffer;
 }
 
-/* Reads the next record, and those after it that are worth reading too. */
+/*
+ * Reads the cursor's next record into its buffer, together with the wanted
+ * records after it that lie close enough.
+ */
 static void
 read_run(AnnkSpoolCursor *cursor)
 {
@@ -332,6 +352,7 @@ read_run(AnnkSpoolCursor *cursor)
 	uint32 first = cursor->numbers[0];
 	uint32 last = first;
 
+	ANNK_ASSERT(most >= 1);
 	for (Size i = 1; i < cursor->left; i++)
 	{
 		uint32 number = cursor->numbers[i * cursor->stride];

@@ -1,14 +1,19 @@
 /*
  * state.h
- *	  What the steps of a build share.  docs/build.md describes them.
+ *	  What the steps of a build share.  docs/build.md describes the steps.
  *
- * A *row* is a vector's number in the order of the heap.  A *cluster* is one
- * cluster of rows: the unit of work.  Each list is one cluster, unless the user
- * asked for so few lists that each takes several.  A cluster that does not fit
- *in a thread's memory is worked on in *pieces*.
+ * A *row* is a vector's number in heap order.  A *node* is its number in the
+ * index, which is known once the cells are cut.
  *
- * Whatever grows with the rows is in a spool.  Nothing that shapes the
- * index may depend on the number of threads, or on where a spool lies.
+ * A *cluster* is the rows that are nearest to one trained centre, and is what a
+ * thread works on at a time.  Each list is one cluster, unless the user asked
+ * for so few lists that each is made of several.  A row is stored in its
+ * nearest cluster, the *primary* one.  It is also a *secondary* member of the
+ * next few, so that it gets edges across their borders.  A cluster that does
+ * not fit in a thread's memory is worked on in *pieces*.
+ *
+ * Whatever grows with the rows is kept in a spool (spool.h).  The index must
+ * not depend on the number of threads, or on which spools are in memory.
  */
 #ifndef ANNK_BUILD_STATE_H
 #define ANNK_BUILD_STATE_H
@@ -22,6 +27,7 @@
 #include "build/spool.h"
 #include "store/loader.h"
 
+/* A vector as the column holds it, with its heap TID. */
 typedef struct AnnkBuildRow
 {
 	ItemPointerData tid;
@@ -29,14 +35,18 @@ typedef struct AnnkBuildRow
 	char elements[FLEXIBLE_ARRAY_MEMBER];
 } AnnkBuildRow;
 
-/* Where a row belongs.  An outlier's home is the cluster after the last. */
+/*
+ * A row's nearest clusters, the primary one first.  An outlier is in no
+ * cluster: its first number is build->clusters, so that it sorts last, and the
+ * others are ANNK_NONE.
+ */
 typedef struct AnnkBuildAssignment
 {
 	uint32 row;
-	uint32 clusters[FLEXIBLE_ARRAY_MEMBER]; /* home, then hosts or ANNK_NONE */
+	uint32 clusters[FLEXIBLE_ARRAY_MEMBER];
 } AnnkBuildAssignment;
 
-/* A cell is a run of nodes. */
+/* In a new index, the nodes of a cell are consecutive. */
 typedef struct AnnkBuildCell
 {
 	uint32 list;
@@ -48,13 +58,13 @@ typedef struct AnnkBuildCell
 /* Sizes that are chosen to fit the memory. */
 typedef struct AnnkBuildPlan
 {
-	int lists;    /* to aim for */
-	int clusters; /* likewise */
-	int sample;
-	int cut_rows;     /* most in a piece that is cut into cells */
-	int link_rows;    /* most in a piece that is linked */
+	int lists;        /* k-means may find fewer */
+	int clusters;     /* likewise */
+	int sample;       /* rows that k-means trains on */
+	int cut_rows;     /* most rows in a piece that is cut into cells */
+	int link_rows;    /* most rows in a piece that is linked */
 	int bucket_nodes; /* consecutive nodes that are pruned by one task */
-	int prune_points; /* most that such a task holds */
+	int prune_points; /* most points that such a task caches */
 } AnnkBuildPlan;
 
 typedef struct AnnkBuild
@@ -69,8 +79,8 @@ typedef struct AnnkBuild
 	AnnkLoader *loader;
 
 	int threads;
-	Size memory;
-	Size buffer_bytes; /* of any buffer that spools are streamed through */
+	Size memory;       /* for the workspace and the spools together */
+	Size buffer_bytes; /* of each buffer for reading or writing a spool */
 	AnnkSpoolSet spools;
 	AnnkBuildPlan plan;
 	AnnkArena workspace; /* each step has the whole of it */
@@ -87,11 +97,11 @@ typedef struct AnnkBuild
 	int clusters_per_row;  /* in an AnnkBuildAssignment */
 	uint32 *cluster_lists; /* each cluster's list, ascending */
 
-	/* From cutting; by node, cell or list. */
-	uint32 placed_count; /* the nodes from here on are outliers */
-	AnnkSpool *assignments;
+	/* From cutting.  The spools are indexed by node, cell or list. */
+	uint32 placed_count;    /* the nodes from here on are outliers */
+	AnnkSpool *assignments; /* AnnkBuildAssignment */
 	AnnkSpool *tids;
-	AnnkSpool *points;               /* in halves */
+	AnnkSpool *points;               /* as half-precision floats */
 	AnnkSpool *cells;                /* AnnkBuildCell */
 	AnnkSpool *records[ANNK_ARRAYS]; /* ready for the loader, or NULL */
 
@@ -113,7 +123,7 @@ annk_build_points_memory(const AnnkBuild *build, Size count)
 		   annk_arena_cost(count * sizeof(float *));
 }
 
-/* NULL if the arena is too small. */
+/* Takes "count" points, and returns their pointers, or NULL if that fails. */
 static inline float **
 annk_build_take_points(const AnnkBuild *build, AnnkArena *arena, Size count)
 {
@@ -143,7 +153,7 @@ extern void annk_build_plan(AnnkBuild *build);
 extern Size annk_build_train_memory(const AnnkBuild *build, int threads);
 extern const float *annk_build_train(AnnkBuild *build, AnnkArena *arena);
 
-/* assign.c: returns each row's assignment. */
+/* assign.c: returns a spool with an AnnkBuildAssignment for each row. */
 extern Size annk_build_assign_memory(const AnnkBuild *build, int threads);
 extern AnnkSpool *annk_build_assign(AnnkBuild *build, const float *centres,
 									AnnkArena arena);
@@ -152,7 +162,7 @@ extern AnnkSpool *annk_build_assign(AnnkBuild *build, const float *centres,
 extern Size annk_build_cut_memory(const AnnkBuild *build, int threads);
 extern void annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments);
 
-/* link.c: meanwhile writes all but the links. */
+/* link.c: also writes every array of the index but the links. */
 extern Size annk_build_link_memory(const AnnkBuild *build, int threads);
 extern void annk_build_link(AnnkBuild *build);
 

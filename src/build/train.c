@@ -10,10 +10,15 @@
 #include "build/job.h"
 #include "build/points.h"
 
-/* Fitting is serial, so wide vectors get fewer rows. */
+/*
+ * The origin and the scale are fitted to this many elements in all, on one
+ * thread, so wide vectors get fewer rows.  Trades time against the accuracy of
+ * the origin; both figures are guesses.
+ */
 #define FITTED_ELEMENTS (1 << 19)
 #define LEAST_FITTED_ROWS 256
 
+/* Rows for each task.  Trades overhead against even loads; a guess. */
 #define PROJECTED_BY_TASK 256
 
 typedef struct Sample
@@ -22,7 +27,7 @@ typedef struct Sample
 	int count;
 	uint32 *rows;
 	float **points;
-	bool *placed;
+	bool *placed; /* false for an outlier */
 } Sample;
 
 static AnnkKmeans
@@ -37,7 +42,7 @@ kmeans_of(const AnnkBuild *build, int count, int k)
 		.spherical = annk_metrics[build->space.metric].by_product};
 }
 
-/* One row from each of "count" equal stretches of the spool. */
+/* Picks a random row from each of "count" equal ranges, so the rows ascend. */
 static void
 choose_rows(const AnnkBuild *build, int count, uint32 *rows)
 {
@@ -52,7 +57,10 @@ choose_rows(const AnnkBuild *build, int count, uint32 *rows)
 	}
 }
 
-/* Needs less memory than the sample does. */
+/*
+ * Sets the space's origin and scale.  This needs less of the arena than
+ * take_sample() does, so annk_build_train_memory() does not count it.
+ */
 static void
 fit_space(AnnkBuild *build, AnnkArena arena)
 {
@@ -97,7 +105,10 @@ project_some(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 	return annk_build_project(sample->build, &projection, arena);
 }
 
-/* The sample has no outlier, unless that would leave it empty. */
+/*
+ * Turns sampled rows into points, in the arena.  Outliers are left out, but one
+ * zero point is kept if there is nothing else.
+ */
 static Sample
 take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
 {
@@ -127,6 +138,7 @@ take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
 	return sample;
 }
 
+/* Fills "centres" by k-means, and sets build->clusters. */
 static void
 train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
 			   float *centres)
@@ -141,7 +153,11 @@ train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
 	build->clusters = clustering.k;
 }
 
-/* Clusters the clusters into fewer lists, and sorts their centres by list. */
+/*
+ * For a build with fewer lists than clusters.  Groups the centres into lists by
+ * k-means, renumbers the clusters so that those of a list are consecutive, and
+ * fills build->cluster_lists.
+ */
 static void
 group_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
 			   float *centres)

@@ -1,6 +1,6 @@
 /*
  * write.c
- *	  Hands the records of a build, but for its edges, to the loader.
+ *	  Passes the records of a build to the loader.
  */
 #include "postgres.h"
 
@@ -10,7 +10,10 @@
 #include "build/points.h"
 #include "build/write.h"
 
-/* "nodes" counts up from first_node, or is all ANNK_NONE if that is. */
+/*
+ * Writes a cell of consecutive nodes.  If first_node is ANNK_NONE, its rows
+ * have TIDs but no nodes.
+ */
 static void
 append_cell(AnnkBuild *build, const AnnkBuildCell *run,
 			const ItemPointerData *tids)
@@ -20,6 +23,7 @@ append_cell(AnnkBuild *build, const AnnkBuildCell *run,
 					 .count = run->count,
 					 .summarised = run->count};
 
+	Assert(run->count <= ANNK_CELL_CAPACITY);
 	for (uint32 i = 0; i < run->count; i++)
 	{
 		cell.nodes[i] =
@@ -59,6 +63,7 @@ write_vectors(AnnkBuildWriter *writer, uint32 first, uint32 left)
 							  .buffer = writer->buffer,
 							  .buffer_bytes = build->buffer_bytes};
 
+	Assert(count > 0); /* by annk_build_buffer_bytes() */
 	while (cursor.left > 0)
 	{
 		const AnnkBuildRow *row = annk_spool_next(&cursor);
@@ -95,6 +100,7 @@ write_records(AnnkBuildWriter *writer, AnnkArray array, uint32 first,
 	return count;
 }
 
+/* How many records of an array the writer has to write in all. */
 static uint32
 records_in(const AnnkBuild *build, AnnkArray array)
 {
@@ -177,7 +183,10 @@ annk_build_write_untrained(AnnkBuild *build)
 	pfree(buffer);
 }
 
-/* "zeros" stands for the codes and centres that such rows do not have. */
+/*
+ * Writes one chain of unlisted rows.  They have no codes or cell centres, but
+ * those arrays are indexed by node and cell, so "zeros" fills their places.
+ */
 static void
 write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
 {

@@ -13,7 +13,7 @@
 typedef struct CellCheck
 {
 	AnnkCheck *check;
-	bool *reached; /* by cell: a byte for every half page */
+	bool *reached; /* by cell; small beside the index, so not budgeted */
 	float *centre;
 } CellCheck;
 
@@ -30,6 +30,7 @@ check_centre(CellCheck *state, AnnkArray array, uint32 number)
 						array == ANNK_LIST_CENTRES ? "list" : "cell", number);
 }
 
+/* Checks a cell's entries, and records them for the later steps. */
 static void
 check_entries(AnnkCheck *check, uint32 number, const AnnkCell *cell)
 {
@@ -62,7 +63,10 @@ check_entries(AnnkCheck *check, uint32 number, const AnnkCell *cell)
 	}
 }
 
-/* Follows a chain, whose start is in block "from". */
+/*
+ * Follows a chain of cells from "number", and checks that each belongs to
+ * "list".  "from" is the block that points to the first, for the error.
+ */
 static void
 check_chain(CellCheck *state, uint32 list, uint32 number, BlockNumber from)
 {
@@ -124,6 +128,7 @@ check_lists(CellCheck *state)
 		annk_check_fail_meta(check, "A trained index has no list in use.");
 }
 
+/* Checks a chain of unlisted rows, and that its open cell is one of its own. */
 static void
 check_unlisted(CellCheck *state, AnnkUnlistedKind kind)
 {
@@ -137,7 +142,7 @@ check_unlisted(CellCheck *state, AnnkUnlistedKind kind)
 			? chain.open_cell != ANNK_NONE
 			: !may_be_open || !state->reached[chain.open_cell])
 		annk_check_fail_meta(state->check,
-							 "The open cell of aside chain %d is not in it.",
+							 "The open cell of unlisted chain %d is not in it.",
 							 kind);
 }
 

@@ -12,16 +12,7 @@
 #include "check/state.h"
 #include "write/writer.h"
 
-bool
-annk_floats_are_finite(const float *values, Size count)
-{
-	for (Size i = 0; i < count; i++)
-		if (!isfinite(values[i]))
-			return false;
-	return true;
-}
-
-/* An infinite effort is that of a recall which was never reached. */
+/* Infinity is valid: it is the effort for a recall that was never reached. */
 static bool
 curves_are_numbers(const AnnkCurves curves)
 {
@@ -48,7 +39,7 @@ check_calibration(AnnkCheck *check)
 									"than there have been.");
 }
 
-/* Whatever is checked each time that the metapage is locked is left out. */
+/* Checks what is not checked anyway each time that the metapage is read. */
 static void
 check_metapage(AnnkCheck *check)
 {
@@ -63,7 +54,8 @@ check_metapage(AnnkCheck *check)
 	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
 		has_pending |= meta->pending[pending].count > 0;
 	if (!annk_meta_is_trained(meta) && (has_pending || meta->lists > 0))
-		annk_check_fail_meta(check, "An untrained index has lists or a tail.");
+		annk_check_fail_meta(check,
+							 "An untrained index has lists or pending nodes.");
 	check_calibration(check);
 }
 

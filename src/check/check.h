@@ -8,8 +8,8 @@
 #include "utils/relcache.h"
 
 /*
- * Reports the first damage that it finds.  Nothing may change the index or the
- * table meanwhile, or the report may be false.
+ * Raises an error for the first damage that it finds.  The caller holds locks
+ * that keep writers from the index and the table, or the report may be false.
  */
 extern void annk_check_index(Relation index, Relation table, bool against_heap);
 

@@ -2,8 +2,9 @@
  * heap.c
  *	  Checking that the index has each live row of its table, once.
  *
- * The index's rows and the table's go into one ledger, where those with the
- * same TID meet.  A vector is represented by a 64-bit hash.
+ * The index's rows and the table's go into one sorter, keyed by TID, so that
+ * the two sides of a row come out together.  An item's value is a 64-bit hash
+ * of the vector, or for a row with no node its AnnkUnlistedKind.
  */
 #include "postgres.h"
 
@@ -16,7 +17,10 @@
 #include "check/state.h"
 #include "write/writer.h"
 
-/* A source is the array and number of a record, or this, which sorts last. */
+/*
+ * The source of an item from the table, which sorts after those from the index.
+ * Theirs is the array and the number of the record that has the row.
+ */
 #define FROM_HEAP PG_INT64_MAX
 
 #define TID_FORMAT "(%u,%u)"
@@ -60,7 +64,10 @@ annk_check_note_unlisted(AnnkCheck *check, const ItemPointerData *tid,
 									   source_of(ANNK_CELLS, cell), kind});
 }
 
-/* What the index should have for a value that is not NULL. */
+/*
+ * The item's value that the index should have given for a datum that is not
+ * NULL.
+ */
 static int64
 expected_of(const AnnkCheck *check, Datum value)
 {
@@ -86,7 +93,10 @@ note_heap_row(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 					(AnnkSortItem){annk_tid_key(tid), FROM_HEAP, value});
 }
 
-/* A concurrent build's scan gives the root TID of each visible row. */
+/*
+ * Records the table's rows.  With ii_Concurrent set, the scan returns just
+ * those that the snapshot sees, each under the root TID of its HOT chain.
+ */
 static void
 note_heap_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 {
@@ -99,7 +109,10 @@ note_heap_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 		table_beginscan_strat(table, snapshot, 0, NULL, true, true));
 }
 
-/* An entry with no counterpart must be that of a row that is not visible. */
+/*
+ * The scan of the table did not return this row of the index, so it must be
+ * invisible.
+ */
 static void
 check_unmatched_entry(AnnkCheck *check, Relation table, Snapshot snapshot,
 					  BlockNumber blocks, AnnkSortItem entry)
@@ -153,8 +166,8 @@ compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 }
 
 /*
- * The transaction's own snapshot might be older than the index, and see rows
- * that the build had no need to include.
+ * Takes a new snapshot, since the transaction's might be older than the index,
+ * and see rows that the build had no need to include.
  */
 void
 annk_check_heap(AnnkCheck *check, Relation table)

@@ -1,6 +1,6 @@
 /*
  * nodes.c
- *	  Checking each node against its cell, the tail and its own vector.
+ *	  Checking each node against its cell, the pending lists and its vector.
  */
 #include "postgres.h"
 
@@ -13,9 +13,11 @@
 #include "store/nodes.h"
 
 /*
- * Another CPU may round a point differently, and a component that lies between
- * two levels may then take either.  So a code is judged by how near it comes to
- * the point, beside a fresh one.  These are shares of the squared norm.
+ * Another CPU may round a point differently, and so give it a slightly
+ * different code.  A stored code therefore passes if its norm, and its distance
+ * from the point, are close to those of a code computed now.  The tolerances
+ * are fractions of the squared norm.  They trade false alarms against missed
+ * damage, and are guesses.
  */
 #define NORM_TOLERANCE 2e-3f
 #define CODE_TOLERANCE 2e-3f
@@ -28,9 +30,9 @@ typedef struct NodeCheck
 
 	uint32 pending[ANNK_PENDING_LISTS * ANNK_PENDING_CAPACITY]; /* ascending */
 	int pending_count;
-	int pending_passed;
+	int pending_passed; /* how many of those nodes have been checked */
 
-	AnnkSortItem member; /* the next that has not been passed */
+	AnnkSortItem member; /* the next item of check->members */
 	bool has_member;
 	uint32 free_nodes;
 
@@ -52,9 +54,13 @@ collect_pending(NodeCheck *state)
 			state->pending[count++] = meta->pending[pending].nodes[i];
 	state->pending_count = annk_sort_nodes(state->pending, count);
 	if (state->pending_count != count)
-		annk_check_fail_meta(state->check, "A node is in the tail twice.");
+		annk_check_fail_meta(state->check,
+							 "A node is in the pending lists twice.");
 }
 
+/*
+ * Checks that a node's state agrees with the pending lists.  Nodes must ascend.
+ */
 static void
 check_pending(NodeCheck *state, uint32 node, AnnkNodeState node_state)
 {
@@ -66,15 +72,15 @@ check_pending(NodeCheck *state, uint32 node, AnnkNodeState node_state)
 	if (is_pending && !annk_state_is_in_graph(node_state) &&
 		node_state != ANNK_NODE_DEAD)
 		annk_check_fail(check, ANNK_LINKS, node,
-						"Node %u is in the tail, but in state %d.", node,
+						"Node %u is in a pending list, but in state %d.", node,
 						node_state);
 	if (!is_pending && node_state == ANNK_NODE_UNLINKED &&
 		annk_meta_is_trained(&check->store.meta))
 		annk_check_fail(check, ANNK_LINKS, node,
-						"Node %u is unlinked, but not in the tail.", node);
+						"Node %u is unlinked, but in no pending list.", node);
 }
 
-/* Takes the next entry of any cell, if it is the node's. */
+/* Consumes the next item of check->members, if it is this node's. */
 static bool
 take_member(NodeCheck *state, uint32 node, AnnkSortItem *member)
 {
@@ -85,6 +91,9 @@ take_member(NodeCheck *state, uint32 node, AnnkSortItem *member)
 	return true;
 }
 
+/*
+ * Checks that a node is in as many cells as its state says, and under its TID.
+ */
 static void
 check_in_cell(NodeCheck *state, uint32 node, const AnnkLink *link)
 {
@@ -144,6 +153,7 @@ code_error(NodeCheck *state)
 									state->space.width);
 }
 
+/* Checks a node's stored code against its vector. */
 static void
 check_code(NodeCheck *state, uint32 node, const float *vector)
 {
@@ -209,7 +219,9 @@ check_node(NodeCheck *state, uint32 node, const AnnkLink *link)
 		check_row(state, node, link);
 }
 
-/* A chain that ends after as many steps as there are free nodes has them all.
+/*
+ * Follows the chain of free nodes.  If it ends after exactly as many steps as
+ * there are free nodes, it has no cycle and holds them all.
  */
 static void
 check_free_chain(AnnkCheck *check, uint32 free_nodes)

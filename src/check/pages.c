@@ -2,8 +2,9 @@
  * pages.c
  *	  Checking the page table, and the label of every page.
  *
- * A block has one label, so it cannot pass in two places.  If the table leads
- * to as many blocks as are in use, it therefore leads to each of them once.
+ * A page's label gives its one place in the table, so no block can pass the
+ * check in two places.  If the table leads to as many blocks as are in use, it
+ * therefore leads to each of them once.
  */
 #include "postgres.h"
 
@@ -23,6 +24,7 @@ typedef struct PageCheck
 	BlockNumber reached;
 } PageCheck;
 
+/* Checks a page's label, counts the page, and copies out its first "bytes". */
 static void
 read_page(PageCheck *state, BlockNumber block, int kind, uint32 position,
 		  void *out, Size bytes)
@@ -39,9 +41,11 @@ read_page(PageCheck *state, BlockNumber block, int kind, uint32 position,
 }
 
 /*
- * Checks what lies under a table page at "depth", whose first entry leads to
- * the array's page "first".  Table pages may be ready for the next page to
- * come.
+ * Checks the entries of the table page in "block", and everything under them.
+ * "depth" is 0 at the root, and 2 where the entries are the array's own pages.
+ * "first" is the array's page that the first entry leads to.
+ *
+ * A table page may exist already for the page that the array will add next.
  */
 static void
 check_entries(PageCheck *state, AnnkArray array, BlockNumber block, int depth,

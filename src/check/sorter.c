@@ -1,6 +1,6 @@
 /*
  * sorter.c
- *	  Facts that are noted in any order and read back sorted, in bounded memory.
+ *	  Sorts triples of integers in bounded memory, with a tuplesort.
  */
 #include "postgres.h"
 
@@ -44,6 +44,7 @@ annk_sorter_add(AnnkSorter *sorter, AnnkSortItem item)
 {
 	TupleTableSlot *slot = ExecClearTuple(sorter->slot);
 
+	Assert(!sorter->is_sorted);
 	slot->tts_values[0] = Int64GetDatumFast(item.key);
 	slot->tts_values[1] = Int64GetDatumFast(item.source);
 	slot->tts_values[2] = Int64GetDatumFast(item.value);

@@ -1,13 +1,16 @@
 /*
  * sorter.h
- *	  Facts that are noted in any order and read back sorted, in bounded memory.
+ *	  Sorts triples of integers in bounded memory, with a tuplesort.
  */
 #ifndef ANNK_CHECK_SORTER_H
 #define ANNK_CHECK_SORTER_H
 
 typedef struct AnnkSorter AnnkSorter;
 
-/* Sorted by key, then source. */
+/*
+ * Items are sorted by key, and then by source.  The value is only carried
+ * along.
+ */
 typedef struct AnnkSortItem
 {
 	int64 key;

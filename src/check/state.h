@@ -5,6 +5,8 @@
 #ifndef ANNK_CHECK_STATE_H
 #define ANNK_CHECK_STATE_H
 
+#include <math.h>
+
 #include "check/sorter.h"
 #include "common/column.h"
 #include "store/store.h"
@@ -14,10 +16,14 @@ typedef struct AnnkCheck
 	AnnkStore store;
 	AnnkColumn column;
 
-	/* By node: the cell that has it, and the TID that it has there. */
+	/*
+	 * Every cell entry that has a node, from cells.c for nodes.c.  The key is
+	 * the node, and the value its TID in the cell.  The source is twice the
+	 * cell's number, plus 1 if the cell is in a list.
+	 */
 	AnnkSorter *members;
 
-	/* By TID: who has the row, and a hash of its vector.  May be NULL. */
+	/* Every row of the index and the heap (see heap.c), or NULL. */
 	AnnkSorter *rows;
 } AnnkCheck;
 
@@ -30,7 +36,7 @@ typedef struct AnnkCheck
 #define annk_check_fail_meta(check, ...)                                       \
 	annk_report_damage((check)->store.index, ANNK_META_BLOCK, __VA_ARGS__)
 
-/* Keeps the order of TIDs, and takes invalid ones too. */
+/* A TID as an integer that sorts in the same order.  It may be invalid. */
 static inline int64
 annk_tid_key(const ItemPointerData *tid)
 {
@@ -38,18 +44,26 @@ annk_tid_key(const ItemPointerData *tid)
 		   ItemPointerGetOffsetNumberNoCheck(tid);
 }
 
+static inline bool
+annk_floats_are_finite(const float *values, Size count)
+{
+	for (Size i = 0; i < count; i++)
+		if (!isfinite(values[i]))
+			return false;
+	return true;
+}
+
+/* The steps, in order.  Each is in the file of its name. */
 extern void annk_check_pages(AnnkCheck *check);
 extern void annk_check_cells(AnnkCheck *check);
 extern void annk_check_nodes(AnnkCheck *check);
 extern void annk_check_heap(AnnkCheck *check, Relation table);
 
-/* These tell annk_check_heap(), if it is to run, of a row in the index. */
+/* These record a row of the index, if annk_check_heap() is going to run. */
 extern void annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid,
 								 uint32 node, const void *elements);
 extern void annk_check_note_unlisted(AnnkCheck *check,
 									 const ItemPointerData *tid, uint32 cell,
 									 AnnkUnlistedKind kind);
-
-extern bool annk_floats_are_finite(const float *values, Size count);
 
 #endif /* ANNK_CHECK_STATE_H */

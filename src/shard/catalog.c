@@ -1,6 +1,6 @@
 /*
  * catalog.c
- *	  Storing shard maps, and keeping the decoded ones.
+ *	  Storing shard maps, and caching the decoded ones.
  *
  * Every use looks up the map's row, and takes the cached map only if it came
  * from that very version of the row.  So the cache needs no invalidation, and
@@ -37,6 +37,9 @@
 #define IS_OWNER                                                               \
 	"pg_catalog.pg_has_role($2, stored.owner::pg_catalog.oid, 'USAGE')"
 
+/*
+ * Decoded maps that a backend keeps.  Trades memory against decoding; a guess.
+ */
 #define CACHED_MAPS 8
 
 /* A map's row, while it is being read. */
@@ -125,6 +128,7 @@ check_owner(const Lookup *lookup, const char *name)
 						errmsg("must be owner of shard map \"%s\"", name)));
 }
 
+/* Raises the error, if any, that a result of decoding stands for. */
 static void
 check_fault(AnnkMapFault fault, const char *name)
 {
@@ -180,7 +184,10 @@ is_from_row(const CachedMap *entry, const char *name, HeapTuple row)
 		   entry->command == HeapTupleHeaderGetRawCommandId(row->t_data);
 }
 
-/* An error leaves the entry as it was. */
+/*
+ * Decodes the row's map into a cache entry.  An error leaves the entry as it
+ * was.
+ */
 static void
 fill_entry(CachedMap *entry, const char *name, const Lookup *lookup)
 {
@@ -239,9 +246,12 @@ table_name(Oid schema)
 }
 
 /*
- * Runs a statement as the table's owner, so it must name every object's schema.
- * It should change one row.  Its caller has checked as much, but only the
- * statement itself can do so safely beside other sessions.
+ * Runs a statement that should change one row.  It runs as the table's owner,
+ * so it must name the schema of every object.
+ *
+ * The caller has checked that the change is allowed, but another session may
+ * have got in between.  So the statement repeats the conditions, and it is an
+ * error if it changes nothing.
  */
 static void
 change_map(Oid schema, const char *name, const char *statement, int count,

@@ -1,11 +1,12 @@
 /*
  * partition.c
- *	  Running METIS where it can do no harm.
+ *	  Running METIS in a child process.
  *
- * METIS takes over SIGTERM and SIGABRT and jumps out of its handler, raises a
- * signal when malloc() fails, reseeds rand(), prints, and cannot be asked to
- * stop.  So it runs in a child process, which touches nothing of its parent's
- * but the graph and one shared answer, and which is killed to cancel it.
+ * METIS is unsafe in a backend.  It takes over SIGTERM and SIGABRT and jumps
+ * out of its handler, raises a signal when malloc() fails, reseeds rand(),
+ * prints, and cannot be asked to stop.  The child reads the graph, writes its
+ * answer to a shared mapping, and touches nothing else of its parent's.  It is
+ * killed to cancel it.
  *
  * This file includes no PostgreSQL header, so that benchmarks can use it.
  */
@@ -25,9 +26,13 @@
 
 #include "route/map.h"
 
+/* Trades wake-ups against the delay in noticing the child's end; a guess. */
 #define POLL_MILLISECONDS 5
 
-/* In thousandths: how far above the mean a part may be. */
+/*
+ * How far above the mean size a part may be, in thousandths.  More lets METIS
+ * cut fewer edges, and leaves the shards less even; a guess.
+ */
 #define IMBALANCE 20
 
 typedef struct Answer
@@ -46,7 +51,10 @@ typedef struct Child
 /* Static, so that annk_partition_clean_up() can find it after a longjmp(). */
 static Child child;
 
-/* idx_t is 32 or 64 bits wide, as METIS was built. */
+/*
+ * Copies numbers to METIS's idx_t, which may have 32 or 64 bits.  NULL on
+ * failure.
+ */
 static idx_t *
 widen(const int32_t *numbers, size_t count)
 {
@@ -121,6 +129,10 @@ start_child(const AnnkNeighbours *graph, int parts, Answer *answer)
 	return pid;
 }
 
+/*
+ * Waits until the child ends or the team stops.  The caller cleans up after
+ * both.
+ */
 static AnnkPartitionResult
 await_child(const AnnkTeam *team)
 {
@@ -152,7 +164,10 @@ annk_partition_clean_up(void)
 	child = (Child){0};
 }
 
-/* METIS leaves parts empty when there are only a few points for each. */
+/*
+ * METIS leaves parts empty when there are only a few points for each.  This
+ * moves points to those from the parts that are larger than the mean.
+ */
 static void
 fill_empty_parts(int count, int parts, int32_t *labels)
 {

@@ -22,9 +22,15 @@
 #include "shard/sample.h"
 #include "common/real_array.h"
 
+/*
+ * Rows for each fetch from the cursor.  Trades calls against memory; a guess.
+ */
 #define FETCHED_ROWS 32
 
-/* What training holds for each row of the sample. */
+/*
+ * An estimate of the memory that training takes for each sampled row: the point
+ * in several precisions, and then the neighbour graph and other arrays.
+ */
 #define BYTES_PER_COMPONENT 8
 #define BYTES_PER_ROW 512
 
@@ -60,7 +66,10 @@ check_column(Relation table, const char *column)
 			 errhint("Use a column of type real[], vector or halfvec.")));
 }
 
-/* The lock that this takes keeps the table's name from changing. */
+/*
+ * Returns the query that reads the column.  Locks the table until the end of
+ * the transaction, so that the name in the query stays valid.
+ */
 static char *
 query_for(Oid table_id, const char *column)
 {
@@ -99,7 +108,10 @@ allocate_sample(Reservoir *reservoir, int dims)
 		reservoir->context, reservoir->capacity * width * sizeof(float));
 }
 
-/* The reservoir is shuffled as it fills.  Only a kept value is detoasted. */
+/*
+ * One step of reservoir sampling, which also shuffles the sample as it fills.
+ * A value is detoasted and checked only if it is kept.
+ */
 static void
 offer(Reservoir *reservoir, Datum value)
 {
@@ -119,6 +131,7 @@ offer(Reservoir *reservoir, Datum value)
 							   "dimensions",
 							   sample->dims, dims)));
 
+	Assert(at < (uint64) reservoir->capacity);
 	if (sample->count < reservoir->capacity)
 		memmove(sample->vectors + (Size) sample->count++ * dims,
 				sample->vectors + at * dims, dims * sizeof(float));

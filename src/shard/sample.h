@@ -7,11 +7,11 @@
 
 typedef struct AnnkShardSample
 {
-	int64 rows; /* seen, nulls apart */
+	int64 rows; /* in the table, not counting NULLs */
 	int count;
 	int dims;
 
-	/* One after another in random order, with room to widen each to a point. */
+	/* "count" vectors in random order.  The block can hold as many points. */
 	float *vectors;
 } AnnkShardSample;
 

@@ -18,7 +18,13 @@
 
 #define SEED 0x5EED
 
+/*
+ * The default sample.  More rows give better borders between the shards, and a
+ * larger map that takes longer to train; a guess.
+ */
 #define SAMPLE_ROWS_PER_SHARD 4096
+
+/* Keeps the neighbour graph's edges within one ordinary allocation. */
 #define MOST_SAMPLE_ROWS 10000000
 
 typedef enum Argument
@@ -51,6 +57,7 @@ check_range(Argument argument, double value, int least, int most)
 							   argument_names[argument], least, most, value)));
 }
 
+/* Returns the position of a value among names[1] to names[count - 1]. */
 static int
 parse_choice(Argument argument, const char *value, const char *const *names,
 			 int count, const char *choices)
@@ -166,7 +173,11 @@ check_status(AnnkStatus status)
 		elog(ERROR, "training of a shard map outgrew its working memory");
 }
 
-/* Points are the wider, so going backwards turns vectors into them in place. */
+/*
+ * Turns the sample's vectors into points in place, and returns a pointer to
+ * each.  A point is at least as wide as a vector, so this works from the last
+ * to the first.
+ */
 static const float **
 project_sample(const AnnkSpace *space, AnnkShardSample *sample)
 {
@@ -205,6 +216,7 @@ end_metis(int code, Datum arg)
 	annk_partition_clean_up();
 }
 
+/* Returns a shard for each point of the graph. */
 static int32 *
 partition(const AnnkNeighbours *graph, int shards)
 {
@@ -236,6 +248,7 @@ partition(const AnnkNeighbours *graph, int shards)
 	return labels;
 }
 
+/* Completes a map that has its settings.  Frees the sample's vectors. */
 static void
 train(AnnkMap *map, AnnkShardSample *sample)
 {
