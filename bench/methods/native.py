@@ -23,7 +23,7 @@ from annkbench.vectors import Vectors, normalised
 HERE = Path(__file__).resolve().parent
 SOURCE = HERE.parents[1] / "src"
 LAYERS = ("base", "kernels", "quantize", "cluster", "graph", "route")
-FLAGS = "-O3 -fno-math-errno -fno-strict-aliasing -fopenmp -fPIC -shared -Wl,-Bsymbolic".split()
+FLAGS = "-O3 -fno-math-errno -fno-strict-aliasing -pthread -fPIC -shared -Wl,-Bsymbolic".split()
 SIMD_AUTO = 0
 WIDTH_STEP = 64
 CACHE_LINE = 64

@@ -59,13 +59,15 @@ annk_hrt_window(AnnkHrtBelow below, void *table, uint32_t count, uint32_t key,
 	return low - size / 2;
 }
 
-void
-annk_hrt_sort(AnnkHrt *hrt, int width, AnnkKeyed *spare)
+AnnkStatus
+annk_hrt_sort(AnnkHrt *hrt, int width, const AnnkTeam *team, AnnkKeyed *spare)
 {
 	for (int table = 0; table < ANNK_HRT_TABLES; table++)
 	{
 		AnnkKeyed *entries = hrt->tables + (size_t) table * hrt->count;
 
+		if (annk_team_stopping(team))
+			return ANNK_STOPPED;
 		for (int i = 0; i < hrt->count; i++)
 			entries[i] =
 				(AnnkKeyed){(float) annk_hrt_key(
@@ -73,6 +75,7 @@ annk_hrt_sort(AnnkHrt *hrt, int width, AnnkKeyed *spare)
 							i};
 		annk_sort_keyed(entries, hrt->count, spare);
 	}
+	return ANNK_DONE;
 }
 
 static bool

@@ -12,6 +12,7 @@
 
 #include <stdbool.h>
 
+#include "base/team.h"
 #include "cluster/sort.h"
 #include "quantize/space.h"
 
@@ -48,7 +49,8 @@ typedef struct AnnkHrt
 } AnnkHrt;
 
 /* Fills the tables from the points.  "spare" has room for one table. */
-extern void annk_hrt_sort(AnnkHrt *hrt, int width, AnnkKeyed *spare);
+extern AnnkStatus annk_hrt_sort(AnnkHrt *hrt, int width, const AnnkTeam *team,
+								AnnkKeyed *spare);
 
 /* Lowers each group's score to that of its best point in the windows. */
 extern void annk_hrt_search(const AnnkHrt *hrt, const AnnkSpace *space,

@@ -295,6 +295,8 @@ set_max_ratios(Fit *fit)
 			fit->candidates[point].shards[copy->id % ANNK_MAX_ROW_SHARDS];
 		AnnkRowShards *row_shards = &fit->row_shards[point];
 
+		if (stopping(fit, (int) (copy - fit->keyed)))
+			return ANNK_STOPPED;
 		if (fit->quotas[shard] < 0)
 			continue;
 		map->max_ratios[shard] = copy->key;
@@ -347,7 +349,7 @@ summarise_shard(Fit *fit, int shard, AnnkArena arena)
 						   (char *) map->sketches + shard * sketch_bytes);
 }
 
-static void
+static AnnkStatus
 fit_hrt(Fit *fit)
 {
 	AnnkHrt *hrt = &fit->map->hrt;
@@ -355,11 +357,13 @@ fit_hrt(Fit *fit)
 
 	for (int i = 0; i < hrt->count; i++)
 	{
+		if (stopping(fit, i))
+			return ANNK_STOPPED;
 		memcpy(hrt->points + (size_t) i * width, fit->points[i],
 			   width * sizeof(float));
 		hrt->groups[i] = fit->labels[i];
 	}
-	annk_hrt_sort(hrt, width, fit->spare);
+	return annk_hrt_sort(hrt, width, fit->team, fit->spare);
 }
 
 AnnkStatus
@@ -394,6 +398,6 @@ annk_map_fit(AnnkMap *map, const float *const *points,
 	for (int shard = 0; status == ANNK_DONE && shard < map->shards; shard++)
 		status = summarise_shard(&fit, shard, arena);
 	if (status == ANNK_DONE && map->router == ANNK_MAP_HRT)
-		fit_hrt(&fit);
+		status = fit_hrt(&fit);
 	return status;
 }

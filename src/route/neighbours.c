@@ -6,6 +6,7 @@
 
 #include <string.h>
 
+#include "cluster/batch.h"
 #include "graph/pipnn.h"
 
 /*
@@ -72,32 +73,47 @@ new_edge(const AnnkSlot *slots, int32_t point, int rank)
 	return other;
 }
 
+static bool
+stopping(const AnnkTeam *team, size_t point)
+{
+	return point % ANNK_MAX_BATCH == 0 && annk_team_stopping(team);
+}
+
 /* Turns the reservoirs into an undirected graph: counts, and then fills. */
-static void
-gather_edges(AnnkNeighbours *graph, const AnnkSlot *slots)
+static AnnkStatus
+gather_edges(AnnkNeighbours *graph, const AnnkSlot *slots, const AnnkTeam *team)
 {
 	int32_t *starts = graph->starts;
 	int32_t other;
 
 	memset(starts, 0, (graph->count + 1) * sizeof(int32_t));
 	for (int32_t point = 0; point < graph->count; point++)
+	{
+		if (stopping(team, point))
+			return ANNK_STOPPED;
 		for (int rank = 0; rank < ANNK_NEIGHBOURS; rank++)
 			if ((other = new_edge(slots, point, rank)) >= 0)
 			{
 				starts[point]++;
 				starts[other]++;
 			}
+	}
 
 	/* Each run is filled from its end, which leaves its start behind. */
 	for (int32_t point = 0; point < graph->count; point++)
 		starts[point + 1] += starts[point];
 	for (int32_t point = 0; point < graph->count; point++)
+	{
+		if (stopping(team, point))
+			return ANNK_STOPPED;
 		for (int rank = 0; rank < ANNK_NEIGHBOURS; rank++)
 			if ((other = new_edge(slots, point, rank)) >= 0)
 			{
 				graph->edges[--starts[point]] = other;
 				graph->edges[--starts[other]] = point;
 			}
+	}
+	return ANNK_DONE;
 }
 
 AnnkStatus
@@ -119,6 +135,8 @@ annk_neighbours_find(AnnkNeighbours *graph, const float *const *points,
 		return ANNK_NO_MEMORY;
 	for (size_t i = 0; i < count; i++)
 	{
+		if (stopping(team, i))
+			return ANNK_STOPPED;
 		annk_kernels->narrow_floats(points[i], width, halves + i * width);
 		rows[i] = halves + i * width;
 		nodes[i] = i;
@@ -126,6 +144,6 @@ annk_neighbours_find(AnnkNeighbours *graph, const float *const *points,
 
 	status = annk_pipnn_link(&params, &list, 0, team, arena, slots);
 	if (status == ANNK_DONE)
-		gather_edges(graph, slots);
+		status = gather_edges(graph, slots, team);
 	return status;
 }
