@@ -1,0 +1,1 @@
+"""Twins, foreign queries, tight clusters and changing rows, made from real vectors."""
