@@ -14,12 +14,13 @@
 
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
+#include "optimizer/cost.h"
 #include "optimizer/paramassign.h"
 #include "optimizer/pathnode.h"
 
 #include "plan/node.h"
 #include "plan/stragglers.h"
-#include "scan/scan.h"
+#include "store/compat.h"
 
 /* The inputs of a path that decide the order of its rows. */
 static List *
@@ -95,6 +96,19 @@ add_outer_limit(PlannerInfo *root, RelOptInfo *rel, Path *path,
 									  LIMIT_OPTION_COUNT, 0, rows);
 }
 
+/* The Sort is part of the scan's promise, so enable_sort does not count. */
+static Path *
+add_sort(PlannerInfo *root, RelOptInfo *rel, Path *input)
+{
+	Path *sort =
+		(Path *) create_sort_path(root, rel, input, root->sort_pathkeys, -1);
+
+	sort->startup_cost = sort->total_cost = input->total_cost;
+	if (!enable_sort)
+		annk_disable_nodes(sort, -1);
+	return sort;
+}
+
 void
 annk_sort_stragglers(PlannerInfo *root, RelOptInfo *final_rel)
 {
@@ -114,8 +128,7 @@ annk_sort_stragglers(PlannerInfo *root, RelOptInfo *final_rel)
 		scan = annk_path_of(found);
 		if (scan.search.limit.is_outer && !scan.search.limit.is_final)
 			path = add_outer_limit(root, final_rel, path, &scan);
-		path = (Path *) create_sort_path(root, final_rel, path,
-										 root->sort_pathkeys, -1);
+		path = add_sort(root, final_rel, path);
 
 		/*
 		 * WHERE CURRENT OF takes the row that was locked last, and the Sort has

@@ -4,7 +4,7 @@
  */
 #include "postgres.h"
 
-#include "optimizer/clauses.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 
 #include "plan/subquery.h"
@@ -56,9 +56,20 @@ annk_subquery_rel(PlannerInfo *root)
 	return first != NULL && !IS_OTHER_REL(first) ? first : NULL;
 }
 
+/* Is there anything that the enclosing query's executor must supply? */
+static bool
+needs_own_query(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Param))
+		return ((Param *) node)->paramkind != PARAM_EXTERN;
+	return IsA(node, Var) || IsA(node, PlaceHolderVar) || IsA(node, SubPlan) ||
+		   expression_tree_walker(node, needs_own_query, context);
+}
+
 bool
 annk_subquery_may_evaluate(Node *expr)
 {
-	return !contain_var_clause(expr) && !contain_volatile_functions(expr) &&
-		   !contain_subplans(expr) && pull_paramids((Expr *) expr) == NULL;
+	return !needs_own_query(expr, NULL) && !contain_volatile_functions(expr);
 }

@@ -27,7 +27,17 @@ setup			{ SET enable_seqscan = off; SET enable_sort = off; SET annk.recall = 1; 
 step explain	{ EXPLAIN (COSTS OFF) SELECT id FROM items WHERE open ORDER BY v <-> ARRAY[0, 0] LIMIT 3 FOR UPDATE; }
 step lock		{ SELECT id, v <-> ARRAY[0, 0] AS distance FROM items WHERE open ORDER BY 2 LIMIT 3 FOR UPDATE; }
 step skip		{ SELECT id FROM items ORDER BY v <-> ARRAY[0, 0] LIMIT 3 FOR UPDATE SKIP LOCKED; }
-step within		{ SELECT id, v FROM items WHERE v <-> ARRAY[0, 0] < 3.5 FOR UPDATE; }
+step within		{ SELECT id, v FROM items WHERE v <-> ARRAY[0, 0] < 3.5 ORDER BY id FOR UPDATE; }
+step purge		{ WITH gone AS (DELETE FROM items WHERE v <-> ARRAY[0, 0] < 3.5 RETURNING *) SELECT id, v FROM gone ORDER BY id; }
+
+# Here the query vector comes from the other table.
+step close_near
+{
+	WITH closed AS (
+		UPDATE items SET open = false FROM tallies
+		WHERE tallies.id = 1 AND v <-> ARRAY[tallies.id, tally] < 2.5 RETURNING items.*)
+	SELECT id, v FROM closed ORDER BY id;
+}
 
 # Here the row that changes is the other table's.
 step joined
@@ -42,4 +52,8 @@ permutation delete_2 lock commit
 permutation close_2 skip commit
 permutation nudge_2 within commit
 permutation banish_2 within commit
+permutation nudge_2 purge commit
+permutation banish_2 purge commit
+permutation nudge_2 close_near commit
+permutation banish_2 close_near commit
 permutation tally_2 joined commit

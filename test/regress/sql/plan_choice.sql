@@ -88,14 +88,6 @@ FROM annk_last_scan();
 RESET annk.enable_custom_scan;
 
 -- What EXPLAIN ANALYZE reports.
-CREATE FUNCTION scan_node(query text) RETURNS jsonb LANGUAGE plpgsql AS $$
-DECLARE
-    plan jsonb;
-BEGIN
-    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
-    RETURN jsonb_path_query_first(plan, 'strict $.** ? (@."Node Type" == "Custom Scan")');
-END
-$$;
 SET annk.graph = on;
 SET annk.router = krt;
 SELECT node->>'Method', node->>'Router', node->>'Rows Wanted',
