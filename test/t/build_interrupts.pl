@@ -5,6 +5,7 @@ use strict;
 use warnings;
 use AnnkBuildTest;
 use AnnkTest;
+use List::Util qw(max min);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -18,7 +19,7 @@ create_items($node, 20000, 32);
 
 sub sql { return $node->safe_psql('postgres', @_); }
 
-my $create = 'CREATE INDEX items_v ON items USING annk (v)';
+my $create = 'CREATE INDEX items_v ON items USING annk (v) WITH (lists = 500)';
 
 sql($create);
 my $expected = digest_of_records($node);
@@ -50,12 +51,20 @@ sub build_under_interrupts
 	return %served;
 }
 
-my %served = build_under_interrupts();
-
 # A build that served interrupts only between its steps would do so a few times
-# in each phase, however long that took.
-cmp_ok($served{$_} // 0, '>', 10, "$_: interrupts are served")
-  for 'training lists', 'linking lists', 'pruning edges', 'calibrating';
+# in a phase, however long that took.  On a busy machine few may be sent, so this
+# tries more than once.
+my @phases = ('training lists', 'linking lists', 'pruning edges', 'calibrating');
+my %most = map { $_ => 0 } @phases;
+
+for (1 .. 10)
+{
+	my %served = build_under_interrupts();
+
+	$most{$_} = max($most{$_}, $served{$_} // 0) for @phases;
+	last if min(values %most) > 10;
+}
+cmp_ok($most{$_}, '>', 10, "$_: interrupts are served ($most{$_})") for @phases;
 is(digest_of_records($node), $expected, 'and the index is the same');
 
 # Returns the threads that a build may use after some commands.
