@@ -24,8 +24,8 @@
 #include "base/assert.h"
 #include "kernels/kernels.h"
 
-/* Codes that are tested at a time.  A page holds no more. */
-#define BATCH 128
+/* Codes that are tested at a time.  It only sizes arrays on the stack. */
+#define BATCH 32
 
 /*
  * Elements that are summed between two attempts to rule a row out.  Fewer stop

@@ -8,11 +8,10 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "utils/memutils.h"
 
 #include "common/column.h"
+#include "quantize/bound.h"
 #include "scan/estimate.h"
 #include "search/walk.h"
 #include "store/unpinned.h"
@@ -20,6 +19,8 @@
 /* More of either give a better estimate, and slower planning.  Guesses. */
 #define SAMPLE_ROWS 256
 #define MAX_NEAR_CELLS 6
+#define OPEN_SAMPLE_RUNS 12
+#define OPEN_SAMPLE_RUN_ROWS 8
 
 /* Times in microseconds, on the scale of search/effort.c.  Guesses. */
 #define SCAN_START 40.0
@@ -101,6 +102,33 @@ count_in_near_cells(AnnkStore *store, const AnnkProbe *probe, float limit,
 	return total;
 }
 
+/* The share of open codes, in a few short runs that are spread evenly. */
+static double
+sample_open_share(AnnkStore *store, const AnnkBound *bound)
+{
+	uint32 nodes = store->meta.nodes;
+	int tested = 0;
+	int open = 0;
+
+	if (!bound->by_codes)
+		return 1;
+	for (int i = 0; i < OPEN_SAMPLE_RUNS; i++)
+	{
+		uint32 first = (i + 0.5) * nodes / OPEN_SAMPLE_RUNS;
+		int count = Min(annk_records_on_page(store, ANNK_CODES, first, nodes),
+						OPEN_SAMPLE_RUN_ROWS);
+		uint32 numbers[OPEN_SAMPLE_RUN_ROWS];
+		Buffer buffer;
+		const AnnkCode *codes =
+			annk_lock_record(store, ANNK_CODES, first, &buffer);
+
+		open += annk_bound_test_codes(bound, codes, first, count, numbers);
+		tested += count;
+		UnlockReleaseBuffer(buffer);
+	}
+	return (double) open / tested;
+}
+
 static bool
 estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 				AnnkRadiusShares *shares)
@@ -113,6 +141,7 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 	AnnkNodeSet counted;
 	AnnkSpace space;
 	AnnkProbe probe;
+	AnnkBound bound;
 	float limit;
 	double within;
 
@@ -134,7 +163,11 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 			  count_within(store, &probe, sample, uncounted, limit);
 
 	shares->within = Min(within / nodes, 1);
-	shares->open = Max(shares->within, annk_usual_open_share(&store->meta));
+
+	annk_bound_init(&bound, space.metric, space.dims, vector, &probe);
+	annk_bound_set_radius(&bound, radius);
+	shares->open = sample_open_share(store, &bound);
+	shares->open = Max(shares->open, shares->within);
 	return true;
 }
 
@@ -160,12 +193,16 @@ annk_estimate_radius(Relation index, NullableDatum query, double radius,
 	return estimated;
 }
 
+/*
+ * For the ten nearest rows of the benchmark's sets, codes of 4 bits left under
+ * 1% open, and codes of 2 bits from 3% to 80%.  The share for 1 bit is a guess.
+ */
 double
 annk_usual_open_share(const AnnkMeta *meta)
 {
 	if (!annk_meta_is_trained(meta))
 		return 1;
-	return meta->code_bits == 4 ? 0.02 : meta->code_bits == 2 ? 0.4 : 1;
+	return meta->code_bits == 4 ? 0.01 : meta->code_bits == 2 ? 0.5 : 1;
 }
 
 double

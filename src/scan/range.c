@@ -14,6 +14,7 @@
  */
 #include "postgres.h"
 
+#include "base/arena.h"
 #include "scan/range.h"
 #include "search/walk.h"
 #include "store/layout.h"
@@ -26,6 +27,13 @@
  * jump to it.  A guess.
  */
 #define PREFETCH_DISTANCE 2
+
+/*
+ * Codes that are tested between two bursts of prefetches.  Fewer overlap the
+ * two better, at more overhead.  On an AMD EPYC with AVX2, this takes a quarter
+ * to a third off a sweep of codes that are not in the CPU's cache.
+ */
+#define CODES_PER_STEP 16
 
 /* The one page of an array that is locked, if any, as ascending records are
  * read. */
@@ -116,24 +124,63 @@ annk_range_run_length(const AnnkRange *range)
 									   : ANNK_RANGE_BATCH;
 }
 
+/*
+ * Where the codes from "node" on were in memory when this backend last read
+ * them, or NULL.  The address is good only for prefetching.
+ */
+static const char *
+last_address_of_codes(AnnkStore *store, uint32 node)
+{
+	AnnkSpan span = annk_layout_record(store->layout[ANNK_CODES], node);
+	const AnnkPlace *page =
+		annk_place_if_known(store->index, ANNK_CODES, span.position);
+
+	if (page == NULL || page->buffer <= 0)
+		return NULL;
+	__builtin_prefetch(GetBufferDescriptor(page->buffer - 1));
+	return (char *) annk_page_contents(page->buffer) + span.offset;
+}
+
+/*
+ * Adds to the batch the open nodes among "count" that share a page of codes.
+ * Memory is the bottleneck, so the next page is prefetched a little at a time.
+ */
+static void
+test_code_page(AnnkRange *range, uint32 first, uint32 count)
+{
+	AnnkStore *store = range->store;
+	Size code_bytes = store->layout[ANNK_CODES].record_bytes;
+	const char *upcoming = last_address_of_codes(store, first + count);
+	Buffer buffer;
+	const char *codes = annk_lock_record(store, ANNK_CODES, first, &buffer);
+
+	for (uint32 done = 0; done < count; done += CODES_PER_STEP)
+	{
+		uint32 step = Min(count - done, CODES_PER_STEP);
+		Size start = done * code_bytes;
+
+		for (Size at = 0; upcoming != NULL && at < step * code_bytes;
+			 at += ANNK_CACHE_LINE)
+			__builtin_prefetch(upcoming + start + at);
+		range->count += annk_bound_test_codes(
+			&range->bound, (const AnnkCode *) (codes + start), first + done,
+			step, range->nodes + range->count);
+	}
+	UnlockReleaseBuffer(buffer);
+}
+
 /* Starts the batch with those nodes of the run that their codes leave open. */
 static void
 test_codes(AnnkRange *range, uint32 first, uint32 end)
 {
-	AnnkStore *store = range->store;
-
 	range->count = 0;
 	range->codes_tested += end - first;
 	while (first < end)
 	{
-		uint32 count = annk_records_on_page(store, ANNK_CODES, first, end);
-		Buffer buffer;
-		const AnnkCode *codes =
-			annk_lock_record(store, ANNK_CODES, first, &buffer);
+		uint32 count =
+			annk_records_on_page(range->store, ANNK_CODES, first, end);
 
-		range->count += annk_bound_test_codes(
-			&range->bound, codes, first, count, range->nodes + range->count);
-		UnlockReleaseBuffer(buffer);
+		test_code_page(range, first, count);
 		first += count;
 	}
 }

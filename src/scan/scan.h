@@ -70,7 +70,7 @@ typedef struct AnnkDemand
 
 typedef struct AnnkScanStats
 {
-	Oid table; /* set only in annk_last_scan */
+	Oid table;             /* set only in annk_last_scan */
 	AnnkRouterKind router; /* ANNK_ROUTER_AUTO if none ran */
 	bool walked;
 	bool used_matches;
