@@ -10,8 +10,8 @@
 
 #include "common/nodeset.h"
 #include "common/tidset.h"
+#include "scan/demand.h"
 #include "scan/measure.h"
-#include "scan/scan.h"
 
 typedef struct AnnkExactScanSpec
 {

@@ -18,8 +18,8 @@
 
 #include "lib/pairingheap.h"
 
+#include "scan/demand.h"
 #include "scan/measure.h"
-#include "scan/scan.h"
 
 /* Rows are ordered by this, and then by distance. */
 typedef enum AnnkSortGroup

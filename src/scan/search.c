@@ -25,6 +25,7 @@
 #include "miscadmin.h"
 
 #include "scan/candidates.h"
+#include "scan/search.h"
 #include "scan/strategy.h"
 #include "search/effort.h"
 #include "search/hrt_tables.h"
@@ -285,8 +286,7 @@ find_rows(AnnkSearch *search, int64 want)
 			return;
 		if (outcome == ANNK_CANDIDATES_TOO_FEW)
 			widen(search, want);
-		else if (want == ANNK_WANT_ALL &&
-				 search->results.accepted >= search->demand.least_rows)
+		else if (want == ANNK_WANT_ALL)
 		{
 			search->ended = true;
 			return;

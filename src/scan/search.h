@@ -5,16 +5,13 @@
 #ifndef ANNK_SCAN_SEARCH_H
 #define ANNK_SCAN_SEARCH_H
 
-#include "scan/results.h"
-#include "common/settings.h"
-
-typedef struct AnnkSearch AnnkSearch;
+#include "scan/state.h"
 
 /*
  * Lives in the current memory context, in which the other functions must be
- * called too.  With a NULL query, rows come in
- * any order and their distances are NULL.  The "hidden" node, unless it is
- * ANNK_NONE, is treated as if it were not in the index.
+ * called too.  With a NULL query, rows come in any order and their distances
+ * are NULL.  The "hidden" node, unless it is ANNK_NONE, is treated as if it
+ * were not in the index.
  */
 extern AnnkSearch *annk_search_begin(Relation index,
 									 const AnnkSettings *settings,

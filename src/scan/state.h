@@ -5,9 +5,10 @@
 #ifndef ANNK_SCAN_STATE_H
 #define ANNK_SCAN_STATE_H
 
+#include "common/settings.h"
 #include "scan/exact.h"
 #include "scan/prefilter.h"
-#include "scan/search.h"
+#include "scan/results.h"
 #include "search/walk.h"
 
 /* As the number of rows wanted: every row within the radius. */
@@ -27,7 +28,7 @@ typedef enum AnnkSearchStage
 	ANNK_STAGE_EXACT
 } AnnkSearchStage;
 
-struct AnnkSearch
+typedef struct AnnkSearch
 {
 	/* Copies, as adjusted by annk_search_begin(). */
 	AnnkDemand demand;
@@ -60,6 +61,6 @@ struct AnnkSearch
 
 	AnnkWalk walk; /* its candidates serve the prefilter too */
 	AnnkStore store;
-};
+} AnnkSearch;
 
 #endif /* ANNK_SCAN_STATE_H */
