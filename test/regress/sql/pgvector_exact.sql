@@ -1,0 +1,36 @@
+-- Exact searches agree with pgvector's operators, which sum in single precision.
+\set root `echo "${PG_ABS_SRCDIR:-$(dirname "$(readlink -f /dev/stdin)")/..}"`
+\i :root/fixtures/plan.sql
+\i :root/fixtures/exact.sql
+
+CREATE EXTENSION vector;
+CREATE EXTENSION annk_pgvector;
+SET enable_seqscan = off;
+SET enable_sort = off;
+
+-- "element" gives element i of row id.
+CREATE FUNCTION check_type(type text, element text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    verdicts text;
+BEGIN
+    EXECUTE format('CREATE TABLE items AS
+                    SELECT id, ARRAY(SELECT %s FROM generate_series(1, 40) i)::real[]::%s v
+                    FROM generate_series(1, 1000) id', element, type);
+    EXECUTE format('CREATE INDEX ON items USING annk (v %s_l2_ops);
+                    CREATE INDEX ON items USING annk (v %1$s_cosine_ops);
+                    CREATE INDEX ON items USING annk (v %1$s_ip_ops)', type);
+    SELECT string_agg(check_exact('items', op, format(
+               'SELECT quote_literal(v) || ''::%s'' FROM items WHERE id IN (1, 100)', type)), ' ')
+        INTO verdicts FROM unnest(ARRAY['<->', '<=>', '<#>']) op;
+    DROP TABLE items;
+    RETURN verdicts;
+END
+$$;
+
+SELECT name, check_type(type, element) FROM (VALUES
+    ('halves', 'halfvec', 'noise(id, i)'),
+    ('subnormal halves', 'halfvec', 'noise(id, i) * 1e-6'),
+    ('rounding', 'vector', '1000 + noise(id, i)'),
+    ('underflow', 'vector', 'noise(id, i) * 4e-23'),
+    ('overflow', 'vector', 'noise(id, i) * 6e18')
+) cases (name, type, element);
