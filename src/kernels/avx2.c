@@ -61,9 +61,11 @@ pick_from_tids(const AnnkTid *tids, __m128i early, __m128i late)
 {
 	const char *bytes = (const char *) tids;
 	__m256i front =
-		_mm256_loadu2_m128i((const void *) (bytes + 24), (const void *) bytes);
-	__m256i back = _mm256_loadu2_m128i((const void *) (bytes + 32),
-									   (const void *) (bytes + 8));
+		_mm256_set_m128i(_mm_loadu_si128((const void *) (bytes + 24)),
+						 _mm_loadu_si128((const void *) bytes));
+	__m256i back =
+		_mm256_set_m128i(_mm_loadu_si128((const void *) (bytes + 32)),
+						 _mm_loadu_si128((const void *) (bytes + 8)));
 
 	return (
 		Ints) (_mm256_shuffle_epi8(front, _mm256_broadcastsi128_si256(early)) |

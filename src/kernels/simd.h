@@ -96,17 +96,34 @@ store(float *to, Floats value)
 	memcpy(to, &value, sizeof(value));
 }
 
+/* GCC has __builtin_convertvector() only from version 9. */
 INLINE Floats
 to_floats(Ints value)
 {
+#if defined(__clang__) || __GNUC__ >= 9
 	return __builtin_convertvector(value, Floats);
+#else
+	Floats result = {0};
+
+	for (int lane = 0; lane < LANES; lane++)
+		result[lane] = (float) value[lane];
+	return result;
+#endif
 }
 
 /* Rounds towards zero. */
 INLINE Ints
 to_ints(Floats value)
 {
+#if defined(__clang__) || __GNUC__ >= 9
 	return __builtin_convertvector(value, Ints);
+#else
+	Ints result = {0};
+
+	for (int lane = 0; lane < LANES; lane++)
+		result[lane] = (int32_t) value[lane];
+	return result;
+#endif
 }
 
 /*
