@@ -33,7 +33,7 @@ typedef struct AnnkSpace
 typedef enum AnnkPlacement
 {
 	ANNK_PLACED,
-	ANNK_OUTLIER,     /* so long that its point could overflow a score */
+	ANNK_OUTLIER,     /* so far out that its point could overflow a score */
 	ANNK_NO_DIRECTION /* zero, under cosine */
 } AnnkPlacement;
 

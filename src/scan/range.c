@@ -132,8 +132,8 @@ static const char *
 last_address_of_codes(AnnkStore *store, uint32 node)
 {
 	AnnkSpan span = annk_layout_record(store->layout[ANNK_CODES], node);
-	const AnnkPlace *page =
-		annk_place_if_known(store->index, ANNK_CODES, span.position);
+	const AnnkPageLocation *page =
+		annk_known_page_location(store->index, ANNK_CODES, span.position);
 
 	if (page == NULL || page->buffer <= 0)
 		return NULL;

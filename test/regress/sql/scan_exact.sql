@@ -61,7 +61,7 @@ SELECT count(*) FROM (SELECT FROM items ORDER BY v <-> vec(1000001, 24) LIMIT 10
 SELECT vectors_read < 600 FROM annk_last_scan();
 RESET annk.recall;
 
--- The index is trained, and rows become outliers, while a scan is under way.
+-- A statement's own inserts train the index while its scan is under way.
 CREATE TABLE young (id int, v real[]);
 CREATE INDEX ON young USING annk (v);
 INSERT INTO young

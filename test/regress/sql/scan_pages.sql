@@ -44,7 +44,7 @@ FROM unnest(ARRAY['key', 'key, id']) ordering, read_pages(scattered(-1), 'id % 7
 RESET annk.recall;
 
 -- A page that starts from a distance has the target recall, at any depth.
-CREATE FUNCTION keyset_page(seed int, depth int, OUT found int, OUT vectors bigint, OUT rejected bigint)
+CREATE FUNCTION keyset_page(seed int, depth int, OUT hits int, OUT vectors bigint, OUT rejected bigint)
 LANGUAGE plpgsql AS $$
 DECLARE
     distance text := format('v <-> %L::real[]', scattered(-seed));
@@ -54,11 +54,11 @@ DECLARE
                                  distance, keys[depth]));
 BEGIN
     SELECT vectors_read, rows_rejected INTO vectors, rejected FROM annk_last_scan();
-    found := (SELECT count(*) FROM unnest(page.keys) key WHERE key = ANY (keys[depth + 1:]));
+    hits := (SELECT count(*) FROM unnest(page.keys) key WHERE key = ANY (keys[depth + 1:]));
 END
 $$;
 
-SELECT depth, sum(found) >= 0.92 * 12 * count(*) recall, max(vectors) < 200 + 3 * depth few_vectors,
+SELECT depth, sum(hits) >= 0.92 * 12 * count(*) recall, max(vectors) < 200 + 3 * depth few_vectors,
        max(rejected) <= 3 few_fetches
 FROM unnest(ARRAY[12, 300]) depth, generate_series(1, 20) seed, keyset_page(seed, depth)
 GROUP BY 1 ORDER BY 1;
