@@ -176,6 +176,7 @@ static const AnnkColumnType array_type = {
 
 static const AnnkColumnType vector_type = {
 	.element_bytes = sizeof(float),
+	.sums_in_floats = true,
 	.unpack = unpack_vector,
 	.allocate = allocate_vector,
 	.to_floats = floats_to_floats,
@@ -185,6 +186,7 @@ static const AnnkColumnType vector_type = {
 
 static const AnnkColumnType halfvec_type = {
 	.element_bytes = sizeof(uint16),
+	.sums_in_floats = true,
 	.unpack = unpack_halfvec,
 	.allocate = allocate_halfvec,
 	.to_floats = halves_to_floats,

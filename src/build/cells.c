@@ -405,6 +405,22 @@ create_spools(AnnkBuild *build)
 	create_records(build, ANNK_CODES, build->placed_count);
 }
 
+/*
+ * If every row is an outlier, inserts still need a list that is in use.  This
+ * gives list 0 an empty cell at the origin.
+ */
+static void
+open_first_list(const AnnkBuild *build)
+{
+	void *zeros = palloc0(Max(record_bytes(build, ANNK_LISTS),
+							  record_bytes(build, ANNK_CELL_CENTRES)));
+
+	annk_spool_write(build->cells, 0, 1, &(AnnkBuildCell){0, ANNK_NONE, 0, 0});
+	annk_spool_write(build->records[ANNK_CELL_CENTRES], 0, 1, zeros);
+	annk_spool_write(build->records[ANNK_LISTS], 0, 1, zeros);
+	pfree(zeros);
+}
+
 Size
 annk_build_cut_memory(const AnnkBuild *build, int threads)
 {
@@ -448,12 +464,14 @@ annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments)
 	annk_spool_drop(row_assignments);
 	cutting.first_cells = number_cells(build, &cutting.members);
 	build->placed_count = cutting.members.starts[build->clusters];
-	meta->cells = cutting.first_cells[build->clusters];
+	meta->cells = Max(cutting.first_cells[build->clusters], 1);
 	meta->list_rows = Max(build->placed_count / meta->lists, 1);
 
 	create_spools(build);
 	number_outliers(build, &cutting.members);
 	annk_build_run(build, &job, build->workspace);
+	if (build->placed_count == 0)
+		open_first_list(build);
 
 	annk_spool_drop(cutting.members.spool);
 	pfree(cutting.members.starts);

@@ -32,7 +32,9 @@ annk_build_project(const AnnkBuild *build, const AnnkProjection *projection,
 		const float *vector = annk_column_floats(&build->column, row->elements,
 												 space->dims, widened);
 		float *point = projection->points[i];
-		bool placed = annk_space_project(space, vector, point) == ANNK_PLACED;
+		bool placed = annk_space_project_row(space, vector,
+											 build->column.type->sums_in_floats,
+											 point) == ANNK_PLACED;
 
 		if (annk_team_stopping(&build->spools.team))
 			return ANNK_STOPPED;

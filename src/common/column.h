@@ -25,6 +25,9 @@ typedef struct AnnkColumnType
 {
 	int element_bytes;
 
+	/* Its operators work in single precision, and can overflow or underflow. */
+	bool sums_in_floats;
+
 	/*
 	 * Returns the elements of a value, detoasted in the current memory
 	 * context.  Raises an error unless they are 1 to ANNK_MAX_DIMENSIONS finite

@@ -174,7 +174,9 @@ insert_trained(AnnkWriter *writer, const NewRow *row)
 	annk_writer_prepare(writer);
 	point = annk_alloc_points(writer, 1);
 	node = store_vector(store, row);
-	if (annk_space_project(&writer->space, row->vector, point) != ANNK_PLACED)
+	if (annk_space_project_row(&writer->space, row->vector,
+							   writer->column.type->sums_in_floats,
+							   point) != ANNK_PLACED)
 	{
 		annk_add_outlier(store, node);
 		return;

@@ -53,8 +53,9 @@ encode_rows(AnnkWriter *writer, uint32 *placed)
 	{
 		if (annk_node_state(store, node) != ANNK_NODE_UNLINKED)
 			continue;
-		if (annk_space_project(&writer->space, annk_read_vector(writer, node),
-							   point) != ANNK_PLACED)
+		if (annk_space_project_row(
+				&writer->space, annk_read_vector(writer, node),
+				writer->column.type->sums_in_floats, point) != ANNK_PLACED)
 		{
 			annk_add_outlier(store, node);
 			continue;

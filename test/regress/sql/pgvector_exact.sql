@@ -19,9 +19,12 @@ BEGIN
     EXECUTE format('CREATE INDEX ON items USING annk (v %s_l2_ops);
                     CREATE INDEX ON items USING annk (v %1$s_cosine_ops);
                     CREATE INDEX ON items USING annk (v %1$s_ip_ops)', type);
+    INSERT INTO items SELECT id + 1000, v FROM items WHERE id <= 10;
+    INSERT INTO items VALUES (2000, array_fill(1, '{40}')::real[]);
     SELECT string_agg(check_exact('items', op, format(
                'SELECT quote_literal(v) || ''::%s'' FROM items WHERE id IN (1, 100)', type)), ' ')
         INTO verdicts FROM unnest(ARRAY['<->', '<=>', '<#>']) op;
+    PERFORM annk_check(indexrelid, true) FROM pg_index WHERE indrelid = 'items'::regclass;
     DROP TABLE items;
     RETURN verdicts;
 END
@@ -32,5 +35,7 @@ SELECT name, check_type(type, element) FROM (VALUES
     ('subnormal halves', 'halfvec', 'noise(id, i) * 1e-6'),
     ('rounding', 'vector', '1000 + noise(id, i)'),
     ('underflow', 'vector', 'noise(id, i) * 4e-23'),
-    ('overflow', 'vector', 'noise(id, i) * 6e18')
+    ('overflow', 'vector', 'noise(id, i) * 6e18'),
+    ('a few too short or too long', 'vector',
+     'noise(id, i) * CASE id % 100 WHEN 7 THEN 1e-25 WHEN 8 THEN 1e25 ELSE 1 END')
 ) cases (name, type, element);
