@@ -3,7 +3,7 @@
 #   PG_CONFIG=path  the server to build for
 #   WERROR=1        make warnings errors
 #   SANITIZE=1      build with ASan and UBSan
-#   OPENMP=0        build without threads
+#   THREADS=0       build indexes on one thread; OPENMP=0 is its older name
 #   METIS=0         leave out annk_shard
 #
 # To build elsewhere, run "make -f path/to/Makefile" there.
@@ -34,11 +34,14 @@ sources_in = $(sort $(wildcard $(1:%=$(srcdir)/src/%/*.c)))
 objects_in = $(patsubst $(srcdir)/src/%.c,build/%.o,$(call sources_in,$(1)))
 scripts_of = $(patsubst $(srcdir)/%,%,$(wildcard $(1:%=$(srcdir)/sql/%--*.sql)))
 
-# The algorithms include no PostgreSQL header.
+# A folder of src uses only those before it, and the algorithms include no
+# PostgreSQL header.  test/layers checks both.
 ALGORITHM_DIRS = base kernels quantize cluster graph route
+SERVER_DIRS = store common search scan calibrate write build check plan api
+SHARD_DIRS = shard
 ALGORITHM_OBJS := $(call objects_in,$(ALGORITHM_DIRS))
-SERVER_OBJS := $(call objects_in,store common search scan calibrate write build check plan api)
-SHARD_OBJS := $(call objects_in,shard) build/common/real_array.o
+SERVER_OBJS := $(call objects_in,$(SERVER_DIRS))
+SHARD_OBJS := $(call objects_in,$(SHARD_DIRS)) build/common/real_array.o
 
 PGXS := $(shell $(PG_CONFIG) --pgxs)
 ifeq ($(wildcard $(PGXS)),)
@@ -51,9 +54,7 @@ PROBE_CC := $(if $(filter command,$(origin CC)),$(CC),$(PGXS_CC))
 can_link = $(shell echo 'int main(void) { return 0; }' | $(PROBE_CC) $(PG_CPPFLAGS) \
 	-include $(1) -x c - $(PG_LDFLAGS) $(2) -o /dev/null 2>/dev/null && echo 1)
 
-ifndef OPENMP
-OPENMP := $(call can_link,omp.h,-fopenmp)
-endif
+THREADS ?= $(or $(OPENMP),1)
 ifndef METIS
 METIS := $(call can_link,metis.h,-lmetis)
 endif
@@ -80,13 +81,18 @@ vpath %.control $(srcdir)
 
 WARNING_FLAGS = -Wall -Wextra -Wmissing-prototypes -Wdeclaration-after-statement -Wvla \
 	$(if $(filter 1,$(WERROR)),-Werror)
-OPENMP_FLAGS = $(if $(filter 1,$(OPENMP)),-fopenmp,-Wno-unknown-pragmas)
+THREAD_FLAGS = -pthread $(if $(filter 1,$(THREADS)),,-DANNK_NO_THREADS)
 SANITIZER_FLAGS = -g -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
 override CPPFLAGS := -I$(srcdir)/src -isystem $(includedir_server) $(CPPFLAGS)
-override CFLAGS += -O3 -fno-math-errno $(WARNING_FLAGS) $(OPENMP_FLAGS) \
+override CFLAGS += -O3 -fno-math-errno $(WARNING_FLAGS) $(THREAD_FLAGS) \
 	$(if $(filter 1,$(SANITIZE)),-O1 $(SANITIZER_FLAGS))
+
+# The algorithms check their assertions whenever the server checks its own.
+ifneq ($(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure)),)
+override CPPFLAGS += -DANNK_ASSERT_CHECKING
+endif
 
 # Both libraries hold the algorithms, and each must call its own copy.  PGXS
 # hides the other symbols from PostgreSQL 16 on; before that, it cannot be done.
@@ -122,9 +128,6 @@ $(shlib): build/objects
 
 all: omissions
 omissions:
-ifneq ($(OPENMP),1)
-	@echo "annk: no OpenMP, so indexes will be built by a single thread"
-endif
 ifneq ($(METIS),1)
 	@echo "annk: no METIS (Debian's libmetis-dev), so annk_shard is skipped"
 endif

@@ -54,7 +54,7 @@ tap-%: FORCE
 # so that each takes only the objects that it uses.
 
 UNIT_FLAGS = -O2 -g -fno-math-errno -fno-strict-aliasing -D_GNU_SOURCE -I$(srcdir)/src \
-	$(WARNING_FLAGS) $(OPENMP_FLAGS)
+	-DANNK_ASSERT_CHECKING $(WARNING_FLAGS) $(THREAD_FLAGS)
 AARCH64_PREFIX ?= aarch64-linux-gnu-
 
 check-unit: $(addprefix unit-,$(unit_TESTS))
