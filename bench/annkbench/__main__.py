@@ -5,16 +5,30 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
 import psycopg
 
-from annkbench import cache, compare, datasets, demo, filters, live, plans, recall, server
+from annkbench import (
+    cache,
+    compare,
+    datasets,
+    demo,
+    filters,
+    live,
+    plans,
+    recall,
+    server,
+    statements,
+    versus,
+)
 from annkbench.console import BenchError, say
 from annkbench.engines import ENGINES, PEERS
 from annkbench.extras import EXTRAS
 from annkbench.files import FEWEST_ROWS
+from annkbench.hard import suite
 from annkbench.session import Session
 from annkbench.vectors import QUERIES, Metric
 from annkbench.wire import ColumnType
@@ -46,6 +60,15 @@ def index_option(text: str) -> tuple[str, str, str]:
     return engine, *assignment(option)
 
 
+def other_annk(text: str) -> Path:
+    path = Path(text).absolute()
+    if not (path / "test/env/stage").is_file() and not (
+        path.is_file() and path.name == "pg_config"
+    ):
+        raise argparse.ArgumentTypeError(f'"{text}" is neither a checkout nor a pg_config')
+    return path
+
+
 def add_server_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--rows", type=at_least(FEWEST_ROWS), help="use only the first ROWS rows")
@@ -58,8 +81,10 @@ def add_measuring_options(
     add_server_options(command)
     add = command.add_argument
     files = "or .npy, .fvecs or ann-benchmarks .hdf5 files"
-    add("--sets", nargs="+", default=sets, metavar="SET", help=f"{', '.join(ALL_SETS)}, {files}")
-    add("--metric", choices=get_args(Metric), help="of a file; default: its own, or l2")
+    command.set_defaults(sets=sets)
+    if sets:
+        add("--sets", nargs="+", metavar="SET", help=f"{', '.join(ALL_SETS)}, {files}")
+        add("--metric", choices=get_args(Metric), help="of a file; default: its own, or l2")
     add("--queries", type=at_least(10), default=queries, help="default: %(default)s")
     add("--engines", nargs="+", choices=engines, default=engines)
     add("--column", choices=get_args(ColumnType), default="vector", help="real[] is for annk alone")
@@ -78,9 +103,20 @@ def parse() -> argparse.Namespace:
     add_measuring_options(add("recall", help=recall.__doc__), ALL_SETS, ["annk"], QUERIES)
     add_measuring_options(add("filters", help=filters.__doc__), ALL_SETS, list(ENGINES), QUERIES)
     add_measuring_options(add("plans", help=plans.__doc__), ALL_SETS, ["annk"], 50)
+    add_measuring_options(add("statements", help=statements.__doc__), ALL_SETS, ["annk"], 30)
+    command = add("versus", help=versus.__doc__)
+    command.add_argument(
+        "other", type=other_annk, help="a checkout, or an installation's pg_config"
+    )
+    add_measuring_options(command, ALL_SETS, ["annk"], 300)
+    command.add_argument("--builds", type=at_least(1), default=2, help="default: %(default)s")
+    command.add_argument("--same-answers", action="store_true", help="from the other's index")
     command = add("live", help=live.__doc__)
     add_measuring_options(command, ["text"], ["annk", "hnsw"], 300)
     command.add_argument("--parts", nargs="+", choices=live.PARTS, default=live.PARTS)
+    command = add("hard", help=suite.__doc__)
+    add_measuring_options(command, [], list(ENGINES), QUERIES)
+    suite.add_options(command)
 
     command = add("plot", help="Draw the results of compare as a PNG.")
     command.add_argument("--results", type=Path, help="a JSON file; default: the latest")
@@ -111,7 +147,8 @@ def measure(options: argparse.Namespace) -> None:
     ]
     pg_config = options.pg_config or server.script("server", NEWEST_SERVER)
     settings = server.SETTINGS | dict(options.set)
-    with server.running(pg_config, extensions, settings, index_options, options.keep) as cluster:
+    running = partial(server.running, pg_config, extensions, settings, index_options)
+    with running(options.keep) as cluster:
         session = Session(cluster, sets, engines, options.column)
         match options.command:
             case "compare":
@@ -123,6 +160,13 @@ def measure(options: argparse.Namespace) -> None:
                 filters.run(session)
             case "plans":
                 plans.run(session)
+            case "statements":
+                statements.run(session)
+            case "versus":
+                with running(options.keep and options.keep / "other", options.other) as other:
+                    versus.run(session, other, options.builds, options.same_answers)
+            case "hard":
+                suite.run(session, options)
             case "live":
                 live.run(session, options.parts, whole_sets=options.rows is None)
 

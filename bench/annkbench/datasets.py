@@ -8,7 +8,7 @@ import numpy as np
 
 from annkbench import cache, files
 from annkbench.console import BenchError, say
-from annkbench.sources import fashion, sift, text, tokens
+from annkbench.sources import fashion, passages, sift, text, tokens
 from annkbench.vectors import QUERIES, Ids, Metric, Vectors, distances, nearest
 
 CATALOGUE: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
@@ -17,6 +17,10 @@ CATALOGUE: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
     "sift": ("l2", sift.make),
     "text": ("cosine", text.make),
     "xlmr": ("cosine", tokens.make_xlmr),
+}
+# Sets that only the hard workloads use.
+HARD_SETS: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
+    "passages": ("cosine", passages.make),
 }
 
 
@@ -58,7 +62,7 @@ class Dataset:
 
 
 def cached(name: str) -> Dataset:
-    metric, make = CATALOGUE[name]
+    metric, make = (CATALOGUE | HARD_SETS)[name]
     home = cache.directory("data", name)
     if not (home / "truth.npy").exists():
         say(f"making the data set {name} in {home}")

@@ -45,8 +45,8 @@ def scalar(connection: Connection, query: str, *parameters: object) -> Any:
     return connection.execute(query, parameters or None).fetchall()[0][0]
 
 
-def script(name: str, *arguments: str | Path) -> str:
-    done = subprocess.run([CHECKOUT / "test/env" / name, *arguments], stdout=subprocess.PIPE)
+def script(name: str, *arguments: str | Path, checkout: Path = CHECKOUT) -> str:
+    done = subprocess.run([checkout / "test/env" / name, *arguments], stdout=subprocess.PIPE)
     if done.returncode != 0:
         raise BenchError(f"test/env/{name} failed")
     return done.stdout.decode().strip()
@@ -81,6 +81,17 @@ class Server:
         self.start(settings)
         yield
         self.stop()
+        self.start({})
+
+    @contextmanager
+    def run_by(self, bindir: Path) -> Iterator[None]:
+        """Run the cluster with another installation of the same PostgreSQL."""
+        self.stop()
+        own, self.bindir = self.bindir, bindir
+        self.start({})
+        yield
+        self.stop()
+        self.bindir = own
         self.start({})
 
     def client_environment(self, settings: Settings) -> dict[str, str]:
@@ -141,8 +152,12 @@ def running(
     settings: Settings,
     index_options: Mapping[str, Settings] | None = None,
     keep: Path | None = None,
+    annk: Path = CHECKOUT,
 ) -> Iterator[Server]:
-    """Run a cluster with these extensions. Its files outlive it only in the directory keep."""
+    """Run a cluster with these extensions. Its files outlive it only in the directory keep.
+
+    annk is a checkout to build, or the pg_config of an installation to use as it is.
+    """
     # libpq would let these lead a connection to some other server.
     for variable in [name for name in os.environ if name.startswith("PG")]:
         del os.environ[variable]
@@ -153,9 +168,11 @@ def running(
         else:
             home = keep.resolve()
             home.mkdir(0o755, parents=True, exist_ok=True)
-        if "annk" in extensions or (home / "stage").exists():
-            say("building annk")
-            bindir = script("stage", pg_config, home / "stage")
+        if annk.is_file():
+            bindir = subprocess.check_output([annk, "--bindir"], text=True).strip()
+        elif "annk" in extensions or (home / "stage").exists():
+            say(f"building {annk}")
+            bindir = script("stage", pg_config, home / "stage", checkout=annk)
         else:
             bindir = script("relocate", pg_config, home / "plain")
         server = Server(Path(bindir), home / "data", settings, index_options or {}, bool(keep))
