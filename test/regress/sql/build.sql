@@ -1,5 +1,8 @@
 -- CREATE INDEX on tables of awkward sizes and contents.
+\set root `echo "${PG_ABS_SRCDIR:-$(dirname "$(readlink -f /dev/stdin)")/..}"`
+\i :root/fixtures/recall.sql
 SET enable_seqscan = off;
+SET jit = off;
 
 CREATE FUNCTION vec(id int, dims int) RETURNS real[] IMMUTABLE LANGUAGE sql AS $$
     SELECT array_agg((hashint8(id * 20000::int8 + i) % 1000 / 1000.0::real)::real ORDER BY i)
@@ -70,6 +73,25 @@ FROM unnest(ARRAY['lists = 1', 'lists = 3', 'lists = 5000', 'kmeans = k2',
 SELECT opclass, options, b.*
 FROM unnest(ARRAY['cosine_ops', 'ip_ops']) opclass,
      unnest(ARRAY['', 'WITH (lists = 2)']) options, built(options, opclass) b;
+
+-- The graph.  A default search would make up for a bad one by sweeping more
+-- lists.  This one starts from a list of about ten rows, and must walk.
+CREATE TABLE queries AS SELECT vec(-id, 8) FROM generate_series(1, 30) id;
+CREATE FUNCTION walks(opclass text, operator text, memory text) RETURNS bool LANGUAGE plpgsql
+SET annk.graph = on SET annk.probes = 1 SET annk.ef_search = 40 AS $$
+DECLARE
+    reached float8;
+BEGIN
+    PERFORM set_config('maintenance_work_mem', memory, true);
+    EXECUTE format('CREATE INDEX items_v ON items USING annk (v %s) WITH (lists = 300)', opclass);
+    reached := recall('queries', operator, 20);
+    DROP INDEX items_v;
+    RETURN reached >= 0.95;
+END
+$$;
+SELECT opclass, memory, walks(opclass, operator, memory)
+FROM (VALUES ('l2_ops', '<->'), ('cosine_ops', '<=>'), ('ip_ops', '<#>')) metrics (opclass, operator),
+     unnest('{64MB,2MB}'::text[]) memory;
 
 CREATE INDEX items_v ON items USING annk (v) WITH (lists = 3);
 SELECT rows, dimensions, lists, unlinked_rows FROM annk_info('items_v');

@@ -1,12 +1,15 @@
 -- The routers, and the options that shape the lists that they rank.
+\set root `echo "${PG_ABS_SRCDIR:-$(dirname "$(readlink -f /dev/stdin)")/..}"`
+\i :root/fixtures/recall.sql
 SELECT setseed(0.75);
 CREATE FUNCTION near_blob(blob int, norm float8) RETURNS real[] LANGUAGE sql AS $$
     SELECT array_agg(norm * (sin(blob * d * d) + random() - 0.5))::real[]
     FROM generate_series(1, 12) d
 $$;
 CREATE TABLE items (id int, v real[]) WITH (autovacuum_enabled = off);
-CREATE TABLE queries AS SELECT near_blob(i, 1) AS query FROM generate_series(1, 40) i;
+CREATE TABLE queries AS SELECT near_blob(i % 40, 1) AS query FROM generate_series(1, 80) i;
 SET enable_seqscan = off;
+SET jit = off;
 SET annk.graph = off;
 
 -- The router that serves a request, and the codes that it sweeps for a query.
@@ -19,9 +22,9 @@ BEGIN
     codes := 0;
     FOR query IN TABLE queries LOOP
         EXECUTE format('SELECT id FROM items ORDER BY v %s $1 LIMIT 10', operator) USING query;
-        SELECT router, codes + codes_swept / 40.0 INTO used, codes FROM annk_last_scan();
+        SELECT router, codes + codes_swept / 80.0 INTO used, codes FROM annk_last_scan();
     END LOOP;
-    recalled := annk_recall('items_v', samples => 300) >= 0.9;
+    recalled := recall('queries', operator) >= 0.9;
 END
 $$;
 CREATE TABLE wishes AS SELECT unnest('{auto,krt,optimist,hrt,mean}'::text[]) AS wanted;
