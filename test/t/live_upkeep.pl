@@ -59,10 +59,9 @@ my $standby = start_standby($node, 'standby', settings => { shared_buffers => '1
 $node->wait_for_catchup($standby);
 
 my $searches = q{
-	SET enable_seqscan = off; SET annk.recall = 0.8;
-	SELECT ARRAY(SELECT id FROM items ORDER BY v <-> near(-i % 9000 + 12000) LIMIT 10),
-		(SELECT codes_walked FROM annk_last_scan() WHERE i > 0)
-	FROM generate_series(1, 30000, 100) i};
+	SET enable_seqscan = off; SET enable_sort = off; SET annk.graph = off; SET annk.probes = 8;
+	SELECT md5(ARRAY(SELECT id FROM items ORDER BY v <-> near(i) LIMIT 100)::text)
+	FROM (SELECT 12000 + i * 7919 % 20000 FROM generate_series(1, 500) i) AS asked (i)};
 is($standby->safe_psql('postgres', $searches), $sql->($searches), 'a tiny cache gives the same answers');
 
 # A cursor on the standby goes on while the index is reset and trained anew.
