@@ -102,6 +102,8 @@ set_first_length(AnnkStore *store, int dims)
 static void
 exclude_other_writers(AnnkStore *store, Relation table, int dims)
 {
+	bool found = true;
+
 	if (annk_lock(store, ANNK_LOCK_RESET, false))
 	{
 		annk_unlock_reset_shared(store);
@@ -112,8 +114,9 @@ exclude_other_writers(AnnkStore *store, Relation table, int dims)
 	 * Look twice: during the first look, VACUUM may have given the TID of a
 	 * dead row to a new one.
 	 */
-	if (any_vector_may_be_visible(store, table, false) &&
-		any_vector_may_be_visible(store, table, false))
+	for (int look = 0; look < 2 && found; look++)
+		found = any_vector_may_be_visible(store, table, false);
+	if (found)
 		report_wrong_length(store, table, dims);
 
 	/* Two backends that waited with their shares in hand would deadlock. */
