@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_inherits.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
@@ -17,6 +18,8 @@
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
 #include "optimizer/restrictinfo.h"
+#include "parser/parsetree.h"
+#include "utils/lsyscache.h"
 
 #include "plan/bitmap.h"
 #include "plan/cost.h"
@@ -31,6 +34,9 @@ bool annk_exact_radius;
 
 static set_rel_pathlist_hook_type next_pathlist_hook;
 static create_upper_paths_hook_type next_upper_paths_hook;
+
+static void offer_table_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
+							  RangeTblEntry *rte);
 
 /* What one scan is to serve: an order, a radius or both, of one distance. */
 typedef struct ScanRequest
@@ -278,12 +284,34 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 
 /* ---- The paths of an index ---- */
 
+/* A child by plain inheritance, as TimescaleDB's chunks are; no partition. */
+static bool
+is_inheritance_child(PlannerInfo *root, const RelOptInfo *rel)
+{
+	Oid table = planner_rt_fetch(rel->relid, root)->relid;
+
+	return !get_rel_relispartition(table) && has_superclass(table);
+}
+
+/*
+ * May a later hook need to add join clauses to the table's cheapest path?
+ * reparameterize_path() cannot do that to a custom path.  TimescaleDB tries it
+ * on a compressed chunk, and fails the query.
+ */
+static bool
+may_be_reparameterized(PlannerInfo *root, const RelOptInfo *rel)
+{
+	return set_rel_pathlist_hook != offer_table_paths &&
+		   (rel->joininfo != NIL || rel->has_eclass_joins) &&
+		   is_inheritance_child(root, rel);
+}
+
 /*
  * Adds a path in order of cost, as add_path() does, but evicts none.  A hook
  * that runs after ours may need the plain scans that ours would displace.
  */
 static void
-offer_path(RelOptInfo *rel, Path *path)
+offer_path(PlannerInfo *root, RelOptInfo *rel, Path *path)
 {
 	int place = 0;
 
@@ -291,7 +319,9 @@ offer_path(RelOptInfo *rel, Path *path)
 		   compare_path_costs(list_nth(rel->pathlist, place), path,
 							  TOTAL_COST) <= 0)
 		place++;
-	rel->pathlist = list_insert_nth(rel->pathlist, place, path);
+	if (place == list_length(rel->pathlist) ||
+		!may_be_reparameterized(root, rel))
+		rel->pathlist = list_insert_nth(rel->pathlist, place, path);
 }
 
 /* Offers the inner side of a nested loop for each JOIN ON distance < r. */
@@ -313,8 +343,9 @@ offer_join_paths(PlannerInfo *root, IndexOptInfo *index)
 		params = get_baserel_parampathinfo(
 			root, rel, bms_difference(clause->clause_relids, rel->relids));
 		if (params != NULL && list_member_ptr(params->ppi_clauses, clause))
-			offer_path(rel, make_path(root, index,
-									  (ScanRequest){NULL, &bound, params}));
+			offer_path(
+				root, rel,
+				make_path(root, index, (ScanRequest){NULL, &bound, params}));
 	}
 }
 
@@ -339,11 +370,12 @@ offer_index_paths(PlannerInfo *root, IndexOptInfo *index)
 			request.order = &order;
 			order_is_unserved = false;
 		}
-		offer_path(rel, make_path(root, index, request));
+		offer_path(root, rel, make_path(root, index, request));
 	}
 
 	if (order_is_unserved)
-		offer_path(rel, make_path(root, index, (ScanRequest){.order = &order}));
+		offer_path(root, rel,
+				   make_path(root, index, (ScanRequest){.order = &order}));
 	offer_join_paths(root, index);
 }
 
@@ -381,6 +413,18 @@ are_plain_scans(const RelOptInfo *rel, List *paths)
 }
 
 /*
+ * May an extension move rows into the table when the statement starts?  For an
+ * UPDATE or a DELETE, TimescaleDB leaves a chunk's paths alone, and
+ * decompresses it later, but only if it finds one of PostgreSQL's own scans.
+ */
+static bool
+may_gain_rows(PlannerInfo *root, const RelOptInfo *rel)
+{
+	return bms_is_member(rel->relid, root->all_result_relids) &&
+		   is_inheritance_child(root, rel);
+}
+
+/*
  * A hook that ran before this one has left its mark on the paths.  One that
  * runs after it finds ours among the scans of the table, to wrap or to discard.
  */
@@ -401,7 +445,7 @@ offer_table_paths(PlannerInfo *root, RelOptInfo *rel, Index rti,
 		return;
 
 	foreach(cell, rel->indexlist)
-		if (is_usable_annk_index(lfirst(cell)))
+		if (is_usable_annk_index(lfirst(cell)) && !may_gain_rows(root, rel))
 			offer_index_paths(root, lfirst(cell));
 }
 

@@ -77,6 +77,17 @@ SELECT compare.* FROM unnest(ARRAY[
 ]) statement, compare(statement);
 RESET enable_partitionwise_join;
 
+-- Another extension may keep an inheritance child's rows elsewhere until a plain scan writes to it.
+CREATE TABLE ancestor (id int, v real[]);
+CREATE TABLE heir () INHERITS (ancestor);
+INSERT INTO heir SELECT id, v FROM items WHERE id <= 1000;
+CREATE INDEX ON heir USING annk (v);
+SELECT compare.* FROM unnest(ARRAY[
+    'SELECT id FROM ancestor WHERE v <-> $q < 3',
+    'DELETE FROM ancestor WHERE v <-> $q < 3 RETURNING id',
+    'DELETE FROM heir WHERE v <-> $q < 3 RETURNING id'
+]) statement, compare(statement);
+
 -- An order that is not a top-k, or that something above relies on.
 CREATE TABLE distances AS SELECT v <-> scattered(-3) d FROM items ORDER BY 1 LIMIT 30;
 ANALYZE distances;
