@@ -222,6 +222,22 @@ annk_match_bound(IndexOptInfo *index, RestrictInfo *clause, AnnkBound *bound)
 						  lsecond(comparison->args), sense, bound);
 }
 
+/* "pair" is a list of the expression to find and of its replacement. */
+static Node *
+replace_expr(Node *node, void *pair)
+{
+	if (node == linitial(pair))
+		return lsecond(pair);
+	return expression_tree_mutator(node, replace_expr, pair);
+}
+
+Expr *
+annk_bound_on_distance(const AnnkBound *bound, Expr *distance)
+{
+	return (Expr *) replace_expr((Node *) bound->clause->clause,
+								 list_make2(bound->distance.expr, distance));
+}
+
 static bool
 is_same_bound(const AnnkBound *a, const AnnkBound *b)
 {

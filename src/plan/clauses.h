@@ -68,6 +68,12 @@ extern bool annk_match_order(PlannerInfo *root, IndexOptInfo *index,
 extern bool annk_match_bound(IndexOptInfo *index, RestrictInfo *clause,
 							 AnnkBound *bound);
 
+/*
+ * The bound's clause with its distance spelled as "distance" is, which may have
+ * the operands the other way round.
+ */
+extern Expr *annk_bound_on_distance(const AnnkBound *bound, Expr *distance);
+
 /* Does the clause imply "distance >= r", as that of a keyset page does? */
 extern bool annk_match_inner_bound(IndexOptInfo *index, RestrictInfo *clause,
 								   AnnkBound *bound);

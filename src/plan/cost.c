@@ -35,6 +35,7 @@
 #define PAGE_VISIT 0.4
 #define TUPLE_VISIT 0.05
 #define HEAP_FETCH 0.6
+#define JOIN_PROBE 1.5
 #define INDEX_ENTRY 0.04
 #define NODE_VISIT 0.025
 #define SIMPLE_OPERATOR 0.015
@@ -43,9 +44,6 @@
 #define DISTANCE_PER_BYTE 0.00012
 #define DETOAST_CALL 2.0
 #define DETOAST_PER_BYTE 0.0003
-
-/* For when every other plan is disabled. */
-#define USUAL_COST_PER_MICROSECOND 0.5
 
 /*
  * If a filter keeps more rows than was estimated, the table is never listed at
@@ -60,8 +58,8 @@
 #define RETURNING_SHARE 0.05
 
 /* Guesses at numbers of rows that the planner cannot know. */
-#define FIRST_ROWS_OF_STREAM 10
 #define ROWS_WITHIN_INNER_BOUND 100
+#define ROWS_OF_LONG_STREAM 500
 
 /* The planner takes a LIMIT that is a parameter to keep a tenth of the rows. */
 #define ROWS_BELOW_PARAMETER 100
@@ -156,7 +154,7 @@ cost_per_microsecond(const AnnkCosting *costing)
 	double time;
 
 	if (rival == NULL)
-		return USUAL_COST_PER_MICROSECOND;
+		return ANNK_USUAL_COST_PER_MICROSECOND;
 	time = costing->filter_start_microseconds +
 		   rival_scan_microseconds(costing, rival) +
 		   costing->passing * distance_microseconds(costing);
@@ -196,7 +194,7 @@ rows_wanted(const AnnkCosting *costing)
 	if (costing->limit_is_parameter)
 		return 1;
 	if (limit->rows == ANNK_ROWS_UNKNOWN)
-		return FIRST_ROWS_OF_STREAM;
+		return ANNK_USUAL_LIMIT;
 	if (limit->rows == ANNK_ROWS_ALL)
 		return clamp_row_est(costing->passing * costing->shares.within);
 	return limit->rows;
@@ -301,6 +299,20 @@ search_microseconds(const AnnkCosting *costing)
 	return fetch_microseconds(costing, tried) +
 		   annk_search_microseconds(&costing->meta, &annk_settings,
 									costing->wanted, skipped + tried);
+}
+
+void
+annk_cost_stream(const AnnkCosting *costing, AnnkSearchPlan *search)
+{
+	/* A stream searches for twice the rows that it returns. */
+	double rows = Min(ROWS_OF_LONG_STREAM, costing->passing);
+	double tried = 2 * rows / costing->selectivity;
+	double time = fetch_microseconds(costing, tried) +
+				  annk_search_microseconds(&costing->meta, &annk_settings,
+										   2 * rows, tried);
+
+	search->distance_microseconds = distance_microseconds(costing);
+	search->streamed_row_microseconds = time / rows + JOIN_PROBE;
 }
 
 /* The time for the first rows of an approximate scan, by the quicker way. */

@@ -8,6 +8,9 @@
 #include "plan/node.h"
 #include "scan/estimate.h"
 
+/* Turns a time into a cost where no rival plan gives a rate.  A guess. */
+#define ANNK_USUAL_COST_PER_MICROSECOND 0.5
+
 /* One way of using one index for one query. */
 typedef struct AnnkCosting
 {
@@ -51,6 +54,10 @@ extern AnnkPrefilterCost annk_bitmap_prefilter(const AnnkCosting *costing,
 /* The time to list the rows and then to find those wanted among them. */
 extern double annk_prefiltered_microseconds(const AnnkCosting *costing,
 											const AnnkPrefilterCost *prefilter);
+
+/* Sets the times in "search" that stream.c compares. */
+extern void annk_cost_stream(const AnnkCosting *costing,
+							 AnnkSearchPlan *search);
 
 /* Sets the rows and costs of a custom scan. */
 extern void annk_cost_path(const AnnkCosting *costing,

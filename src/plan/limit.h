@@ -10,6 +10,9 @@
 
 #include "scan/scan.h"
 
+/* The rows to plan for where a LIMIT is not known.  A guess. */
+#define ANNK_USUAL_LIMIT 10
+
 /* Holds no pointer, as it is copied into the plan. */
 typedef struct AnnkLimit
 {

@@ -123,8 +123,8 @@ list_of_exprs(const AnnkPath *path)
 List *
 annk_path_private(const AnnkPath *path)
 {
-	return list_make4(pack_search(&path->search), list_of_exprs(path),
-					  path->distance, path->outputs);
+	return list_make5(pack_search(&path->search), list_of_exprs(path),
+					  path->distance, path->bound_clause, path->outputs);
 }
 
 AnnkPath
@@ -133,7 +133,8 @@ annk_path_of(const CustomPath *custom)
 	List *fields = custom->custom_private;
 	AnnkPath path = {.search = unpack_search(fields),
 					 .distance = lthird(fields),
-					 .outputs = lfourth(fields)};
+					 .bound_clause = lfourth(fields),
+					 .outputs = llast(fields)};
 
 	for (int i = 0; i < ANNK_EXPRS; i++)
 		path.exprs[i] = list_nth(lsecond(fields), i);
@@ -167,7 +168,7 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 	plan->scan.plan.targetlist = targets;
 	plan->custom_scan_tlist = scan_tuple_of(root, rel->relid, &path, quals);
 	if (!path.search.bound_is_filter)
-		quals = list_delete(quals, path.exprs[ANNK_EXPR_BOUND]);
+		quals = list_delete(quals, path.bound_clause);
 	plan->scan.plan.qual = (List *) set_distance_apart(
 		annk_choose_subplans(rel, (Node *) quals), path.distance);
 	plan->custom_private = list_make1(pack_search(&path.search));

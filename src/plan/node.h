@@ -44,6 +44,11 @@ typedef struct AnnkSearchPlan
 	AnnkTidSource tid_source;
 	double prefilter_microseconds;
 	double selectivity;
+
+	/* For the planner: the time to measure a row without the index, */
+	double distance_microseconds;
+	/* and to find and join one more row of a long stream. */
+	double streamed_row_microseconds;
 } AnnkSearchPlan;
 
 /* The members of custom_exprs.  All but the first two may be NULL. */
@@ -68,7 +73,8 @@ typedef struct AnnkPath
 	AnnkSearchPlan search;
 	Expr *exprs[ANNK_EXPRS];
 	Expr *distance;
-	List *outputs; /* what the rest of the query needs of the table */
+	Expr *bound_clause; /* ANNK_EXPR_BOUND as the query wrote it */
+	List *outputs;      /* what the rest of the query needs of the table */
 } AnnkPath;
 
 extern const CustomPathMethods annk_path_methods;

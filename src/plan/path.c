@@ -26,6 +26,7 @@
 #include "plan/path.h"
 #include "plan/selectivity.h"
 #include "plan/stragglers.h"
+#include "plan/stream.h"
 #include "plan/subplans.h"
 #include "store/compat.h"
 
@@ -116,7 +117,9 @@ set_bound(AnnkPath *path, AnnkCosting *costing, const AnnkBound *bound)
 {
 	PlannerInfo *root = costing->root;
 
-	path->exprs[ANNK_EXPR_BOUND] = bound->clause->clause;
+	path->bound_clause = bound->clause->clause;
+	path->exprs[ANNK_EXPR_BOUND] =
+		annk_bound_on_distance(bound, path->distance);
 	path->exprs[ANNK_EXPR_THRESHOLD] = bound->threshold;
 	path->search.bound_line = bound->distance.line;
 	path->search.bound_is_filter =
@@ -170,7 +173,10 @@ clauses_for_subplans(PlannerInfo *root, RelOptInfo *rel)
 	foreach(cell, rel->baserestrictinfo)
 	{
 		RestrictInfo *clause = annk_subplans_as_arrays(root, rel, lfirst(cell));
+		Selectivity selectivity;
 
+		if (annk_estimate_array_filter(root, lfirst(cell), &selectivity))
+			annk_set_selectivity(root, rel, lfirst(cell), selectivity);
 		if (clause == NULL)
 			continue;
 		clauses = lappend(clauses, clause);
@@ -191,7 +197,7 @@ choose_prefilter(CustomPath *custom, const AnnkCosting *costing,
 {
 	PlannerInfo *root = costing->root;
 	RelOptInfo *rel = costing->index->rel;
-	AnnkPrefilterCost by_table = {ANNK_TIDS_NONE};
+	AnnkPrefilterCost by_table = {.source = ANNK_TIDS_NONE};
 	AnnkPrefilterCost by_bitmap;
 	Node *filters = (Node *) extract_actual_clauses(costing->filters, false);
 	Path *bitmap;
@@ -276,6 +282,8 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	path.search.tid_source = prefilter.source;
 	path.search.prefilter_microseconds = prefilter.microseconds;
 	path.search.selectivity = costing.selectivity;
+	if (!costing.limit.is_final)
+		annk_cost_stream(&costing, &path.search);
 	annk_cost_path(&costing, &prefilter, &custom->path);
 
 	custom->custom_private = annk_path_private(&path);
@@ -455,7 +463,9 @@ finish_upper_paths(PlannerInfo *root, UpperRelationKind stage,
 {
 	if (next_upper_paths_hook != NULL)
 		next_upper_paths_hook(root, stage, input_rel, output_rel, extra);
-	if (stage == UPPERREL_FINAL)
+	if (stage == UPPERREL_ORDERED)
+		annk_drop_slow_streams(root, output_rel);
+	else if (stage == UPPERREL_FINAL)
 		annk_sort_stragglers(root, output_rel);
 }
 

@@ -56,10 +56,8 @@ ordering_inputs(Path *path)
 	}
 }
 
-/* A scan whose stragglers can reach the top of "path"; NULL if there is none.
- */
-static CustomPath *
-find_straggling_scan(Path *path)
+CustomPath *
+annk_find_straggling_scan(Path *path)
 {
 	ListCell *cell;
 
@@ -71,7 +69,7 @@ find_straggling_scan(Path *path)
 	}
 	foreach(cell, ordering_inputs(path))
 	{
-		CustomPath *scan = find_straggling_scan(lfirst(cell));
+		CustomPath *scan = annk_find_straggling_scan(lfirst(cell));
 
 		if (scan != NULL)
 			return scan;
@@ -120,7 +118,7 @@ annk_sort_stragglers(PlannerInfo *root, RelOptInfo *final_rel)
 	foreach(cell, final_rel->pathlist)
 	{
 		Path *path = lfirst(cell);
-		CustomPath *found = find_straggling_scan(path);
+		CustomPath *found = annk_find_straggling_scan(path);
 		AnnkPath scan;
 
 		if (found == NULL)

@@ -16,10 +16,8 @@
 #include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
 
+#include "plan/limit.h"
 #include "plan/subplans.h"
-
-/* The rows that a search usually wants.  A guess. */
-#define USUAL_LIMIT 10
 
 /* The length that scalararraysel() assumes of an array that it cannot see. */
 #define ASSUMED_ARRAY_LENGTH 10
@@ -90,7 +88,7 @@ choose_for_calls(Node *node, void *context)
 Node *
 annk_choose_subplans(const RelOptInfo *rel, Node *filter)
 {
-	double calls = sqrt(USUAL_LIMIT * Max(rel->tuples, 1));
+	double calls = sqrt(ANNK_USUAL_LIMIT * Max(rel->tuples, 1));
 
 	return contain_subplans(filter) ? choose_for_calls(filter, &calls) : filter;
 }
@@ -166,7 +164,44 @@ implied_clause(Expr *clause)
 	return makeBoolExpr(((BoolExpr *) clause)->boolop, arms, -1);
 }
 
-/* Caches a selectivity for each array's clause, by its subquery's rows. */
+/* The selectivity of "x = ANY (array)", where "subplan" makes the array. */
+static Selectivity
+array_selectivity(PlannerInfo *root, Expr *any, const SubPlan *subplan)
+{
+	return Min(1, clause_selectivity(root, (Node *) any, 0, JOIN_INNER, NULL) *
+					  planner_subplan_get_plan(root, subplan)->plan_rows /
+					  ASSUMED_ARRAY_LENGTH);
+}
+
+bool
+annk_estimate_array_filter(PlannerInfo *root, const RestrictInfo *filter,
+						   Selectivity *selectivity)
+{
+	ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) filter->clause;
+	Param *array;
+	ListCell *cell;
+
+	if (!IsA(any, ScalarArrayOpExpr) || !any->useOr ||
+		!IsA(lsecond(any->args), Param))
+		return false;
+	array = lsecond(any->args);
+
+	foreach(cell, root->init_plans)
+	{
+		SubPlan *subplan = lfirst(cell);
+
+		if (subplan->subLinkType == ARRAY_SUBLINK &&
+			array->paramkind == PARAM_EXEC &&
+			list_member_int(subplan->setParam, array->paramid))
+		{
+			*selectivity = array_selectivity(root, filter->clause, subplan);
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Caches a selectivity in each RestrictInfo under "node" that has an array. */
 static void
 estimate_arrays(PlannerInfo *root, Node *node)
 {
@@ -184,15 +219,11 @@ estimate_arrays(PlannerInfo *root, Node *node)
 	{
 		Node *array =
 			lsecond(castNode(ScalarArrayOpExpr, clause->clause)->args);
-		Plan *plan;
 
 		if (IsA(array, AlternativeSubPlan))
 			array = linitial(((AlternativeSubPlan *) array)->subplans);
-		plan = planner_subplan_get_plan(root, castNode(SubPlan, array));
 		clause->norm_selec =
-			Min(1, clause_selectivity(root, (Node *) clause->clause, 0,
-									  JOIN_INNER, NULL) *
-					   plan->plan_rows / ASSUMED_ARRAY_LENGTH);
+			array_selectivity(root, clause->clause, castNode(SubPlan, array));
 	}
 }
 

@@ -24,4 +24,12 @@ extern Node *annk_choose_subplans(const RelOptInfo *rel, Node *filter);
 extern RestrictInfo *annk_subplans_as_arrays(PlannerInfo *root, RelOptInfo *rel,
 											 RestrictInfo *filter);
 
+/*
+ * Estimates "x = ANY (ARRAY(subquery))" by the subquery's rows, which
+ * PostgreSQL does not.  Returns false for any other filter.
+ */
+extern bool annk_estimate_array_filter(PlannerInfo *root,
+									   const RestrictInfo *filter,
+									   Selectivity *selectivity);
+
 #endif /* ANNK_PLAN_SUBPLANS_H */

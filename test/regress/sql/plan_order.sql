@@ -95,6 +95,9 @@ SELECT DISTINCT verdict
 FROM exact_answer('SELECT * FROM nearest_first LIMIT 40'), generate_series(2, 40) place,
      unnest(ARRAY['key < %s', '1 - key > 1 - %s::float8']) bound,
      verify(format('SELECT * FROM nearest_first WHERE %s LIMIT %s', format(bound, keys[place]), place - 1), recall => 0);
+SELECT verdict, rows FROM exact_answer('SELECT * FROM nearest_first LIMIT 1'),
+     verify(format('SELECT id, v <-> scattered(-1) key FROM items WHERE scattered(-1) <-> v <= %s
+                    ORDER BY key LIMIT 10', keys[1]));
 RESET annk.recall;
 
 -- A keyset page skips the earlier rows in the index, however it is written.

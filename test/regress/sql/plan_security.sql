@@ -24,6 +24,16 @@ FROM unnest(ARRAY[
      format('SELECT id, v <-> $q key FROM items WHERE %s ORDER BY key LIMIT 10', condition) query,
      verify(query, dims => 24, queries => 4);
 
+-- At the top of a WHERE they are joins: a search if many rows match, and a sort if few do.
+RESET enable_seqscan;
+CREATE TABLE grants AS SELECT share, id FROM items, unnest('{2,150}'::int[]) share WHERE id % share = 0;
+CREATE UNIQUE INDEX ON grants (share, id);
+ANALYZE grants;
+SELECT share, form, plan_of(format('SELECT id FROM items WHERE id %s ORDER BY v <-> scattered(-1) LIMIT 10',
+                                   format(form, 'SELECT id FROM grants WHERE share = ' || share))) ~ 'annk'
+FROM (VALUES (2, 'IN (%s)'), (150, 'IN (%s)'), (2, '= ANY (ARRAY(%s))')) cases (share, form);
+SET enable_seqscan = off;
+
 -- Their rows are collected again when they change.
 SET annk.recall = 1;
 SELECT * FROM compare('SELECT i, id FROM asked, LATERAL (
