@@ -12,6 +12,8 @@
 #include "plan/path.h"
 #include "store/format.h"
 
+/* These only keep a setting within reason; both are far past any useful value.
+ */
 #define MAX_PROBES 65536
 #define MAX_EF_SEARCH 10000
 

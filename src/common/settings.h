@@ -26,7 +26,7 @@ typedef struct AnnkSettings
 	int graph; /* an AnnkGraphUse */
 } AnnkSettings;
 
-/* The values of annk.recall and its fellows. */
+/* The values of annk.recall and the other settings of a search. */
 extern AnnkSettings annk_settings;
 
 typedef enum AnnkKmeans

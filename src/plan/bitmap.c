@@ -9,6 +9,7 @@
 
 #include "plan/bitmap.h"
 
+/* The index part of the cheapest of "paths" that can make a bitmap. */
 static Path *
 bitmap_among(List *paths)
 {

@@ -45,6 +45,7 @@ sort_family(IndexOptInfo *index, Oid opno)
 	return get_op_opfamily_sortfamily(opno, index->opfamily[0]);
 }
 
+/* Is "expr" the index's operator, between its column and a query vector? */
 static bool
 match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
 {
@@ -76,7 +77,7 @@ is_number(Node *expr)
 	return IsA(expr, Const) && !((Const *) expr)->constisnull;
 }
 
-/* Is "expr" an operator between an "inner" value and a constant? */
+/* Is "expr" one operator that makes inner * times + plus of another value? */
 static bool
 match_step(OpExpr *expr, Node **inner, double *times, double *plus)
 {
@@ -162,7 +163,7 @@ annk_match_order(PlannerInfo *root, IndexOptInfo *index, AnnkOrder *order)
 			   sort_family(index, ((OpExpr *) order->distance.expr)->opno);
 }
 
-/* 1 for < and <=, -1 for > and >=, and 0 for any other operator. */
+/* 1 for < and <= on floats, -1 for > and >=, and 0 for any other operator. */
 static int
 comparison_sense(Oid opno)
 {

@@ -15,10 +15,13 @@ typedef struct AnnkLine
 {
 	double slope; /* finite, and not 0 */
 	double intercept;
-	double largest_term; /* the largest term on the way, as a distance */
+	double largest_term; /* bounds the terms that were added, as a distance */
 } AnnkLine;
 
-/* Distances further apart than this have different values on the line. */
+/*
+ * Distances further apart than this have different values on the line, however
+ * the query's arithmetic rounds.  It allows for some 90 roundings of a float8.
+ */
 static inline double
 annk_line_rounding(const AnnkLine *line, double distance)
 {

@@ -29,41 +29,53 @@
 #include "store/compat.h"
 #include "store/store.h"
 
-/* Times in microseconds. */
-#define NODE_START 4.0
-#define SEARCH_START 20.0
-#define PAGE_VISIT 0.4
-#define TUPLE_VISIT 0.05
-#define HEAP_FETCH 0.6
-#define JOIN_PROBE 1.5
-#define INDEX_ENTRY 0.04
-#define NODE_VISIT 0.025
-#define SIMPLE_OPERATOR 0.015
-#define COMPARISON 0.015
-#define DISTANCE_CALL 0.04
+/*
+ * Times in microseconds, with data in cache.  All are guesses.  Only their
+ * ratios to the index's own predictions matter, and an error shifts the size of
+ * table, or of filter, at which the planner turns from a sort to a search.
+ */
+#define NODE_START 4.0        /* to start a plan node */
+#define SEARCH_START 20.0     /* to open the index and encode the query */
+#define PAGE_VISIT 0.4        /* to pin and lock a heap page */
+#define TUPLE_VISIT 0.05      /* to read a row in a sequential scan */
+#define HEAP_FETCH 0.6        /* to fetch a row by its TID */
+#define JOIN_PROBE 1.5        /* to look a row up in another table */
+#define INDEX_ENTRY 0.04      /* to read a TID from a B-tree */
+#define NODE_VISIT 0.025      /* to read a TID from an annk index */
+#define SIMPLE_OPERATOR 0.015 /* what cpu_operator_cost stands for */
+#define COMPARISON 0.015      /* of two rows in a sort */
+#define DISTANCE_CALL 0.04    /* to call the distance operator */
 #define DISTANCE_PER_BYTE 0.00012
-#define DETOAST_CALL 2.0
+#define DETOAST_CALL 2.0 /* to fetch a vector that is stored out of line */
 #define DETOAST_PER_BYTE 0.0003
 
 /*
- * If a filter keeps more rows than was estimated, the table is never listed at
- * all, and every other plan is slowed down.  That chance is worth something.
+ * The share of a prefilter by table scan that the plan is not charged for.  If
+ * the filter keeps more rows than was estimated, that scan never happens, while
+ * a sort only gets slower.  More favours the index under a filter.  A guess.
  */
 #define TABLE_PREFILTER_DISCOUNT 0.25
 
 /*
  * The share of a search that is put down to returning its rows.  With none, a
- * sort of several partitions' rows would cost the same as a merge of them.
+ * sort of several partitions' rows would cost the same as a merge of them.  Any
+ * small value will do.
  */
 #define RETURNING_SHARE 0.05
 
-/* Guesses at numbers of rows that the planner cannot know. */
+/* The rows before a keyset page.  More favours a sort.  A guess. */
 #define ROWS_WITHIN_INNER_BOUND 100
+
+/* The length of stream at which the time for a row is predicted.  A guess. */
 #define ROWS_OF_LONG_STREAM 500
 
-/* The planner takes a LIMIT that is a parameter to keep a tenth of the rows. */
-#define ROWS_BELOW_PARAMETER 100
+/*
+ * The rows that a scan claims under a LIMIT that is a parameter.  The planner
+ * takes such a LIMIT to keep a tenth, which leaves the usual number.
+ */
+#define ROWS_BELOW_PARAMETER (10 * ANNK_USUAL_LIMIT)
 
+/* The time for the operator to measure one row of the table. */
 static double
 distance_microseconds(const AnnkCosting *costing)
 {
@@ -72,11 +84,13 @@ distance_microseconds(const AnnkCosting *costing)
 	double row_bytes = (double) rel->pages * BLCKSZ / Max(rel->tuples, 1);
 	double time = DISTANCE_CALL + bytes * DISTANCE_PER_BYTE;
 
+	/* A vector that is larger than its row must be stored out of line. */
 	if (bytes > TOAST_TUPLE_THRESHOLD / 2 && bytes > row_bytes)
 		time += DETOAST_CALL + bytes * DETOAST_PER_BYTE;
 	return time;
 }
 
+/* The time to find the first "kept" of "rows" in order. */
 static double
 sort_microseconds(double rows, double kept)
 {
@@ -115,6 +129,7 @@ rows_in_bitmap(const RelOptInfo *rel, Path *bitmap)
 	return clamp_row_est(selectivity * rel->tuples);
 }
 
+/* The time to read rows from heap pages and to run the filters on them. */
 static double
 heap_microseconds(const AnnkCosting *costing, double pages, double rows)
 {
@@ -143,6 +158,7 @@ rival_scan_microseconds(const AnnkCosting *costing, Path *rival)
 	return rows * INDEX_ENTRY + heap_microseconds(costing, pages, rows);
 }
 
+/* The rate of the rival plan, with the measuring and sorting that it needs. */
 static double
 cost_per_microsecond(const AnnkCosting *costing)
 {
@@ -182,6 +198,7 @@ cost_per_microsecond(const AnnkCosting *costing)
 	return fmod(sort.startup_cost, disable_cost) / time;
 }
 
+/* How many rows the scan must find before it can return the first. */
 static double
 rows_wanted(const AnnkCosting *costing)
 {
@@ -237,6 +254,7 @@ annk_costing_prepare(AnnkCosting *costing)
 	costing->cost_per_microsecond = cost_per_microsecond(costing);
 }
 
+/* A bound that runs as a filter measures the row itself. */
 static double
 bound_filter_microseconds(const AnnkCosting *costing)
 {
@@ -265,6 +283,7 @@ annk_bitmap_prefilter(const AnnkCosting *costing, Path *bitmap)
 							   Max(rows, costing->passing)};
 }
 
+/* The time to fetch rows by their TIDs and to run the filters on them. */
 static double
 fetch_microseconds(const AnnkCosting *costing, double rows)
 {
@@ -331,7 +350,7 @@ approximate_microseconds(const AnnkCosting *costing,
 	return Min(time, prefiltered);
 }
 
-/* The time for an exact scan that measures a share of the index's rows. */
+/* The time for an exact scan that measures the share "open" of the rows. */
 static double
 exact_scan_microseconds(const AnnkCosting *costing, double open, double rows)
 {

@@ -37,12 +37,12 @@ typedef struct AnnkCosting
 	double cost_per_microsecond;
 } AnnkCosting;
 
-/* A way of listing the rows that may pass the filters. */
+/* A way of collecting the TIDs that may pass the filters, to search among. */
 typedef struct AnnkPrefilterCost
 {
 	AnnkTidSource source;
-	double microseconds;
-	double rows;
+	double microseconds; /* to collect them */
+	double rows;         /* how many there will be */
 } AnnkPrefilterCost;
 
 extern void annk_costing_prepare(AnnkCosting *costing);
@@ -51,7 +51,7 @@ extern AnnkPrefilterCost annk_table_prefilter(const AnnkCosting *costing);
 extern AnnkPrefilterCost annk_bitmap_prefilter(const AnnkCosting *costing,
 											   Path *bitmap);
 
-/* The time to list the rows and then to find those wanted among them. */
+/* The time to collect the TIDs and then to find the rows wanted among them. */
 extern double annk_prefiltered_microseconds(const AnnkCosting *costing,
 											const AnnkPrefilterCost *prefilter);
 

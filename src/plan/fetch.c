@@ -1,7 +1,6 @@
 /*
  * fetch.c
- *	  One pass of the custom scan: putting the query's demand to the index, and
- *	  taking the rows in order.
+ *	  Putting the query's demand to the index, and fetching the rows in order.
  */
 #include "postgres.h"
 
@@ -21,10 +20,13 @@
 #include "plan/state.h"
 #include "store/compat.h"
 
-/* Rows set aside that are fetched in about a microsecond. */
+/*
+ * Unlisted rows that are fetched and filtered in a microsecond.  More puts off
+ * collecting the filter's TIDs, which would spare those fetches.  A guess.
+ */
 #define UNLISTED_ROWS_PER_MICROSECOND 4
 
-/* ---- The values that a pass starts from ---- */
+/* ---- The values that a run of the scan starts from ---- */
 
 static NullableDatum
 evaluate(ExprState *expr, ExprContext *context)
@@ -59,7 +61,7 @@ distance_to(AnnkScanState *state, NullableDatum vector)
 												  vector.value, query.value)};
 }
 
-/* The distance at which "line" meets a threshold.  NaN if that is NULL. */
+/* The distance at which "line" meets a threshold; NaN if that is NULL. */
 static double
 evaluate_radius(AnnkScanState *state, AnnkPlanExpr which, const AnnkLine *line,
 				bool *isnull)
@@ -156,6 +158,7 @@ apply_inner_bound(AnnkScanState *state)
 		state->fetch.inner_radius = radius - annk_line_rounding(line, radius);
 }
 
+/* Evaluates the query vector, the LIMIT and the radii, and picks the phases. */
 static void
 begin_fetch(AnnkScanState *state)
 {
@@ -200,6 +203,7 @@ fetch_and_filter(AnnkScanState *state, ItemPointer tid)
 							  state->fetch_context->ecxt_per_tuple_memory);
 }
 
+/* The search's callback.  It leaves out the rows of an earlier phase. */
 static bool
 accept_row(void *arg, ItemPointer tid, void **payload)
 {
@@ -301,10 +305,13 @@ next_searched(AnnkScanState *state, NullableDatum *distance)
 	return annk_scan_payload(scan);
 }
 
-/* ---- Rows set aside ---- */
+/* ---- Unlisted rows ---- */
 
-/* A filter may reject a great many of them, such as all rows yet to be
- * embedded. */
+/*
+ * A filter may reject a great many unlisted rows, such as all those whose
+ * vector is still NULL.  Once fetching them has taken as long as collecting the
+ * filter's TIDs would, those are collected and tested first.
+ */
 static bool
 may_pass_filter(AnnkScanState *state, ItemPointer tid)
 {
@@ -345,8 +352,9 @@ next_unlisted(AnnkScanState *state, AnnkUnlistedKind kind,
 	return row;
 }
 
-/* ---- The pass ---- */
+/* ---- Rows from all phases ---- */
 
+/* The next row that is visible and passes the filters; NULL after the last. */
 static AnnkAcceptedRow *
 next_accepted(AnnkScanState *state, NullableDatum *distance)
 {
@@ -388,7 +396,7 @@ may_tie(const AnnkLine *line, NullableDatum first, NullableDatum second)
 }
 
 /*
- * The pass ends at a final limit of its own accord.  The planner relies on
+ * The scan ends at a final limit of its own accord.  The planner relies on
  * that, and may have put a sort between the scan and the LIMIT.
  */
 bool
@@ -427,6 +435,7 @@ annk_fetch_next(AnnkScanState *state)
 	return false;
 }
 
+/* For EvalPlanQual: judges the newest version of a row without the index. */
 bool
 annk_fetch_recheck(AnnkScanState *state, TupleTableSlot *table_row)
 {

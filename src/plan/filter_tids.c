@@ -1,6 +1,6 @@
 /*
  * filter_tids.c
- *	  Listing the TIDs that may pass a custom scan's filter.
+ *	  Collecting the TIDs that may pass a custom scan's filter, for a prefilter.
  *
  * Like every index, annk knows a row by the root of its HOT chain.
  */
@@ -16,6 +16,7 @@
 #include "plan/filter_tids.h"
 #include "store/compat.h"
 
+/* The root of each HOT chain in one heap block, by a member's offset. */
 typedef struct HotRoots
 {
 	BlockNumber block;
@@ -88,6 +89,7 @@ collect_from_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 	tbm_free(bitmap);
 }
 
+/* Adds the TID that indexes have for the heap row in "slot". */
 static void
 add_root(AnnkTidSet *set, TupleTableSlot *slot, HotRoots *roots)
 {
@@ -139,6 +141,7 @@ annk_filter_tids_get(AnnkFilterTids *filter_tids)
 	MemoryContext caller;
 	AnnkTidSet *set;
 
+	Assert(filter_tids->source != ANNK_TIDS_NONE);
 	if (filter_tids->set != NULL)
 		return filter_tids->set;
 
@@ -152,6 +155,7 @@ annk_filter_tids_get(AnnkFilterTids *filter_tids)
 	return filter_tids->set = set;
 }
 
+/* Can the set change with any of these executor parameters? */
 static bool
 depends_on(const AnnkFilterTids *filter_tids, Bitmapset *params)
 {

@@ -1,6 +1,6 @@
 /*
  * filter_tids.h
- *	  Listing the TIDs that may pass a custom scan's filter.
+ *	  Collecting the TIDs that may pass a custom scan's filter, for a prefilter.
  */
 #ifndef ANNK_PLAN_FILTER_TIDS_H
 #define ANNK_PLAN_FILTER_TIDS_H
@@ -13,15 +13,15 @@ typedef struct AnnkFilterTids
 {
 	AnnkTidSource source;
 	AnnkTuples *tuples;
-	PlanState *bitmap;
-	AnnkTidSet *set; /* once it has been listed */
+	PlanState *bitmap; /* the child plan, for ANNK_TIDS_BITMAP */
+	AnnkTidSet *set;   /* once it has been collected */
 } AnnkFilterTids;
 
 extern void annk_filter_tids_init(AnnkFilterTids *filter_tids,
 								  CustomScanState *node, AnnkTidSource source,
 								  AnnkTuples *tuples, int eflags);
 
-/* Overwrites the scan tuple, unless the set is known already. */
+/* Collects the set on the first call, which overwrites the scan tuple. */
 extern const AnnkTidSet *annk_filter_tids_get(AnnkFilterTids *filter_tids);
 
 /* Keeps the set for the next search, unless it depends on what has changed. */

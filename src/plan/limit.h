@@ -29,9 +29,10 @@ typedef struct AnnkLimit
 	/* No LIMIT depends on the scan, so annk.exact_radius = off applies. */
 	bool is_absent;
 
-	/* No row is dropped between the scan and the LIMIT, so it may end there, */
+	/* No row is dropped between the scan and the LIMIT, so it may end there. */
 	bool is_final;
-	/* but only after the rows that tie with the last. */
+
+	/* It must then also return the rows that tie with the last. */
 	bool with_ties;
 
 	/* The scan must begin with the same rows whatever the OFFSET. */
@@ -40,7 +41,7 @@ typedef struct AnnkLimit
 	/* There is no LIMIT, and the rows go to a cursor as they come. */
 	bool is_cursor;
 
-	/* The LIMIT belongs to an enclosing query.  */
+	/* The LIMIT belongs to an enclosing query. */
 	bool is_outer;
 } AnnkLimit;
 

@@ -40,6 +40,7 @@ replace_outer_vars(Node *node, void *arg)
 	return expression_tree_mutator(node, replace_outer_vars, context);
 }
 
+/* The columns of the table that the query mentions, and then the distance. */
 static List *
 scan_tuple_of(PlannerInfo *root, Index relid, const AnnkPath *path, List *quals)
 {
@@ -83,6 +84,7 @@ bitmap_of(Plan *plan)
 	return outerPlan(plan);
 }
 
+/* As a bytea, the struct survives copyObject() and the trip to a worker. */
 static Const *
 pack_search(const AnnkSearchPlan *search)
 {

@@ -32,15 +32,19 @@ typedef struct AnnkSearchPlan
 
 	AnnkLimit limit;
 
+	/* As in AnnkOrder, if the scan serves an ORDER BY. */
 	bool ordered;
 	bool nulls_first;
 	bool nans_first;
 	AnnkLine order_line;
 
+	/* What ANNK_EXPR_THRESHOLD and ANNK_EXPR_INNER_THRESHOLD are compared with.
+	 */
 	AnnkLine bound_line;
 	bool bound_is_filter; /* the bound is among the filters too */
 	AnnkLine inner_line;
 
+	/* The prefilter, and the share of rows that the filters should keep. */
 	AnnkTidSource tid_source;
 	double prefilter_microseconds;
 	double selectivity;
@@ -54,12 +58,12 @@ typedef struct AnnkSearchPlan
 /* The members of custom_exprs.  All but the first two may be NULL. */
 typedef enum AnnkPlanExpr
 {
-	ANNK_EXPR_QUERY,
-	ANNK_EXPR_OPERAND,
-	ANNK_EXPR_BOUND,
-	ANNK_EXPR_THRESHOLD,
-	ANNK_EXPR_INNER_THRESHOLD,
-	ANNK_EXPR_COUNT,
+	ANNK_EXPR_QUERY,           /* the query vector */
+	ANNK_EXPR_OPERAND,         /* the indexed column or expression */
+	ANNK_EXPR_BOUND,           /* distance < r */
+	ANNK_EXPR_THRESHOLD,       /* its r */
+	ANNK_EXPR_INNER_THRESHOLD, /* the r of a filter distance > r */
+	ANNK_EXPR_COUNT,           /* a LIMIT that is not a constant */
 	ANNK_EXPR_OFFSET,
 	ANNK_EXPRS
 } AnnkPlanExpr;

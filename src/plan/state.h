@@ -9,7 +9,11 @@
 #include "plan/unlisted_rows.h"
 #include "plan/filter_tids.h"
 
-/* A pass takes its rows from these, in order; most have only the search. */
+/*
+ * A scan takes its rows from these phases, in order.  Most have only the
+ * search; the others read unlisted rows, for an order or a bound that wants
+ * NULL or NaN distances where the search does not put them.
+ */
 typedef enum AnnkPhase
 {
 	ANNK_PHASE_NULLS,
@@ -19,7 +23,7 @@ typedef enum AnnkPhase
 	ANNK_PHASE_END
 } AnnkPhase;
 
-/* What lasts from one rescan to the next. */
+/* The state of one run of the scan.  A rescan zeroes it. */
 typedef struct AnnkFetch
 {
 	bool begun;
@@ -31,7 +35,7 @@ typedef struct AnnkFetch
 
 	AnnkPhase phase;
 	bool phase_begun;
-	AnnkUnlistedRows unlisted[ANNK_UNLISTED_KINDS];
+	AnnkUnlistedRows unlisted[ANNK_UNLISTED_KINDS]; /* read by their phases */
 	Size next_unlisted;
 
 	int64 returned;
@@ -43,7 +47,7 @@ typedef struct AnnkScanState
 	CustomScanState node;
 	AnnkSearchPlan plan;
 	ExprState *exprs[ANNK_EXPRS];
-	ExprContext *fetch_context; /* its memory is reset for each pass */
+	ExprContext *fetch_context; /* its memory is reset by a rescan */
 
 	Relation index;
 	IndexScanDesc scan; /* NULL until a row is asked for */

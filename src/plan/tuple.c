@@ -4,8 +4,8 @@
  *
  * The index accepts rows well before it returns them, and accepts some that it
  * never returns.  So nothing large is copied.  If the query wants only columns
- * that are passed by value, those are kept; otherwise the row is fetched again,
- * and under the same snapshot it is the same row.
+ * that are passed by value, those are saved; otherwise the row is fetched
+ *again, and under the same snapshot it is the same row.
  */
 #include "postgres.h"
 
@@ -20,6 +20,7 @@
 #include "plan/privilege.h"
 #include "plan/tuple.h"
 
+/* The columns of the scan tuple, but the distance, that "exprs" refer to. */
 static AnnkPositions
 columns_used(const AnnkTuples *tuples, void *exprs)
 {
@@ -126,7 +127,7 @@ copy_columns(AnnkTuples *tuples, TupleTableSlot *table_row,
 				   read_column(tuples, table_row, columns->positions[i]));
 }
 
-/* WHERE CURRENT OF takes the TID from the scan tuple. */
+/* Starts a new scan tuple.  WHERE CURRENT OF takes the TID from it. */
 static inline void
 begin_tuple(AnnkTuples *tuples, ItemPointerData tid)
 {

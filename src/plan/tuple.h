@@ -15,6 +15,7 @@ typedef struct AnnkPositions
 	int *positions;
 } AnnkPositions;
 
+/* How a scan turns rows of its table into scan tuples. */
 typedef struct AnnkTuples
 {
 	ScanState *node;
@@ -25,9 +26,9 @@ typedef struct AnnkTuples
 	ExprState **whole_rows; /* by position, where the attribute is 0 */
 	int distance_position;
 
-	AnnkPositions filtered;
-	AnnkPositions output;
-	bool output_is_by_value;
+	AnnkPositions filtered;  /* the columns that the filter reads */
+	AnnkPositions output;    /* those that the query reads */
+	bool output_is_by_value; /* so an accepted row can hold them */
 
 	bool hides_counts; /* from EXPLAIN, as the user may not see every row */
 } AnnkTuples;
@@ -50,7 +51,7 @@ extern AnnkAcceptedRow *annk_tuples_accept(AnnkTuples *tuples,
 										   ItemPointerData tid,
 										   MemoryContext memory);
 
-/* Makes a kept row the scan tuple, all but its distance, and frees it. */
+/* Makes an accepted row the scan tuple, all but its distance, and frees it. */
 extern void annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row);
 
 /* Makes a row of the table the scan tuple, all but its distance. */
