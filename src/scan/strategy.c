@@ -17,11 +17,18 @@
 
 /*
  * A search to depth d misses most often the rows of rank near d.  When the
- * wanted rows all lie behind unwanted ones, each of those adds this much depth,
+ * wanted rows all lie behind rejected ones, each of those adds this much depth,
  * to keep the wanted rows off that edge.  More is slower, and has better
  * recall. A guess.
  */
-#define DEPTH_PER_UNWANTED_ROW 1.5
+#define DEPTH_PER_REJECTED_ROW 1.5
+
+/*
+ * The same for a row inside the inner radius.  At 1.5, pages after the 100th
+ * row had a recall of 0.93, for a target of 0.95, on two of the benchmark's
+ * five sets.
+ */
+#define DEPTH_PER_SKIPPED_ROW 2.0
 
 /*
  * Under a filter that keeps a smaller share than this, a row is put to accept()
@@ -61,19 +68,19 @@
  * What a rejected row adds depends on where the accepted rows lie.  If they are
  * spread evenly among the rejected, then on average half of the rejected
  * precede one, the depth's own mean recall applies, and each rejected row
- * counts once. If they all come last, each counts DEPTH_PER_UNWANTED_ROW times.
+ * counts once. If they all come last, each counts DEPTH_PER_REJECTED_ROW times.
  * Rows that are still to be found come after every rejection so far.
  */
 double
 annk_depth_needed(const AnnkSearch *search, int64 want)
 {
 	const AnnkResults *results = &search->results;
-	double skipped = DEPTH_PER_UNWANTED_ROW * results->skipped;
+	double skipped = DEPTH_PER_SKIPPED_ROW * results->skipped;
 	double mean_rejected_before;
 
 	if (want == ANNK_WANT_ALL)
 		return ANNK_FIRST_BATCH_ROWS + skipped +
-			   DEPTH_PER_UNWANTED_ROW * (results->accepted + results->rejected);
+			   DEPTH_PER_REJECTED_ROW * (results->accepted + results->rejected);
 
 	mean_rejected_before =
 		(results->rejected_before +
@@ -81,7 +88,7 @@ annk_depth_needed(const AnnkSearch *search, int64 want)
 		Max(want, results->accepted);
 	return want + skipped +
 		   Min(Max(2 * mean_rejected_before, results->rejected),
-			   DEPTH_PER_UNWANTED_ROW * results->rejected);
+			   DEPTH_PER_REJECTED_ROW * results->rejected);
 }
 
 bool
