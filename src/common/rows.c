@@ -29,7 +29,7 @@ annk_rows_next(AnnkRows *rows)
 	if (rows->next_node >= rows->end_node)
 		return false;
 
-	/* VACUUM comes here to calibrate; a scan only checks for interrupts. */
+	/* Outside VACUUM, this only checks for interrupts. */
 	annk_vacuum_delay_point();
 
 	count = Min(annk_records_on_page(store, ANNK_LINKS, rows->next_node,
@@ -71,7 +71,7 @@ annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count, char *out)
 void
 annk_rows_use_ring(AnnkStore *store)
 {
-	/* A sequential scan draws the same line. */
+	/* A sequential scan uses a ring from the same size on. */
 	if (store->strategy == NULL && store->meta.nodes > 0 &&
 		annk_layout_pages(store->layout[ANNK_VECTORS], store->meta.nodes) >
 			(uint64) NBuffers / 4)

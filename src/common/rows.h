@@ -10,6 +10,7 @@
 
 #include "store/store.h"
 
+/* The most rows in a batch.  A batch also ends with a page of links. */
 #define ANNK_ROW_BATCH 128
 
 typedef struct AnnkRows
@@ -37,7 +38,8 @@ extern bool annk_rows_next(AnnkRows *rows);
 extern void annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count,
 							  char *out);
 
-/* Has the store read through a ring of buffers, if its vectors are many. */
+/* If the vectors would flood shared buffers, makes the store read through a
+ * ring. */
 extern void annk_rows_use_ring(AnnkStore *store);
 
 #endif /* ANNK_COMMON_ROWS_H */

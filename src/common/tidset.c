@@ -12,11 +12,15 @@
 
 #include "common/tidset.h"
 
-/* Updates leave gaps between the offsets in use. */
+/*
+ * Bits for each row of a usual block.  Updates leave gaps between the offsets
+ * in use; with fewer bits, more rows would share one and falsely match.  A
+ * guess.
+ */
 #define OFFSETS_PER_ROW 1.25
 
 /* All that an AnnkTidBits can number. */
-#define MOST_BYTES (UINT64CONST(1) << 28)
+#define MAX_BYTES (UINT64CONST(1) << 28)
 
 static double
 usual_block_rows(Relation table)
@@ -36,7 +40,7 @@ annk_tidset_create(Relation table)
 	int offset_bits = pg_ceil_log2_32(Max(8, block_rows * OFFSETS_PER_ROW));
 	uint64 block_bytes = (1 << offset_bits) / 8;
 	uint64 blocks = pg_nextpower2_64(Max(1, RelationGetNumberOfBlocks(table)));
-	uint64 allowed = Min((uint64) work_mem * 1024, MOST_BYTES);
+	uint64 allowed = Min((uint64) work_mem * 1024, MAX_BYTES);
 	AnnkTidSet *set;
 
 	while (blocks * block_bytes > allowed)

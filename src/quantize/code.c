@@ -18,7 +18,7 @@
 
 #include "kernels/kernels.h"
 
-/* Codes that are estimated at a time. */
+/* Codes that are estimated at a time.  It only sizes arrays on the stack. */
 #define BATCH 64
 
 /* A point with a smaller squared norm is treated as zero. */
@@ -37,6 +37,7 @@
 /*
  * The angle in the variance is itself an estimate, and may come out as zero by
  * chance.  This many times (E + F) / width is added to its squared sine.
+ * More makes searches measure more rows.  A guess.
  */
 #define ANGLE_ERROR_MARGIN 32
 
@@ -51,7 +52,8 @@ static const struct
 	[4] = {0.335f, 0.0117f},
 };
 
-/* Holds a field of a code to 0 to "most".  NaN becomes 0. */
+/* Clamps a code's field, which may hold any bytes, to [0, most].  NaN gives 0.
+ */
 static inline float
 sanitize(float value, float most)
 {

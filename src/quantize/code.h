@@ -46,16 +46,21 @@ annk_code_bytes(int width, int bits)
 	return sizeof(AnnkCode) + (size_t) width * bits / 8;
 }
 
+/* "code" has room for annk_code_bytes(). */
 extern void annk_code_encode(const AnnkSpace *space, const float *point,
 							 AnnkCode *code);
 
-/* Returns how much the rounding error adds to the point's squared norm. */
+/*
+ * Writes the point that a code stands for.  Returns by how much that point's
+ * squared norm exceeds the original's, which is the squared rounding error.
+ */
 extern float annk_code_decode(const AnnkSpace *space, const AnnkCode *code,
 							  float *point);
 
 /*
  * Readies a probe, whose first three fields the caller has set, for a user's
- * vector.  Under IP the query is normalised, so only a zero one has no place.
+ * vector.  Under inner product the query is normalised, so only a zero one
+ * fails.
  */
 extern AnnkPlacement annk_probe_from_vector(AnnkProbe *probe,
 											const float *vector);

@@ -2,9 +2,9 @@
  * fit.c
  *	  Finds the origin and the scale of a space.
  *
- * The origin is the mean of the vectors that are not wild, and the scale brings
- * their median distance from it near 1.  What is wild depends on the origin, so
- * the two are refined in turn, starting from zero.
+ * The origin is the mean of the vectors, leaving out the few that lie very far
+ * from it, and the scale brings their median distance from it near 1.  Which
+ * those are depends on the origin, so it is refined in rounds, from zero.
  */
 #include "quantize/space.h"
 
@@ -14,17 +14,24 @@
 #include "base/random.h"
 #include "kernels/kernels.h"
 
-/* The mean of so many is off by about 2% of a typical distance. */
+/* The mean of n vectors is off by 1 / sqrt(n) of a typical distance: here 2%.
+ */
 #define MAX_SAMPLE 2048
+
+/* Each round takes a pass over the sample.  A guess. */
 #define REFINEMENTS 3
 
-/* In median distances. */
-#define WILD_DISTANCE 32
+/*
+ * A vector that lies more than this many median distances from the origin is
+ * left out of the mean.  Less could leave out a real cluster; more lets a stray
+ * vector pull the origin away, which coarsens every code.  A guess.
+ */
+#define MAX_DISTANCE_RATIO 32
 
 /* Squared distances between floats lie within 2^-300 and 2^300. */
 #define MAX_EXPONENT 320
 
-/* Dimensions that are summed at a time. */
+/* Dimensions that are summed at a time.  It only sizes arrays on the stack. */
 #define SLICE 512
 
 /* The scaled origin has to fit a float. */
@@ -38,9 +45,12 @@ typedef struct Sample
 	double distances[MAX_SAMPLE]; /* squared, from the unscaled origin */
 } Sample;
 
-/* One vector from each of equal stretches, but none that has no direction. */
+/*
+ * Cuts the vectors into equal ranges and picks one at random from each.  Under
+ * cosine, zero vectors are left out.
+ */
 static void
-draw_sample(const AnnkSpace *space, const float *vectors, size_t count,
+take_sample(const AnnkSpace *space, const float *vectors, size_t count,
 			Sample *sample)
 {
 	size_t draws = count < MAX_SAMPLE ? count : MAX_SAMPLE;
@@ -143,6 +153,7 @@ move_origin(AnnkSpace *space, const Sample *sample, double limit)
 	}
 }
 
+/* A power of two, given the squared median distance and squared median norm. */
 static double
 choose_scale(const AnnkSpace *space, double median, double median_norm)
 {
@@ -168,14 +179,15 @@ annk_space_fit(AnnkSpace *space, const float *vectors, size_t count)
 	double median_norm;
 	double median;
 
-	draw_sample(space, vectors, count, &sample);
+	take_sample(space, vectors, count, &sample);
 	memset(space->origin, 0, space->dims * sizeof(float));
 	median = median_norm = measure_distances(space, &sample);
 
 	for (int i = 0; i < REFINEMENTS && !annk_metrics[space->metric].by_product;
 		 i++)
 	{
-		move_origin(space, &sample, median * WILD_DISTANCE * WILD_DISTANCE);
+		move_origin(space, &sample,
+					median * MAX_DISTANCE_RATIO * MAX_DISTANCE_RATIO);
 		median = measure_distances(space, &sample);
 	}
 

@@ -52,11 +52,13 @@ annk_squares_fit_float(double squared_norm)
 
 /* A multiple of 64, and at least 128. */
 extern int annk_space_width(int dims);
+
+/* Long vectors get fewer bits a dimension, so that their codes stay small. */
 extern int annk_space_default_code_bits(int dims);
 
 /*
  * Sets the scale, and fills space->origin, from a sample of finite vectors
- * that lie one after another.  A few wild vectors sway neither.
+ * that lie one after another.  A few extreme vectors affect neither.
  */
 extern void annk_space_fit(AnnkSpace *space, const float *vectors,
 						   size_t count);
@@ -74,11 +76,13 @@ extern AnnkPlacement annk_space_project_row(const AnnkSpace *space,
 											const float *vector,
 											bool sums_in_floats, float *point);
 
-/* The same with another factor in place of the scale and the normalising. */
+/* annk_space_project(), but multiplies by "factor" instead of scaling and
+ * normalising. */
 extern AnnkPlacement annk_space_project_by(const AnnkSpace *space,
 										   const float *vector, double factor,
 										   float *point);
 
+/* The score between two points. */
 extern float annk_space_score(const AnnkSpace *space, const float *a,
 							  const float *b);
 
