@@ -362,12 +362,39 @@ levels_agree(int width, int bits)
 	return good;
 }
 
+static bool
+code_squares_agree(int count, int width, int bits)
+{
+	int bytes = width * bits / 8;
+	int top = (1 << bits) - 1;
+	uint8_t *levels = malloc((size_t) count * bytes);
+	const uint8_t *codes[8];
+	int32_t wanted[8] = {0};
+	int32_t got[8];
+
+	for (int i = 0; i < count * bytes; i++)
+	{
+		levels[i] = (uint8_t) annk_random_next(&generator);
+		codes[i / bytes] = levels + i - i % bytes;
+		for (int shift = 0; shift < 8; shift += bits)
+		{
+			int doubled = 2 * (levels[i] >> shift & top) - top;
+
+			wanted[i / bytes] += doubled * doubled;
+		}
+	}
+	tested->code_squares(codes, count, width, bits, got);
+	free(levels);
+	return memcmp(got, wanted, count * sizeof(int32_t)) == 0;
+}
+
 static void
 test_codes(int bits)
 {
 	bool dots = true;
 	bool extremes = true;
 	bool levels = true;
+	bool squares = true;
 
 	for (int i = 0; i < LENGTH(widths); i++)
 	{
@@ -376,8 +403,10 @@ test_codes(int bits)
 		extremes &= code_dots_agree(5, widths[i], bits, INT8_MAX) &&
 					code_dots_agree(5, widths[i], bits, INT8_MIN);
 		levels &= levels_agree(widths[i], bits);
+		squares &= code_squares_agree(1 + i % 8, widths[i], bits);
 	}
 	ok(dots, "%s: dots with %d-bit codes", tested->name, bits);
+	ok(squares, "%s: norms of %d-bit levels", tested->name, bits);
 	ok(extremes, "%s: %d-bit codes do not saturate", tested->name, bits);
 	ok(levels, "%s: %d-bit levels are the nearest", tested->name, bits);
 }
