@@ -3,9 +3,9 @@
 \i :root/fixtures/plan.sql
 
 -- No clusters, and each vector three times.
-CREATE FUNCTION scattered(seed bigint) RETURNS real[] LANGUAGE sql IMMUTABLE
+CREATE FUNCTION uniform_vec(seed bigint) RETURNS real[] LANGUAGE sql IMMUTABLE
     RETURN ARRAY(SELECT noise(seed, i) FROM generate_series(1, 32) i);
-CREATE TABLE items AS SELECT id, scattered(id % 4000) v FROM generate_series(1, 12000) id;
+CREATE TABLE items AS SELECT id, uniform_vec(id % 4000) v FROM generate_series(1, 12000) id;
 CREATE INDEX ON items USING annk (v);
 ANALYZE items;
 SET enable_seqscan = off;
@@ -35,19 +35,19 @@ SET annk.recall = 0.6;
 SELECT condition, ordering, bool_and(in_order) in_order, NOT bool_and(first_is_exact) has_misses,
        min(cardinality(ids)), min((SELECT count(DISTINCT id) FROM unnest(ids) id))
 FROM unnest(ARRAY['true', 'id % 7 < 4']) condition, unnest(ARRAY['key', 'key, id']) ordering,
-     generate_series(1, 6) seed, read_pages(scattered(-seed), condition, ordering, 10, 8)
+     generate_series(1, 6) seed, read_pages(uniform_vec(-seed), condition, ordering, 10, 8)
 GROUP BY 1, 2 ORDER BY 1, 2;
 
 -- By the last page, every row has come once.
 SELECT ordering, in_order, cardinality(ids), (SELECT count(DISTINCT id) FROM unnest(ids) id)
-FROM unnest(ARRAY['key', 'key, id']) ordering, read_pages(scattered(-1), 'id % 7 < 4', ordering, 700, 100);
+FROM unnest(ARRAY['key', 'key, id']) ordering, read_pages(uniform_vec(-1), 'id % 7 < 4', ordering, 700, 100);
 RESET annk.recall;
 
 -- A page that starts from a distance has the target recall, at any depth.
 CREATE FUNCTION keyset_page(seed int, depth int, OUT hits int, OUT vectors bigint, OUT rejected bigint)
 LANGUAGE plpgsql AS $$
 DECLARE
-    distance text := format('v <-> %L::real[]', scattered(-seed));
+    distance text := format('v <-> %L::real[]', uniform_vec(-seed));
     keys float8[] := (exact_answer(format('SELECT id, %s key FROM items ORDER BY key LIMIT %s',
                                           distance, depth + 12))).keys;
     page record := answer(format('SELECT id, %s key FROM items WHERE %1$s > %L::float8 ORDER BY key LIMIT 12',
