@@ -63,13 +63,16 @@ SELECT verdict, rows, plan ~ 'annk', demand_of(query) FROM unnest(ARRAY[
     'SELECT id, v <-> $q key FROM items JOIN picks USING (id) ORDER BY key, id LIMIT 13 OFFSET 1',
     'SELECT id, v <-> $q key FROM items JOIN picks USING (id) ORDER BY key FETCH FIRST 14 ROWS WITH TIES',
     'SELECT id, v <-> $q key FROM items LEFT JOIN picks p USING (id) WHERE p.id IS NULL ORDER BY key LIMIT 4000',
-    'SELECT DISTINCT items.id, v <-> $q key FROM items JOIN picks USING (id) ORDER BY key LIMIT 14',
     'SELECT id, v <-> $q key FROM items JOIN picks USING (id) ORDER BY key LIMIT 14 FOR SHARE SKIP LOCKED',
     'SELECT id, v <-> $q key, generate_series(1, (id IN (TABLE picks))::int) FROM items ORDER BY key LIMIT 14',
     'SELECT id, v <-> $q key FROM items ORDER BY key LIMIT 4000 + 0 * random()',
     'SELECT * FROM joined LIMIT 14',
     'SELECT * FROM joined LIMIT 14 OFFSET 1'
 ]) query, verify(replace(query, '$q', 'scattered(-1)'), recall => 0);
+
+-- Before 16, the planner sorts for a DISTINCT on several columns.
+SELECT verdict, rows FROM verify('SELECT DISTINCT items.id, v <-> scattered(-1) key
+                                  FROM items JOIN picks USING (id) ORDER BY key LIMIT 14', recall => 0);
 
 -- Pages hold each row once, and each page is in order.
 CREATE FUNCTION pages(query text, size int, pages int, OUT rows bigint, OUT distinct_rows bigint, OUT sorted bool)
