@@ -19,7 +19,8 @@
 #include "api/access.h"
 #include "common/real_array.h"
 #include "scan/search.h"
-#include "calibrate/ground_truth.h"
+#include "calibrate/samples.h"
+#include "common/rows.h"
 
 PG_FUNCTION_INFO_V1(annk_recall);
 
@@ -53,11 +54,11 @@ is_visible(void *arg, ItemPointer tid, void **payload)
  */
 static int64
 count_within(Trial *trial, const AnnkSettings *settings, Datum query,
-			 uint32 hidden, double *farthest)
+			 const AnnkSample *sample, double *farthest)
 {
 	AnnkSearch *search =
 		annk_search_begin(trial->index, settings, (NullableDatum){query, false},
-						  &trial->demand, hidden);
+						  &trial->demand, sample->hidden, sample->hidden_count);
 	double limit = *farthest;
 	const AnnkResult *result;
 	int64 count = 0;
@@ -75,40 +76,86 @@ count_within(Trial *trial, const AnnkSettings *settings, Datum query,
 }
 
 static void
-try_query(Trial *trial, Datum query, uint32 hidden)
+try_query(Trial *trial, Datum query, const AnnkSample *sample)
 {
 	MemoryContext caller = MemoryContextSwitchTo(trial->context);
 	AnnkSettings exact = annk_settings;
 	double farthest = get_float8_nan();
 
 	exact.recall = 1;
-	trial->wanted += count_within(trial, &exact, query, hidden, &farthest);
+	trial->wanted += count_within(trial, &exact, query, sample, &farthest);
 	trial->found +=
-		count_within(trial, &annk_settings, query, hidden, &farthest);
+		count_within(trial, &annk_settings, query, sample, &farthest);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(trial->context);
 }
 
+/* Draws up to "count" different rows that are not outliers; returns how many.
+ */
+static int
+sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)
+{
+	AnnkRows rows;
+	uint32 seen = 0;
+
+	/* A reservoir that is shuffled as it fills. */
+	annk_rows_begin(&rows, store);
+	while (annk_rows_next(&rows))
+		for (int i = 0; i < rows.count; i++)
+		{
+			uint32 at;
+
+			if (rows.states[i] == ANNK_NODE_OUTLIER)
+				continue;
+			at = annk_random_below(random, seen + 1);
+			if (seen < (uint32) count && at != seen)
+				nodes[seen] = nodes[at];
+			if (at < (uint32) count)
+				nodes[at] = rows.nodes[i];
+			seen++;
+		}
+	return (int) Min(seen, (uint32) count);
+}
+
+/* Each is hidden from its own search, and so are its twins. */
 static void
 try_stored_rows(Trial *trial, int samples)
 {
 	uint32 *nodes = palloc(samples * sizeof(uint32));
 	AnnkRandom random = {0};
 	AnnkStore store;
+	AnnkSpace space;
+	AnnkSampler sampler = {0};
 	void *elements;
 	Datum query;
 
 	annk_store_open(&store, trial->index);
-	samples = annk_sample_nodes(&store, &random, samples, nodes);
+	samples = sample_nodes(&store, &random, samples, nodes);
 	if (samples == 0)
 		return;
 
 	query = trial->column.type->allocate(store.meta.dims, &elements);
+	if (annk_meta_is_trained(&store.meta))
+	{
+		annk_store_space(&store, &space);
+		annk_sampler_init(&sampler, &store, &space);
+	}
+
 	for (int i = 0; i < samples; i++)
 	{
+		AnnkSample sample = {.hidden = &nodes[i], .hidden_count = 1};
+
+		if (sampler.store != NULL)
+			sample = annk_sample_of_row(&sampler, nodes[i]);
 		annk_read_records(&store, ANNK_VECTORS, nodes[i], 1, elements);
-		try_query(trial, query, nodes[i]);
+		if (sample.hidden != NULL)
+			try_query(trial, query, &sample);
+		if (sample.point != NULL)
+		{
+			pfree(sample.point);
+			pfree(sample.hidden);
+		}
 	}
 }
 
@@ -136,7 +183,7 @@ try_given_queries(Trial *trial, ArrayType *queries)
 	for (int i = 0; i < (depth == 2 ? ARR_DIMS(queries)[0] : 1); i++)
 	{
 		trial->column.type->from_floats(floats, dims, elements);
-		try_query(trial, query, ANNK_NONE);
+		try_query(trial, query, &(AnnkSample){0});
 		floats += dims;
 	}
 }

@@ -1,7 +1,6 @@
 /*
  * metric.h
- *	  The distances that annk orders by, and what the rest needs to know of
- *each.
+ *	  The distances that annk orders by, and the traits of each.
  *
  * Code that depends on the metric asks for one of these traits.  Only the
  * operator classes name a particular metric.

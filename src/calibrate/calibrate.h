@@ -1,6 +1,9 @@
 /*
  * calibrate.h
  *	  Measuring the effort that each recall takes.
+ *
+ * The index is trained, and the caller holds the calibration lock or is
+ * building the index.  Readers and writers go on meanwhile.
  */
 #ifndef ANNK_CALIBRATE_CALIBRATE_H
 #define ANNK_CALIBRATE_CALIBRATE_H
@@ -8,13 +11,17 @@
 #include "base/team.h"
 #include "store/store.h"
 
-/* Has a trained index changed enough to be measured again? */
+/* Has the index changed enough to be measured again?  This needs no lock. */
 extern bool annk_calibration_is_due(const AnnkMeta *meta);
 
-/*
- * Measures a trained index against exact search, which reads every vector, and
- * stores the result.  Blocks nobody.
+/* Measures the index against every one of its vectors, and stores the result.
  */
 extern void annk_calibrate(AnnkStore *store, const AnnkTeam *team);
+
+/*
+ * Does some milliseconds of a calibration, and stores its progress for the next
+ * caller.  The last step stores the result.
+ */
+extern void annk_calibrate_step(AnnkStore *store);
 
 #endif /* ANNK_CALIBRATE_CALIBRATE_H */

@@ -1,10 +1,10 @@
 /*
  * ground_truth.c
- *	  Rows drawn at random, and their true neighbours among the others.
+ *	  Finding the true neighbours of samples.
  *
- * The backend reads a block of vectors while the team compares the last with
- * the samples, in miniature.  That picks out the few pairs that are worth an
- * exact score.
+ * In the pass over all vectors, the backend reads a block of them while the
+ *team compares the last block with the samples, as byte points.  That picks out
+ *the few pairs that are worth an exact score.
  */
 #include "postgres.h"
 
@@ -12,14 +12,18 @@
 
 #include "miscadmin.h"
 
+#include "calibrate/ground_truth.h"
+#include "calibrate/trace.h"
 #include "common/backend.h"
 #include "common/column.h"
 #include "common/rows.h"
-#include "calibrate/ground_truth.h"
 #include "kernels/byte_panel.h"
 #include "kernels/kernels.h"
+#include "store/nodes.h"
 
+/* A block fits the CPU's caches, and a task's points the first of them. */
 #define BLOCK_BYTES ((Size) 2 * 1024 * 1024)
+#define MOST_BLOCK_ROWS 8192
 #define TASK_ROWS 24
 
 /*
@@ -27,6 +31,21 @@
  * a factor whose deviation is 0.58.  This allows for five deviations.
  */
 #define ROUNDING_MARGIN 3
+
+/*
+ * A search for the neighbours sweeps this share of the rows, and at least so
+ * many codes, walks to this width, and allows a code so many errors.  All are
+ * guesses that put its misses well below those of the searches that it judges.
+ */
+#define SWEPT_SHARE 0.25
+#define LEAST_SWEPT_CODES 16384
+#define SEARCH_WIDTH 300
+#define SEARCH_DEVIATIONS 3.5f
+
+/* Codes may be unable to tell thousands of twins apart. */
+#define MOST_MEASURED_ROWS 1000
+
+#define DEPTH ANNK_SAMPLE_NEIGHBOURS
 
 typedef struct RowBlock
 {
@@ -38,7 +57,7 @@ typedef struct RowBlock
 /* What one thread has found, and its scratch memory. */
 typedef struct Finder
 {
-	AnnkNeighbour *neighbours; /* "depth" for each sample, nearest first */
+	AnnkNeighbour *neighbours; /* DEPTH for each sample, nearest first */
 	float *worst;              /* each sample's last score */
 	float *floats;
 	float *points;
@@ -53,8 +72,8 @@ typedef struct Pass
 	const AnnkSpace *space;
 	AnnkColumn column;
 	Size vector_bytes;
-	int depth;
-	AnnkTruth truth;
+	int count;
+	AnnkSample **samples; /* those that have a point */
 	float *zero;
 	AnnkBytePanel byte_panel; /* of the samples */
 	float *lengths;           /* likewise */
@@ -67,32 +86,6 @@ typedef struct Pass
 	RowBlock next_block;
 } Pass;
 
-int
-annk_sample_nodes(AnnkStore *store, AnnkRandom *random, int count,
-				  uint32 *nodes)
-{
-	AnnkRows rows;
-	uint32 seen = 0;
-
-	/* A reservoir that is shuffled as it fills. */
-	annk_rows_begin(&rows, store);
-	while (annk_rows_next(&rows))
-		for (int i = 0; i < rows.count; i++)
-		{
-			uint32 at;
-
-			if (rows.states[i] == ANNK_NODE_OUTLIER)
-				continue;
-			at = annk_random_below(random, seen + 1);
-			if (seen < (uint32) count && at != seen)
-				nodes[seen] = nodes[at];
-			if (at < (uint32) count)
-				nodes[at] = rows.nodes[i];
-			seen++;
-		}
-	return (int) Min(seen, (uint32) count);
-}
-
 static bool
 project(const Pass *pass, const char *vector, float *floats, float *point)
 {
@@ -103,8 +96,8 @@ project(const Pass *pass, const char *vector, float *floats, float *point)
 }
 
 /*
- * Makes a miniature whose distances are scores, or under IP twice the scores,
- * and returns the point's length.
+ * Makes a byte point whose distances are scores, or under inner product twice
+ * the scores, and returns the point's length.
  */
 static float
 make_byte_point(const Pass *pass, const float *point, AnnkBytePoint *byte_point)
@@ -118,38 +111,23 @@ make_byte_point(const Pass *pass, const float *point, AnnkBytePoint *byte_point)
 }
 
 static void
-draw_samples(Pass *pass, int count)
+pack_samples(Pass *pass)
 {
-	AnnkTruth *truth = &pass->truth;
 	int width = pass->space->width;
-	AnnkRandom random =
-		annk_random_stream(pass->store->meta.seed, pass->store->meta.inserts);
-	uint32 *nodes = palloc(count * sizeof(uint32));
-	AnnkBytePoint *byte_points = palloc(count * sizeof(AnnkBytePoint));
-	AnnkArena arena = annk_backend_arena(annk_byte_panel_memory(count, width));
-	float *floats = palloc(pass->space->dims * sizeof(float));
+	AnnkBytePoint *byte_points = palloc(pass->count * sizeof(AnnkBytePoint));
+	AnnkArena arena =
+		annk_backend_arena(annk_byte_panel_memory(pass->count, width));
 
-	count = annk_sample_nodes(pass->store, &random, count, nodes);
-	truth->samples = palloc(count * sizeof(AnnkSample));
-	pass->lengths = palloc(count * sizeof(float));
+	pass->lengths = palloc(pass->count * sizeof(float));
 	pass->zero = palloc0(width * sizeof(float));
-
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < pass->count; i++)
 	{
-		float *point = palloc(width * sizeof(float));
-
-		annk_read_vectors(pass->store, &nodes[i], 1, pass->block.vectors);
-		if (!project(pass, pass->block.vectors, floats, point))
-			continue;
-		byte_points[truth->count].levels = palloc(width);
-		pass->lengths[truth->count] =
-			make_byte_point(pass, point, &byte_points[truth->count]);
-		truth->samples[truth->count++] =
-			(AnnkSample){.node = nodes[i], .point = point};
+		byte_points[i].levels = palloc(width);
+		pass->lengths[i] =
+			make_byte_point(pass, pass->samples[i]->point, &byte_points[i]);
 	}
-
-	pass->byte_panel = annk_byte_panel_create(count, width, &arena);
-	annk_byte_panel_fill(&pass->byte_panel, byte_points, truth->count);
+	pass->byte_panel = annk_byte_panel_create(pass->count, width, &arena);
+	annk_byte_panel_fill(&pass->byte_panel, byte_points, pass->count);
 }
 
 static bool
@@ -158,10 +136,21 @@ is_nearer(AnnkNeighbour a, AnnkNeighbour b)
 	return a.score < b.score || (a.score == b.score && a.node < b.node);
 }
 
-static void
-offer(AnnkNeighbour *neighbours, int depth, AnnkNeighbour offered)
+static AnnkNeighbour *
+no_neighbours(Size samples)
 {
-	int at = depth - 1;
+	AnnkNeighbour *neighbours = palloc(samples * DEPTH * sizeof(AnnkNeighbour));
+
+	for (Size i = 0; i < samples * DEPTH; i++)
+		neighbours[i] = (AnnkNeighbour){INFINITY, ANNK_NONE};
+	return neighbours;
+}
+
+/* Inserts a row in a sample's neighbours, if it is near enough. */
+static void
+offer(AnnkNeighbour *neighbours, AnnkNeighbour offered)
+{
+	int at = DEPTH - 1;
 
 	if (!is_nearer(offered, neighbours[at]))
 		return;
@@ -182,7 +171,7 @@ flag_promising(const Pass *pass, const float *restrict worst, float step,
 
 	step *= ROUNDING_MARGIN;
 	length *= ROUNDING_MARGIN;
-	for (int i = 0, count = pass->truth.count; i < count; i++)
+	for (int i = 0, count = pass->count; i < count; i++)
 		flags[i] = scores[i] - step * lengths[i] - length * steps[i] <=
 				   weight * worst[i];
 }
@@ -191,20 +180,20 @@ static void
 offer_row(const Pass *pass, Finder *finder, uint32 node, const float *point)
 {
 	const uint8 *flag = finder->flags;
-	const uint8 *end = flag + pass->truth.count;
+	const uint8 *end = flag + pass->count;
 
 	for (; (flag = memchr(flag, true, end - flag)) != NULL; flag++)
 	{
 		Size i = flag - finder->flags;
-		const AnnkSample *sample = &pass->truth.samples[i];
-		AnnkNeighbour *neighbours = finder->neighbours + i * pass->depth;
+		const AnnkSample *sample = pass->samples[i];
+		AnnkNeighbour *neighbours = finder->neighbours + i * DEPTH;
 
-		if (sample->node == node)
+		if (annk_sample_hides(sample, node))
 			continue;
-		offer(neighbours, pass->depth,
+		offer(neighbours,
 			  (AnnkNeighbour){
 				  annk_space_score(pass->space, sample->point, point), node});
-		finder->worst[i] = neighbours[pass->depth - 1].score;
+		finder->worst[i] = neighbours[DEPTH - 1].score;
 	}
 }
 
@@ -215,7 +204,7 @@ compare_task(void *arg, size_t item, int thread)
 	const RowBlock *block = &pass->block;
 	Finder *finder = &pass->finders[thread];
 	Size width = pass->space->width;
-	Size stride = annk_distances_stride(pass->truth.count);
+	Size stride = annk_distances_stride(pass->count);
 	Size end = Min((item + 1) * TASK_ROWS, (Size) block->count);
 	AnnkBytePoint byte_points[TASK_ROWS];
 	float lengths[TASK_ROWS];
@@ -298,9 +287,9 @@ create_block(const Pass *pass)
 static Finder
 create_finder(const Pass *pass)
 {
-	Size count = pass->truth.count;
+	Size count = pass->count;
 	Finder finder = {
-		.neighbours = palloc(count * pass->depth * sizeof(AnnkNeighbour)),
+		.neighbours = no_neighbours(count),
 		.worst = palloc(count * sizeof(float)),
 		.floats = palloc(pass->space->dims * sizeof(float)),
 		.points = palloc(sizeof(float) * TASK_ROWS * pass->space->width),
@@ -309,81 +298,113 @@ create_finder(const Pass *pass)
 			palloc(sizeof(float) * TASK_ROWS * annk_distances_stride(count)),
 		.flags = palloc(count)};
 
-	for (Size i = 0; i < count * pass->depth; i++)
-		finder.neighbours[i] = (AnnkNeighbour){INFINITY, ANNK_NONE};
 	for (Size i = 0; i < count; i++)
 		finder.worst[i] = INFINITY;
 	return finder;
 }
 
-/*
- * A search that came upon a copy of the sample would have the sample's edges
- * after all.  And rows that tie with the last may have any number of equals, so
- * to miss them shows nothing.
- */
 static void
-drop_copies_and_ties(const Pass *pass, AnnkSample *sample)
+drop_ties(AnnkSample *sample)
 {
-	float own = annk_space_score(pass->space, sample->point, sample->point);
-	float last = sample->neighbours[pass->depth - 1].score;
-	int copies = 0;
+	float last = sample->neighbours[DEPTH - 1].score;
 
-	for (int i = 0; i < pass->depth; i++)
-		copies += sample->neighbours[i].score == own;
-	sample->copies = palloc(copies * sizeof(uint32));
-
-	for (int i = 0; i < pass->depth; i++)
-	{
-		AnnkNeighbour neighbour = sample->neighbours[i];
-
-		if (neighbour.score == own)
-			sample->copies[sample->copy_count++] = neighbour.node;
-		else if (neighbour.score < last)
-			sample->neighbours[sample->count++] = neighbour;
-	}
+	for (sample->count = 0; sample->neighbours[sample->count].score < last;)
+		sample->count++;
 }
 
 /* Merges the other threads' findings into the first's. */
 static void
 gather(Pass *pass, int threads)
 {
-	for (int i = 0; i < pass->truth.count; i++)
+	for (int i = 0; i < pass->count; i++)
 	{
-		AnnkSample *sample = &pass->truth.samples[i];
-		Size first = (Size) i * pass->depth;
+		AnnkSample *sample = pass->samples[i];
+		Size first = (Size) i * DEPTH;
 
 		sample->neighbours = pass->finders[0].neighbours + first;
 		for (int thread = 1; thread < threads; thread++)
-			for (int j = 0; j < pass->depth; j++)
-				offer(sample->neighbours, pass->depth,
+			for (int j = 0; j < DEPTH; j++)
+				offer(sample->neighbours,
 					  pass->finders[thread].neighbours[first + j]);
-		drop_copies_and_ties(pass, sample);
+		drop_ties(sample);
 	}
 }
 
-AnnkTruth
-annk_truth_find(AnnkStore *store, const AnnkSpace *space, const AnnkTeam *team,
-				int count, int depth)
+void
+annk_ground_truth(AnnkSampler *sampler, const AnnkTeam *team,
+				  AnnkSample *samples, int count)
 {
+	AnnkStore *store = sampler->store;
+	BufferAccessStrategy strategy = store->strategy;
 	Pass pass = {.store = store,
-				 .space = space,
+				 .space = sampler->space,
+				 .column = sampler->column,
 				 .vector_bytes = store->layout[ANNK_VECTORS].record_bytes,
-				 .depth = depth};
+				 .samples = palloc(count * sizeof(AnnkSample *))};
 
-	annk_column_of(store->index, &pass.column);
-	pass.block_rows = (int) Min(Min(BLOCK_BYTES / pass.vector_bytes, 8192),
-								store->meta.nodes + 1);
+	for (int i = 0; i < count; i++)
+		if (samples[i].point != NULL)
+			pass.samples[pass.count++] = &samples[i];
+	if (pass.count == 0)
+		return;
+	pack_samples(&pass);
+
+	pass.block_rows =
+		(int) Min(Min(BLOCK_BYTES / pass.vector_bytes, MOST_BLOCK_ROWS),
+				  store->meta.nodes + 1);
 	pass.block = create_block(&pass);
 	pass.next_block = create_block(&pass);
-
-	draw_samples(&pass, count);
-	if (pass.truth.count == 0)
-		return pass.truth;
 	pass.finders = palloc(team->threads * sizeof(Finder));
 	for (int thread = 0; thread < team->threads; thread++)
 		pass.finders[thread] = create_finder(&pass);
 
+	annk_rows_use_ring(store);
 	compare_all_rows(&pass, team);
+	store->strategy = strategy;
 	gather(&pass, team->threads);
-	return pass.truth;
+}
+
+double
+annk_ground_truth_codes(const AnnkMeta *meta)
+{
+	double rows = meta->nodes - meta->free_nodes;
+
+	return Min(Max(SWEPT_SHARE * rows, LEAST_SWEPT_CODES), rows);
+}
+
+void
+annk_ground_truth_by_search(AnnkSampler *sampler, AnnkWalk *walk,
+							AnnkProbe *probe, AnnkSample *sample)
+{
+	AnnkStore *store = sampler->store;
+	AnnkQueue *candidates = &walk->candidates;
+	float *point = palloc(sampler->space->width * sizeof(float));
+	bool has_more = true;
+
+	walk->deviations = SEARCH_DEVIATIONS;
+	annk_walk_start_sample(walk, probe, sample);
+	while (has_more &&
+		   walk->codes_swept <= annk_ground_truth_codes(&store->meta))
+		has_more = annk_walk_sweep(walk);
+	if (has_more)
+		annk_walk_to_width(walk, DEPTH, SEARCH_WIDTH);
+
+	sample->neighbours = no_neighbours(1);
+	for (int i = 0;
+		 i < MOST_MEASURED_ROWS && candidates->count > 0 &&
+		 annk_queue_score(candidates) <= sample->neighbours[DEPTH - 1].score;
+		 i++)
+	{
+		uint32 node = annk_queue_pop(candidates);
+
+		CHECK_FOR_INTERRUPTS();
+		if (annk_state_is_in_graph(annk_node_state(store, node)) &&
+			annk_sampler_point(sampler, node, point))
+			offer(sample->neighbours,
+				  (AnnkNeighbour){
+					  annk_space_score(sampler->space, sample->point, point),
+					  node});
+	}
+	drop_ties(sample);
+	pfree(point);
 }

@@ -1,49 +1,30 @@
 /*
  * ground_truth.h
- *	  Rows drawn at random, and their true neighbours among the others.
+ *	  Finding the true neighbours of samples.
+ *
+ * A sample gets those rows that are nearer than its ANNK_SAMPLE_NEIGHBOURS-th.
+ * Rows that tie with that one may have any number of equals, so to miss them
+ * would show nothing.  Both functions allocate in the current memory context.
  */
 #ifndef ANNK_CALIBRATE_GROUND_TRUTH_H
 #define ANNK_CALIBRATE_GROUND_TRUTH_H
 
-#include "base/random.h"
 #include "base/team.h"
-#include "store/store.h"
+#include "calibrate/samples.h"
+#include "search/walk.h"
 
-typedef struct AnnkNeighbour
-{
-	float score;
-	uint32 node;
-} AnnkNeighbour;
-
-typedef struct AnnkSample
-{
-	uint32 node;
-	float *point;
-	int count;
-	AnnkNeighbour *neighbours; /* nearest first */
-	int copy_count;
-	uint32 *copies; /* rows that equal it, and so are not its neighbours */
-} AnnkSample;
-
-typedef struct AnnkTruth
-{
-	int count;
-	AnnkSample *samples;
-} AnnkTruth;
+/* For all the samples that have a point, in one pass over every vector. */
+extern void annk_ground_truth(AnnkSampler *sampler, const AnnkTeam *team,
+							  AnnkSample *samples, int count);
 
 /*
- * Draws up to "count" different rows that are not outliers, in random order,
- * and returns how many.
+ * For one sample, in about a millisecond, by a search that is many times as
+ * long as any which it is to judge.  That is exact in a small index.
  */
-extern int annk_sample_nodes(AnnkStore *store, AnnkRandom *random, int count,
-							 uint32 *nodes);
+extern void annk_ground_truth_by_search(AnnkSampler *sampler, AnnkWalk *walk,
+										AnnkProbe *probe, AnnkSample *sample);
 
-/*
- * For each of up to "count" samples, finds the neighbours that are nearer than
- * its "depth"-th, in one pass over the vectors of a trained index.  Allocates
- * in the current memory context.
- */
-extern AnnkTruth annk_truth_find(AnnkStore *store, const AnnkSpace *space,
-								 const AnnkTeam *team, int count, int depth);
+/* The most codes that the latter sweeps. */
+extern double annk_ground_truth_codes(const AnnkMeta *meta);
 
 #endif /* ANNK_CALIBRATE_GROUND_TRUTH_H */

@@ -45,6 +45,13 @@ annk_nodeset_init(AnnkNodeSet *set, uint32 expected, uint32 bound)
 	annk_nodeset_clear(set);
 }
 
+static inline void
+annk_nodeset_free(AnnkNodeSet *set)
+{
+	pfree(set->bitmap);
+	pfree(set->slots);
+}
+
 static inline uint32 *
 annk_nodeset_slot(const AnnkNodeSet *set, uint32 node)
 {

@@ -19,6 +19,24 @@ annk_queue_init(AnnkQueue *queue, Size capacity)
 						 .capacity = capacity};
 }
 
+void
+annk_queue_copy(AnnkQueue *to, const AnnkQueue *from)
+{
+	uint64 *entries = to->entries;
+	Size capacity = to->capacity;
+
+	if (capacity <= from->count)
+	{
+		if (entries != NULL)
+			pfree(entries);
+		capacity = from->count + 1;
+		entries = palloc_extended(capacity * sizeof(uint64), MCXT_ALLOC_HUGE);
+	}
+	*to = *from;
+	to->entries = memcpy(entries, from->entries, from->count * sizeof(uint64));
+	to->capacity = capacity;
+}
+
 static inline void
 sift_up(uint64 *entries, Size hole, uint64 entry)
 {

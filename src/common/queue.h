@@ -28,6 +28,9 @@ extern void annk_queue_push_all(AnnkQueue *queue, const float *scores,
 								const uint32 *numbers, int count);
 extern void annk_queue_refill(AnnkQueue *queue);
 
+/* Replaces what "to" holds.  It is initialised, or else zeroed. */
+extern void annk_queue_copy(AnnkQueue *to, const AnnkQueue *from);
+
 /* Needs a queue that is not empty. */
 extern uint32 annk_queue_pop(AnnkQueue *queue);
 

@@ -205,11 +205,12 @@ sweep_nearest_cells(Sweep *state)
 						  .graph = ANNK_GRAPH_OFF};
 	AnnkEffort effort =
 		annk_effort_for(meta, &sweep, prefilter->wanted * stride);
-	double left = Max(effort.amount, 2 * rank * stride);
+	double left = 2 * rank * stride;
 	double next = 0;
 	double expected = 0;
 	int64 found = 0;
 	AnnkRouter router;
+	AnnkHardness hardness = {0};
 	AnnkQueue sample;
 	AnnkCell cell;
 
@@ -220,6 +221,11 @@ sweep_nearest_cells(Sweep *state)
 	annk_router_init(&router, prefilter->store, prefilter->probe, sweep.router,
 					 0, true);
 	annk_router_start(&router);
+	annk_hardness_start(&hardness, &router);
+	left = Max(left, annk_sweep_codes(&hardness, effort.amount));
+	if (left > MAX_ROUTED_SHARE * rows)
+		return false;
+
 	for (; left > 0 && annk_router_next_cell(&router, &cell);
 		 left -= cell.count)
 	{

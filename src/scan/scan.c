@@ -101,7 +101,7 @@ begin_search(IndexScanDesc scan)
 			.value = scan->orderByData[0].sk_argument,
 			.isnull = (scan->orderByData[0].sk_flags & SK_ISNULL) != 0};
 	return annk_search_begin(scan->indexRelation, &annk_settings, query,
-							 &state->demand, ANNK_NONE);
+							 &state->demand, NULL, 0);
 }
 
 /*

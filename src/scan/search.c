@@ -92,10 +92,8 @@ advance_walk(AnnkSearch *search, AnnkEffort effort)
 
 	if (effort.method == ANNK_METHOD_SWEEP)
 	{
-		while (!probes_only &&
-			   walk->codes_swept - walk->pending_codes < effort.amount &&
-			   annk_walk_sweep(walk))
-			continue;
+		if (!probes_only)
+			annk_walk_sweep_to_effort(walk, depth, effort.amount);
 		return;
 	}
 
@@ -118,7 +116,7 @@ explore(AnnkSearch *search, AnnkEffort effort)
 			&search->walk.router, &search->store, &search->probe,
 			annk_router_resolve(&search->store.meta, settings->router),
 			settings->optimism, settings->probes > 0);
-		annk_walk_start(&search->walk, search->hidden);
+		annk_walk_start(&search->walk, search->hidden, search->hidden_count);
 		search->first_depth = search->depth;
 		search->routed = true;
 	}
@@ -358,13 +356,15 @@ search_further(AnnkSearch *search)
 
 AnnkSearch *
 annk_search_begin(Relation index, const AnnkSettings *settings,
-				  NullableDatum query, const AnnkDemand *demand, uint32 hidden)
+				  NullableDatum query, const AnnkDemand *demand,
+				  const uint32 *hidden, int hidden_count)
 {
 	AnnkSearch *search = palloc0(sizeof(AnnkSearch));
 
 	search->demand = *demand;
 	search->settings = *settings;
 	search->hidden = hidden;
+	search->hidden_count = hidden_count;
 
 	/* Every page is cut from the sequence that the first page's search begins.
 	 */
@@ -383,8 +383,8 @@ annk_search_begin(Relation index, const AnnkSettings *settings,
 	annk_results_init(&search->results, &search->demand);
 
 	annk_nodeset_init(&search->measured, 64, ANNK_NONE);
-	if (hidden != ANNK_NONE)
-		annk_nodeset_add(&search->measured, hidden);
+	for (int i = 0; i < hidden_count; i++)
+		annk_nodeset_add(&search->measured, hidden[i]);
 
 	search->has_query = !query.isnull;
 	if (search->has_query)

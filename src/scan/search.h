@@ -10,13 +10,13 @@
 /*
  * Lives in the current memory context, in which the other functions must be
  * called too.  With a NULL query, rows come in any order and their distances
- * are NULL.  The "hidden" node, unless it is ANNK_NONE, is treated as if it
- * were not in the index.
+ * are NULL.  The "hidden" nodes are treated as if they were not in the index.
  */
 extern AnnkSearch *annk_search_begin(Relation index,
 									 const AnnkSettings *settings,
 									 NullableDatum query,
-									 const AnnkDemand *demand, uint32 hidden);
+									 const AnnkDemand *demand,
+									 const uint32 *hidden, int hidden_count);
 
 /* NULL after the last row.  The result is valid until the next call. */
 extern const AnnkResult *annk_search_next(AnnkSearch *search);

@@ -33,7 +33,8 @@ typedef struct AnnkSearch
 	/* Copies, as adjusted by annk_search_begin(). */
 	AnnkDemand demand;
 	AnnkSettings settings;
-	uint32 hidden;
+	const uint32 *hidden;
+	int hidden_count;
 
 	AnnkSearchStage stage;
 	double depth; /* how many nearest rows the effort so far is meant to find */

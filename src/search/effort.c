@@ -23,6 +23,13 @@
 
 #define DEEPEST_CURVE 100
 
+/* Bounds on the rise in effort for ten times the rows, past that depth. */
+#define LEAST_DEEP_RISE 6
+#define MOST_DEEP_RISE 20
+
+/* Effort rises as this power of the index's growth.  A guess. */
+#define GROWTH_POWER 0.3
+
 /* A deep search looks at so many rows, and a few, for each that it needs. */
 #define CANDIDATES_PER_ROW 1.5
 
@@ -79,9 +86,13 @@ at_recall(const float *curve, double recall)
 	return curve[below] * pow(curve[below + 1] / curve[below], level - below);
 }
 
-/* Reads the curves at any k.  Past the last, work grows as k to a power. */
+/*
+ * Reads the curves at any k.  Past the last, they go on rising for each factor
+ * of ten as they did before it, within the given bounds.
+ */
 static double
-at_depth(const AnnkCurves curves, double recall, double k)
+at_depth(const AnnkCurves curves, double recall, double k, double least_rise,
+		 double most_rise)
 {
 	double depth = log10(Max(k, 1));
 	int below = Min((int) depth, ANNK_CURVE_DEPTHS - 2);
@@ -92,10 +103,28 @@ at_depth(const AnnkCurves curves, double recall, double k)
 	if (past == 0)
 		return low;
 	if (!isfinite(low) || !isfinite(high))
-		return past < 1 ? INFINITY : high * pow(10, past - 1);
+		return past < 1 ? INFINITY : high * pow(most_rise, past - 1);
 	if (past > 1)
-		return high * pow(Min(Max(low > 0 ? high / low : 0, 4), 10), past - 1);
+		return high *
+			   pow(Min(Max(low > 0 ? high / low : 0, least_rise), most_rise),
+				   past - 1);
 	return low > 0 ? low * pow(high / low, past) : high * past;
+}
+
+/* Codes rise a little more slowly than the rows wanted.  The 4 is a guess. */
+static double
+codes_at_depth(const AnnkCurves curves, double recall, double k)
+{
+	return at_depth(curves, recall, k, 4, 10);
+}
+
+static double
+effort_at_depth(const AnnkCalibration *calibration, const AnnkCurves curves,
+				double recall, double k)
+{
+	if (!calibration->judges_hardness)
+		return codes_at_depth(curves, recall, k);
+	return at_depth(curves, recall, k, LEAST_DEEP_RISE, MOST_DEEP_RISE);
 }
 
 /* What has been inserted since calibration makes the index a little harder. */
@@ -115,24 +144,34 @@ cells_have_changed(const AnnkMeta *meta)
 	return meta->moves != meta->calibration.moves;
 }
 
+/* The least effort that is safe by a calibration of version 0.1. */
+static double
+least_effort_by_gap(const AnnkMeta *meta, double recall, double k)
+{
+	if (cells_have_changed(meta))
+		return k;
+	if (k <= DEEPEST_CURVE)
+		return 0;
+
+	/* Far past the curves gaps close, and effort is little more than width. */
+	return k *
+		   Min(codes_at_depth(meta->calibration.walk, recall, DEEPEST_CURVE) /
+				   DEEPEST_CURVE,
+			   1);
+}
+
 static AnnkEffort
 walk_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 {
 	const AnnkCalibration *calibration = &meta->calibration;
-	double harder = pow(growth(meta), 0.3);
-	double amount = harder * at_depth(calibration->walk, settings->recall, k);
+	double harder = pow(growth(meta), GROWTH_POWER);
+	double amount = harder * effort_at_depth(calibration, calibration->walk,
+											 settings->recall, k);
 	double codes =
-		harder * at_depth(calibration->walk_codes, settings->recall, k);
+		harder * codes_at_depth(calibration->walk_codes, settings->recall, k);
 
-	/* Far past the curves gaps close, and effort is little more than width. */
-	if (k > DEEPEST_CURVE)
-		amount = Max(amount, k * Min(at_depth(calibration->walk,
-											  settings->recall, DEEPEST_CURVE) /
-										 DEEPEST_CURVE,
-									 1));
-
-	if (cells_have_changed(meta))
-		amount = Max(amount, k);
+	if (!calibration->judges_hardness)
+		amount = Max(amount, least_effort_by_gap(meta, settings->recall, k));
 
 	if (settings->ef_search > 0)
 		codes = CODES_PER_EXPANSION * Max(settings->ef_search, k);
@@ -145,23 +184,55 @@ walk_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 							WALK_PENALTY * codes * code_microseconds(meta)};
 }
 
+/* Allows for what has changed since a sweep of so many codes was measured. */
+static double
+codes_now(const AnnkMeta *meta, double codes)
+{
+	return (codes + (cells_have_changed(meta) ? ANNK_CELL_CAPACITY : 0)) *
+		   growth(meta);
+}
+
 static AnnkEffort
 sweep_effort(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 {
+	const AnnkCalibration *calibration = &meta->calibration;
 	AnnkRouterKind router = annk_router_resolve(meta, settings->router);
-	double codes =
-		at_depth(meta->calibration.sweep[router], settings->recall, k);
+	double amount = effort_at_depth(calibration, calibration->sweep[router],
+									settings->recall, k);
+	double codes = amount;
 
-	if (cells_have_changed(meta))
-		codes += ANNK_CELL_CAPACITY;
-	codes *= growth(meta);
+	if (calibration->judges_hardness)
+		codes = codes_at_depth(calibration->sweep[ANNK_ROUTER_AUTO],
+							   settings->recall, k);
+	codes = codes_now(meta, codes);
 	if (settings->probes > 0 && settings->graph == ANNK_GRAPH_OFF)
 		codes = live_rows(meta) * settings->probes / Max(meta->lists, 1);
-	codes = Max(codes, k);
 
-	return (AnnkEffort){ANNK_METHOD_SWEEP, codes,
+	return (AnnkEffort){ANNK_METHOD_SWEEP, amount,
 						fixed_microseconds(meta, k) +
-							swept_microseconds(meta, codes)};
+							swept_microseconds(meta, Max(codes, k))};
+}
+
+/*
+ * A partial sweep has only the lists' centres to tell it how hard the query is,
+ * and a walk sweeps cells too.  So only this one is ever chosen over a walk.
+ */
+static AnnkEffort
+full_sweep(const AnnkMeta *meta, double k)
+{
+	return (AnnkEffort){ANNK_METHOD_SWEEP, INFINITY,
+						fixed_microseconds(meta, k) +
+							swept_microseconds(meta, live_rows(meta))};
+}
+
+double
+annk_sweep_codes(AnnkHardness *hardness, float effort)
+{
+	const AnnkMeta *meta = &hardness->router->store->meta;
+
+	return codes_now(meta, meta->calibration.judges_hardness
+							   ? annk_hardness_sweep_codes(hardness, effort)
+							   : effort);
 }
 
 bool
@@ -186,7 +257,9 @@ annk_effort_for(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 	best = walk_effort(meta, settings, k);
 	if (settings->graph == ANNK_GRAPH_AUTO && settings->ef_search == 0)
 	{
-		AnnkEffort sweep = sweep_effort(meta, settings, k);
+		AnnkEffort sweep = meta->calibration.judges_hardness
+							   ? full_sweep(meta, k)
+							   : sweep_effort(meta, settings, k);
 
 		if (sweep.microseconds < best.microseconds)
 			best = sweep;

@@ -6,7 +6,7 @@
 #define ANNK_SEARCH_EFFORT_H
 
 #include "common/settings.h"
-#include "store/format.h"
+#include "search/hardness.h"
 
 typedef enum AnnkMethod
 {
@@ -18,7 +18,7 @@ typedef enum AnnkMethod
 typedef struct AnnkEffort
 {
 	AnnkMethod method;
-	float amount;        /* annk_walk_effort(), or codes to sweep */
+	float amount;        /* for annk_walk_to_effort() or annk_sweep_codes() */
 	double microseconds; /* roughly, heap apart */
 } AnnkEffort;
 
@@ -29,6 +29,9 @@ extern bool annk_must_be_exact(const AnnkMeta *meta,
 /* The cheapest way that the settings allow to find the k nearest rows. */
 extern AnnkEffort annk_effort_for(const AnnkMeta *meta,
 								  const AnnkSettings *settings, double k);
+
+/* The codes of cells that this query must sweep for an effort's amount. */
+extern double annk_sweep_codes(AnnkHardness *hardness, float effort);
 
 /* How many errors to allow a code's estimate, at this recall. */
 extern float annk_error_deviations(double recall);

@@ -83,6 +83,7 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 		.first_cells = palloc(0),
 		.mean_scores = palloc(0),
 		.squared_norms = palloc(0),
+		.spreads = palloc(0),
 		.summary = palloc(Max(store->layout[ANNK_LIST_CENTRES].record_bytes,
 							  store->layout[ANNK_SKETCHES].record_bytes))};
 	annk_queue_init(&router->rough, Min(store->meta.lists, 32768) + 1);
@@ -102,7 +103,7 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 	Size stride = store->layout[ANNK_LISTS].record_bytes;
 	float hope = router->reach * sqrtf(router->probe->squared_norm);
 	const AnnkCode *codes[LIST_BATCH];
-	float spreads[LIST_BATCH];
+	float *spreads = router->spreads + first;
 	float errors[LIST_BATCH];
 	float bounds[LIST_BATCH];
 	uint32 numbers[LIST_BATCH];
@@ -151,6 +152,7 @@ annk_router_start(AnnkRouter *router)
 		repalloc_huge(router->mean_scores, lists * sizeof(float));
 	router->squared_norms =
 		repalloc_huge(router->squared_norms, lists * sizeof(float));
+	router->spreads = repalloc_huge(router->spreads, lists * sizeof(float));
 	router->lists = lists;
 
 	annk_queue_clear(&router->rough);
@@ -161,6 +163,7 @@ annk_router_start(AnnkRouter *router)
 
 	for (uint32 list = 0; list < lists;)
 		list += sweep_lists(router, list, lists);
+	annk_queue_copy(&router->all_lists, &router->rough);
 
 	if (router->kind == ANNK_ROUTER_HRT)
 	{

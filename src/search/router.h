@@ -27,6 +27,8 @@ typedef struct AnnkRouter
 	uint32 *first_cells;
 	float *mean_scores;
 	float *squared_norms;
+	float *spreads;
+	AnnkQueue all_lists; /* "rough" before any list was taken from it */
 
 	void *summary;   /* room for a centre or a sketch */
 	AnnkChain chain; /* what is left of the list being given out whole */

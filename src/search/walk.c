@@ -15,10 +15,19 @@
 
 #include "miscadmin.h"
 
+#include "search/effort.h"
 #include "search/walk.h"
 #include "store/unpinned.h"
 
-#define EXPANSIONS_PER_CELL 96
+/*
+ * A walk sweeps one more cell for each so many nodes that it expands.  Sweeping
+ * often costs an easy query nothing, as its walk is then shorter, and halves
+ * the work of one whose neighbours lie in several regions (measured on seven
+ * sets).  A walk of a given width, or by a calibration of version 0.1, has no
+ * such gain.
+ */
+#define EXPANSIONS_PER_CELL 16
+#define EXPANSIONS_PER_CELL_BY_WIDTH 96
 
 /*
  * A long walk expands several nodes at a step, one more for each so many that
@@ -32,7 +41,16 @@
 /* Expanding some of the k best nodes finds most of the rest; fewer cannot. */
 #define LEAST_WIDTH_SHARE (1.0f / 3)
 
+/* Fitted: see hardness.c. */
 #define GAP_WEIGHT 5
+#define LEAST_CLOSURE 0.3f
+
+/* Below this share of the query's scale, a gap is as likely the codes' noise.
+ */
+#define LEAST_GAP_SCALE 0.05f
+
+/* Once a walk has read this share of the codes, it is quicker to sweep them. */
+#define MOST_WALKED_SHARE 0.4
 
 void
 annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
@@ -42,6 +60,9 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	walk->probe = probe;
 	walk->deviations = deviations;
 	walk->started = false;
+	walk->judges_hardness = false;
+	walk->hardness = (AnnkHardness){0};
+	annk_nodeset_init(&walk->expanded_nodes, 128, ANNK_NONE);
 	annk_nodeset_init(&walk->seen, 2048, store->meta.nodes);
 	annk_queue_init(&walk->candidates, 1024);
 	annk_queue_init(&walk->frontier, 1024);
@@ -75,21 +96,25 @@ sweep_nodes(AnnkWalk *walk, const uint32 *nodes, uint32 count)
 }
 
 void
-annk_walk_start(AnnkWalk *walk, uint32 hidden)
+annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 {
 	if (walk->started)
+	{
 		annk_nodeset_clear(&walk->seen);
+		annk_nodeset_clear(&walk->expanded_nodes);
+	}
 	walk->started = true;
-	if (hidden != ANNK_NONE)
-		annk_nodeset_add(&walk->seen, hidden);
+	for (int i = 0; i < hidden_count; i++)
+		annk_nodeset_add(&walk->seen, hidden[i]);
 	annk_queue_clear(&walk->candidates);
 	annk_queue_clear(&walk->frontier);
 	annk_queue_clear(&walk->spare);
 	walk->expanded_count = 0;
 	walk->cells_swept = walk->codes_swept = 0;
-	walk->codes_walked = walk->nodes_expanded = 0;
+	walk->codes_walked = walk->nodes_expanded = walk->closing_edges = 0;
 
 	annk_router_start(&walk->router);
+	annk_hardness_start(&walk->hardness, &walk->router);
 	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
 	{
 		const AnnkPendingList *pending = &walk->store->meta.pending[i];
@@ -110,12 +135,23 @@ annk_walk_sweep(AnnkWalk *walk)
 }
 
 void
+annk_walk_sweep_to_effort(AnnkWalk *walk, Size k, float effort)
+{
+	double codes = Max(annk_sweep_codes(&walk->hardness, effort), (double) k);
+
+	while (walk->codes_swept - walk->pending_codes < codes &&
+		   annk_walk_sweep(walk))
+		continue;
+}
+
+void
 annk_walk_reroute(AnnkWalk *walk)
 {
 	/* What was one cell may be two now. */
 	int64 cells = walk->cells_swept + 1;
 
 	annk_router_start(&walk->router);
+	annk_hardness_start(&walk->hardness, &walk->router);
 	walk->cells_swept = 0;
 	while (walk->cells_swept < cells && annk_walk_sweep(walk))
 		continue;
@@ -124,9 +160,12 @@ annk_walk_reroute(AnnkWalk *walk)
 bool
 annk_walk_ready(AnnkWalk *walk)
 {
+	int per_cell = walk->judges_hardness ? EXPANSIONS_PER_CELL
+										 : EXPANSIONS_PER_CELL_BY_WIDTH;
+
 	walk->router.seeds_walk = true;
 	while (walk->frontier.count == 0 ||
-		   walk->cells_swept * EXPANSIONS_PER_CELL <= walk->nodes_expanded)
+		   walk->cells_swept * per_cell <= walk->nodes_expanded)
 		if (!annk_walk_sweep(walk))
 			break;
 	return walk->frontier.count > 0;
@@ -147,33 +186,74 @@ frontier_rank(AnnkWalk *walk)
 	return first - walk->expanded + (*first <= score);
 }
 
-/*
- * Effort is the walk's width, times a factor that rises steeply with the
- * relative gap between its next node and its k-th best.  An easy query, whose
- * neighbours stand out, opens that gap within a few steps.  A hard one does
- * not, and so walks further.  The factor is a fit to how fast further steps
- * find true neighbours, which is much the same on all the benchmark's sets.
- */
-float
-annk_walk_effort(AnnkWalk *walk, Size k)
+/* Is it too early to judge the walk at all? */
+static bool
+is_too_narrow(AnnkWalk *walk, Size k, Size rank)
 {
-	Size rank = frontier_rank(walk);
+	/* Duplicates lead only to one another, so each must be expanded. */
+	return rank < k &&
+		   (rank < LEAST_WIDTH_SHARE * k ||
+			walk->expanded[rank - 1] == annk_queue_score(&walk->frontier));
+}
+
+/* The effort as version 0.1 reckoned it, for the calibrations that it left. */
+static float
+effort_by_gap(AnnkWalk *walk, Size k, Size rank)
+{
 	float next = annk_queue_score(&walk->frontier);
 	float factor = 1;
 
-	if (rank < k)
-	{
-		/* Copies lead only to one another, so each must be expanded. */
-		if (rank < LEAST_WIDTH_SHARE * k || walk->expanded[rank - 1] == next)
-			return 0;
-	}
-	else if (next != walk->expanded[k - 1])
+	if (rank >= k && next != walk->expanded[k - 1])
 	{
 		float kth = walk->expanded[k - 1];
 
 		factor += GAP_WEIGHT * (next - kth) / Max(fabsf(next), fabsf(kth));
 	}
 	return rank * (factor * factor) * (factor * factor);
+}
+
+/*
+ * Effort grows with the walk's width, and with three signs that little is left
+ * to find.  An easy query shows them within a few steps, and a hard one only
+ * after a long walk.
+ *
+ * gap		The next node scores much worse than the k-th best.
+ * closure	Many edges of the expanded nodes lead to one another.  If few do,
+ *			those nodes are lone finds, and there are more like them.
+ * lists	The lists that have not been swept lie far behind; see hardness.h.
+ */
+float
+annk_walk_effort(AnnkWalk *walk, Size k)
+{
+	Size rank = frontier_rank(walk);
+	float next = annk_queue_score(&walk->frontier);
+	float kth;
+	float gap = 1;
+	float closure;
+	float both;
+
+	if (is_too_narrow(walk, k, rank))
+		return 0;
+	if (!walk->judges_hardness)
+		return effort_by_gap(walk, k, rank);
+
+	kth = walk->expanded[Min(k, walk->expanded_count) - 1];
+	if (rank >= k)
+	{
+		float least_scale = annk_hardness_scale(&walk->hardness, next);
+
+		if (!annk_metrics[walk->probe->space->metric].by_product)
+			least_scale *= LEAST_GAP_SCALE;
+		gap +=
+			GAP_WEIGHT * Min((next - kth) / Max(fabsf(next), least_scale), 2);
+	}
+	closure = LEAST_CLOSURE +
+			  (float) walk->closing_edges / (float) walk->nodes_expanded;
+	both = gap * closure;
+
+	return sqrtf((float) rank / gap) * both * both * both *
+		   annk_hardness_walk_factor(&walk->hardness, walk->cells_swept,
+									 Max(next, kth));
 }
 
 /* Takes the best node off the frontier; ANNK_NONE if it needs no expanding. */
@@ -203,6 +283,18 @@ take_best(AnnkWalk *walk, Size k)
 	return node;
 }
 
+static void
+count_closing_edges(AnnkWalk *walk, uint32 node, const uint32 *edges,
+					int degree)
+{
+	int closing = 0;
+
+	for (int i = 0; i < degree; i++)
+		closing += annk_nodeset_contains(&walk->expanded_nodes, edges[i]);
+	walk->closing_edges += closing;
+	annk_nodeset_add(&walk->expanded_nodes, node);
+}
+
 void
 annk_walk_step(AnnkWalk *walk, Size k)
 {
@@ -226,6 +318,8 @@ annk_walk_step(AnnkWalk *walk, Size k)
 		uint32 edges[ANNK_MAX_DEGREE];
 		int degree = annk_read_edges_unpinned(walk->store, nodes[i], edges);
 
+		if (walk->judges_hardness)
+			count_closing_edges(walk, nodes[i], edges, degree);
 		fresh_count += annk_nodeset_add_all(&walk->seen, edges, degree,
 											fresh + fresh_count);
 	}
@@ -250,9 +344,25 @@ recall_spare_copies(AnnkWalk *walk)
 void
 annk_walk_to_effort(AnnkWalk *walk, Size k, float effort)
 {
+	const AnnkMeta *meta = &walk->store->meta;
+	double most_codes =
+		Max(MOST_WALKED_SHARE * meta->nodes, ANNK_CELL_CAPACITY);
+
+	/* Only a walk that judged hardness from its start can go on doing so. */
+	if (walk->nodes_expanded == 0)
+		walk->judges_hardness |= meta->calibration.judges_hardness;
+
 	recall_spare_copies(walk);
 	while (annk_walk_ready(walk) && annk_walk_effort(walk, k) <= effort)
+	{
+		if (walk->codes_walked > most_codes)
+		{
+			while (annk_walk_sweep(walk))
+				continue;
+			break;
+		}
 		annk_walk_step(walk, k);
+	}
 }
 
 void

@@ -6,7 +6,7 @@
 #define ANNK_SEARCH_WALK_H
 
 #include "common/nodeset.h"
-#include "search/router.h"
+#include "search/hardness.h"
 
 typedef struct AnnkWalk
 {
@@ -23,6 +23,12 @@ typedef struct AnnkWalk
 	float *expanded;      /* the others' estimated scores, ascending */
 	Size expanded_count;
 	Size expanded_capacity;
+
+	/* Kept only by a walk that judges the query's hardness. */
+	bool judges_hardness;
+	AnnkHardness hardness;
+	AnnkNodeSet expanded_nodes;
+	int64 closing_edges; /* that led to a node which was already expanded */
 
 	int64 cells_swept;
 	int64 codes_swept;
@@ -41,18 +47,30 @@ annk_probe_allocate(AnnkProbe *probe, const AnnkSpace *space)
 						 .levels = palloc(space->width)};
 }
 
+/* Readies such a probe for a copy of the point. */
+static inline void
+annk_probe_set_point(AnnkProbe *probe, const float *point)
+{
+	memcpy(probe->point, point, probe->space->width * sizeof(float));
+	annk_probe_from_point(probe);
+}
+
 /* Allocates in the current memory context.  Initialise walk->router too. */
 extern void annk_walk_init(AnnkWalk *walk, AnnkStore *store,
 						   const AnnkProbe *probe, float deviations);
 
 /*
- * Starts on the probe's current query, by sweeping the tail.  The "hidden"
- * node, unless it is ANNK_NONE, is treated as if it were not in the index.
+ * Starts on the probe's current query, by sweeping the pending lists.  The
+ * "hidden" nodes are treated as if they were not in the index.
  */
-extern void annk_walk_start(AnnkWalk *walk, uint32 hidden);
+extern void annk_walk_start(AnnkWalk *walk, const uint32 *hidden,
+							int hidden_count);
 
 /* Sweeps the router's next cell, or returns false if there is none. */
 extern bool annk_walk_sweep(AnnkWalk *walk);
+
+/* Sweeps cells until the effort, and the codes of at least "k" rows. */
+extern void annk_walk_sweep_to_effort(AnnkWalk *walk, Size k, float effort);
 
 /* Routes again, for as many cells as before, after the lists have changed. */
 extern void annk_walk_reroute(AnnkWalk *walk);

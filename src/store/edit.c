@@ -53,6 +53,14 @@ annk_edit_meta(AnnkEdit *edit)
 	return edit->meta;
 }
 
+AnnkCalibrationProgress *
+annk_edit_calibration_progress(AnnkEdit *edit)
+{
+	annk_edit_meta(edit);
+	return (AnnkCalibrationProgress *) annk_patch_bytes(
+		&edit->patch, 0, ANNK_PROGRESS_OFFSET, sizeof(AnnkCalibrationProgress));
+}
+
 void *
 annk_edit_record(AnnkEdit *edit, AnnkArray array, uint32 number)
 {

@@ -29,6 +29,9 @@ extern void annk_edit_begin(AnnkEdit *edit, AnnkStore *store);
 extern AnnkMeta *annk_edit_meta(AnnkEdit *edit);
 extern void *annk_edit_record(AnnkEdit *edit, AnnkArray array, uint32 number);
 
+/* This adds the metapage to the edit, as annk_edit_meta() does. */
+extern AnnkCalibrationProgress *annk_edit_calibration_progress(AnnkEdit *edit);
+
 /* Committing an edit of the metapage also refreshes the store's copy. */
 extern void annk_edit_commit(AnnkEdit *edit);
 extern void annk_edit_cancel(AnnkEdit *edit);

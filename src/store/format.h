@@ -179,10 +179,49 @@ typedef struct AnnkCalibration
 	uint64 inserts;        /* AnnkMeta.inserts when it was measured */
 	AnnkCurves walk;       /* the effort at which a walk may stop */
 	AnnkCurves walk_codes; /* the codes that it has read by then */
-	AnnkCurves sweep[ANNK_ROUTER_KINDS]; /* codes of cells to be read */
+
+	/*
+	 * By router, the effort at which a sweep may stop.  In the place of "auto"
+	 * are the codes that the best router has read by then.
+	 */
+	AnnkCurves sweep[ANNK_ROUTER_KINDS];
 	uint32 moves; /* AnnkMeta.moves when it was measured */
-	uint32 unused;
+
+	/*
+	 * False from version 0.1, whose efforts take no account of the lists, and
+	 * whose sweeps' efforts are just codes.
+	 */
+	uint32 judges_hardness;
 } AnnkCalibration;
+
+/* Each bin but the first and the last spans a factor of the root of 2. */
+#define ANNK_EFFORT_BINS 96
+
+/* The efforts at which searches for samples found the true neighbours. */
+typedef struct AnnkEffortHistogram
+{
+	uint16 samples[ANNK_CURVE_DEPTHS];
+	uint16 found[ANNK_CURVE_DEPTHS][ANNK_EFFORT_BINS];
+} AnnkEffortHistogram;
+
+/*
+ * A calibration that inserts are doing in steps.  It lies in the metapage, at
+ * ANNK_PROGRESS_OFFSET, and is all zeros if none has begun.
+ */
+typedef struct AnnkCalibrationProgress
+{
+	AnnkCalibration result; /* from the groups of samples that are done */
+	uint16 group;           /* the one under way; see calibrate/groups.h */
+	uint16 samples_done;    /* of that group */
+	uint16 sample_percent;  /* of each group's usual number of samples */
+	uint16 twinned_samples; /* of those that chose the router */
+
+	/* Of that group's sweeps by router, and in the place of "auto" its walks.
+	 */
+	AnnkEffortHistogram histograms[ANNK_ROUTER_KINDS];
+} AnnkCalibrationProgress;
+
+#define ANNK_PROGRESS_OFFSET 4096
 
 /*
  * New rows wait in a pending list, which every scan reads, until a batch of
@@ -283,8 +322,10 @@ typedef struct AnnkMeta
 	AnnkUpkeep upkeep;
 } AnnkMeta;
 
-StaticAssertDecl(sizeof(AnnkMeta) <= 4096,
-				 "the metapage's second half belongs to calibration");
+StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&
+					 ANNK_PROGRESS_OFFSET + sizeof(AnnkCalibrationProgress) <=
+						 ANNK_PAGE_BYTES,
+				 "the parts of the metapage must not overlap");
 
 static inline bool
 annk_meta_is_trained(const AnnkMeta *meta)

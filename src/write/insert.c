@@ -25,9 +25,6 @@
  */
 #define BATCH_ROWS 32
 
-/* Calibration reads every vector; larger indexes leave it to VACUUM. */
-#define MOST_COMPONENTS_TO_CALIBRATE 100000000
-
 typedef struct NewRow
 {
 	ItemPointer tid;
@@ -150,14 +147,11 @@ link_one_batch(AnnkWriter *writer)
 static void
 do_share_of_upkeep(AnnkWriter *writer)
 {
-	const AnnkMeta *meta = &writer->store.meta;
-
 	if (annk_timeout_is_near() || !link_one_batch(writer))
 		return;
 	annk_reorganise_some(writer);
-	if ((uint64) meta->nodes * meta->dims < MOST_COMPONENTS_TO_CALIBRATE &&
-		!annk_timeout_is_near())
-		annk_calibrate_if_due(writer, false);
+	if (!annk_timeout_is_near())
+		annk_calibrate_some(writer);
 }
 
 static void

@@ -10,6 +10,12 @@
 #include "write/maintain.h"
 #include "write/reorganise.h"
 
+/*
+ * The shortest step of a calibration grows with the index, to some 10 ms at
+ * this size.  Larger indexes leave calibration to VACUUM.
+ */
+#define MOST_NODES_CALIBRATED_IN_STEPS 1000000
+
 /* Among fewer and larger lists, a sweep must read more for the same recall. */
 static bool
 must_calibrate(const AnnkWriter *writer)
@@ -22,17 +28,31 @@ must_calibrate(const AnnkWriter *writer)
 }
 
 void
-annk_calibrate_if_due(AnnkWriter *writer, bool wait)
+annk_calibrate_if_due(AnnkWriter *writer)
 {
 	AnnkStore *store = &writer->store;
 
-	if (!must_calibrate(writer) ||
-		!annk_lock(store, ANNK_LOCK_CALIBRATION, wait))
+	if (!must_calibrate(writer))
 		return;
 
 	/* Whoever had the lock before may have done the work. */
+	annk_lock(store, ANNK_LOCK_CALIBRATION, true);
 	if (must_calibrate(writer))
 		annk_calibrate(store, &writer->team);
+	annk_unlock(store, ANNK_LOCK_CALIBRATION);
+}
+
+void
+annk_calibrate_some(AnnkWriter *writer)
+{
+	AnnkStore *store = &writer->store;
+
+	if (store->meta.nodes > MOST_NODES_CALIBRATED_IN_STEPS ||
+		!annk_calibration_is_due(&store->meta) ||
+		!annk_lock(store, ANNK_LOCK_CALIBRATION, false))
+		return;
+	if (annk_calibration_is_due(&store->meta))
+		annk_calibrate_step(store);
 	annk_unlock(store, ANNK_LOCK_CALIBRATION);
 }
 
@@ -48,7 +68,7 @@ annk_maintain_index(Relation index)
 		annk_writer_prepare(&writer);
 		annk_link_all_pending(&writer);
 		annk_reorganise_all(&writer);
-		annk_calibrate_if_due(&writer, true);
+		annk_calibrate_if_due(&writer);
 	}
 	annk_writer_close(&writer);
 	annk_workspace_end(outer);

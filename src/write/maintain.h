@@ -14,7 +14,10 @@
  */
 extern void annk_maintain_index(Relation index);
 
-/* Unless told to wait, does nothing if another backend is calibrating. */
-extern void annk_calibrate_if_due(AnnkWriter *writer, bool wait);
+/* Calibrates at once if that is due, after any backend that is calibrating. */
+extern void annk_calibrate_if_due(AnnkWriter *writer);
+
+/* Takes one short step of it instead, unless another backend is doing so. */
+extern void annk_calibrate_some(AnnkWriter *writer);
 
 #endif /* ANNK_WRITE_MAINTAIN_H */

@@ -58,7 +58,7 @@ annk_nearest_nodes(AnnkNearestSearch *search, const float *point, int width,
 	int count = 0;
 
 	set_query_point(search, point);
-	annk_walk_start(&search->walk, ANNK_NONE);
+	annk_walk_start(&search->walk, NULL, 0);
 	annk_walk_to_width(&search->walk, 1, width);
 
 	for (; count < most && found->count > 0; count++)

@@ -305,7 +305,7 @@ clean_up(AnnkWriter *writer)
 	if (is_trained)
 	{
 		changed_much |= annk_reorganise_due(writer);
-		annk_calibrate_if_due(writer, true);
+		annk_calibrate_if_due(writer);
 	}
 	if (changed_much)
 		rows = (double) (store->meta.nodes - store->meta.free_nodes) +

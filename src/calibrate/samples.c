@@ -1,0 +1,233 @@
+/*
+ * samples.c
+ *	  The queries on which an index is calibrated.
+ *
+ * The index cannot know what it will be asked.  Stored rows stand for queries
+ * that resemble them.  Blends of rows and random directions stand for those
+ *that do not: of the kinds tried, these two needed the most effort.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "calibrate/samples.h"
+#include "common/rows.h"
+#include "kernels/kernels.h"
+#include "store/nodes.h"
+
+/* The mean of so many rows is off by a sixth of a typical distance from it. */
+#define MEAN_ROWS 32
+
+void
+annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
+				  const AnnkSpace *space)
+{
+	*sampler = (AnnkSampler){
+		.store = store,
+		.space = space,
+		.twins = annk_twin_finder_create(store, space),
+		.elements = palloc(store->layout[ANNK_VECTORS].record_bytes),
+		.floats = palloc(space->dims * sizeof(float))};
+	annk_column_of(store->index, &sampler->column);
+}
+
+/*
+ * Picks a row that has a point, from the first page of links at or after a
+ * random node that has any.  Returns ANNK_NONE if there is none at all.
+ */
+static uint32
+pick_node(AnnkStore *store, AnnkRandom *random)
+{
+	uint32 start = annk_random_below(random, store->meta.nodes);
+	AnnkRows rows;
+
+	for (int lap = 0; lap < 2; lap++)
+	{
+		annk_rows_begin(&rows, store);
+		if (lap == 0)
+			rows.next_node = start;
+		while (annk_rows_next(&rows))
+		{
+			/* Past a gap, the first row would be picked again and again. */
+			int first = rows.count > 0 && rows.nodes[0] == start
+							? 0
+							: (int) annk_random_below(random, rows.count);
+
+			for (int i = 0; i < rows.count; i++)
+				if (rows.states[(first + i) % rows.count] != ANNK_NODE_OUTLIER)
+					return rows.nodes[(first + i) % rows.count];
+		}
+	}
+	return ANNK_NONE;
+}
+
+/* Valid until the next call. */
+static const float *
+read_vector(AnnkSampler *sampler, uint32 node)
+{
+	annk_read_records(sampler->store, ANNK_VECTORS, node, 1, sampler->elements);
+	return annk_column_floats(&sampler->column, sampler->elements,
+							  sampler->space->dims, sampler->floats);
+}
+
+bool
+annk_sampler_point(AnnkSampler *sampler, uint32 node, float *point)
+{
+	return annk_space_project(sampler->space, read_vector(sampler, node),
+							  point) == ANNK_PLACED;
+}
+
+AnnkSample
+annk_sample_of_row(AnnkSampler *sampler, uint32 node)
+{
+	AnnkSample sample = {.point =
+							 palloc(sampler->space->width * sizeof(float))};
+
+	if (node == ANNK_NONE || !annk_sampler_point(sampler, node, sample.point))
+		return (AnnkSample){0};
+	sample.hidden = annk_find_twins(sampler->twins, node, sample.point,
+									&sample.hidden_count);
+	sample.twin_count = sample.hidden_count - 1;
+	return sample;
+}
+
+static AnnkSample
+draw_row(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
+{
+	uint32 node = pick_node(sampler->store, random);
+	AnnkSample sample = annk_sample_of_row(sampler, node);
+
+	if (sample.point != NULL && kind == ANNK_SAMPLE_ROW)
+	{
+		sample.hidden[0] = node;
+		sample.hidden_count = 1;
+	}
+	return sample;
+}
+
+/* Hides a row and its twins from a sample. */
+static void
+hide_row(AnnkSampler *sampler, uint32 node, AnnkSample *sample)
+{
+	AnnkSample row = annk_sample_of_row(sampler, node);
+	int count = sample->hidden_count + row.hidden_count;
+
+	if (row.point == NULL)
+		return;
+	sample->hidden = repalloc(sample->hidden, count * sizeof(uint32));
+	memcpy(sample->hidden + sample->hidden_count, row.hidden,
+		   row.hidden_count * sizeof(uint32));
+	sample->hidden_count = annk_sort_nodes(sample->hidden, count);
+	pfree(row.hidden);
+	pfree(row.point);
+}
+
+/*
+ * Returns the palloc'd mean of random rows, as the metric sees them.  If a
+ * sample is given, they are hidden from it.
+ */
+static double *
+mean_of_rows(AnnkSampler *sampler, int count, AnnkRandom *random,
+			 AnnkSample *sample)
+{
+	int dims = sampler->space->dims;
+	double *mean = palloc0(dims * sizeof(double));
+
+	for (int row = 0; row < count; row++)
+	{
+		uint32 node = pick_node(sampler->store, random);
+		const float *vector;
+		double weight = 1.0 / count;
+
+		if (node == ANNK_NONE)
+			break;
+		if (sample != NULL)
+			hide_row(sampler, node, sample);
+		vector = read_vector(sampler, node);
+		if (annk_metrics[sampler->space->metric].normalises)
+			weight /= sqrt(annk_kernels->exact_dot(vector, vector, dims));
+		for (int i = 0; i < dims; i++)
+			mean[i] += weight * vector[i];
+	}
+	return mean;
+}
+
+/* Turns a vector to a random direction from the mean, at the same distance. */
+static void
+turn_at_random(const AnnkSampler *sampler, AnnkRandom *random, double *vector)
+{
+	int dims = sampler->space->dims;
+	double squared_distance = 0;
+	double half_range;
+
+	for (int i = 0; i < dims; i++)
+		squared_distance += pow(vector[i] - sampler->mean[i], 2);
+
+	/* Numbers drawn evenly from -1 to 1 have a mean square of a third. */
+	half_range = sqrt(3 * squared_distance / dims);
+	for (int i = 0; i < dims; i++)
+		vector[i] =
+			sampler->mean[i] + half_range * (2 * annk_random_unit(random) - 1);
+}
+
+static AnnkSample
+draw_hard(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
+{
+	int dims = sampler->space->dims;
+	AnnkSample sample = {.point = palloc(sampler->space->width * sizeof(float)),
+						 .hidden = palloc(0)};
+	int rows = kind == ANNK_SAMPLE_FOREIGN
+				   ? 1
+				   : 2 + (int) annk_random_below(random, 2);
+	double *vector;
+
+	if (sampler->mean == NULL)
+		sampler->mean = mean_of_rows(sampler, MEAN_ROWS, random, NULL);
+
+	/* A blend's own rows would be needles in a haystack, as no real query has.
+	 */
+	vector = mean_of_rows(sampler, rows, random,
+						  kind == ANNK_SAMPLE_BLEND ? &sample : NULL);
+
+	/* A blend of two lies as far out as a row does, and one of three within. */
+	if (kind == ANNK_SAMPLE_FOREIGN)
+		turn_at_random(sampler, random, vector);
+	else if (rows == 2)
+		for (int i = 0; i < dims; i++)
+			vector[i] =
+				sampler->mean[i] + M_SQRT2 * (vector[i] - sampler->mean[i]);
+
+	for (int i = 0; i < dims; i++)
+		sampler->floats[i] = (float) vector[i];
+	pfree(vector);
+	if (annk_space_project(sampler->space, sampler->floats, sample.point) !=
+		ANNK_PLACED)
+		sample.point = NULL;
+	return sample;
+}
+
+AnnkSample
+annk_sample_draw(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
+{
+	if (kind == ANNK_SAMPLE_ROW || kind == ANNK_SAMPLE_LONE_ROW)
+		return draw_row(sampler, kind, random);
+	return draw_hard(sampler, kind, random);
+}
+
+bool
+annk_sample_hides(const AnnkSample *sample, uint32 node)
+{
+	int low = 0;
+	int high = sample->hidden_count;
+
+	while (low < high)
+	{
+		int middle = (low + high) / 2;
+
+		if (sample->hidden[middle] < node)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low < sample->hidden_count && sample->hidden[low] == node;
+}

@@ -1,0 +1,71 @@
+/*
+ * samples.h
+ *	  The queries on which an index is calibrated.
+ */
+#ifndef ANNK_CALIBRATE_SAMPLES_H
+#define ANNK_CALIBRATE_SAMPLES_H
+
+#include "base/random.h"
+#include "calibrate/twins.h"
+#include "common/column.h"
+
+/* One more than the deepest curve needs shows whether the last is tied. */
+#define ANNK_SAMPLE_NEIGHBOURS 101
+
+typedef enum AnnkSampleKind
+{
+	ANNK_SAMPLE_ROW,      /* like a new version of a stored row */
+	ANNK_SAMPLE_LONE_ROW, /* like a new row: its twins are hidden too */
+	ANNK_SAMPLE_BLEND,  /* of two or three rows, as a query on as many subjects
+						 */
+	ANNK_SAMPLE_FOREIGN /* in a random direction, as one of another modality */
+} AnnkSampleKind;
+
+typedef struct AnnkNeighbour
+{
+	float score;
+	uint32 node;
+} AnnkNeighbour;
+
+typedef struct AnnkSample
+{
+	float *point; /* NULL if none could be drawn */
+	int twin_count;
+
+	/* Nodes that count as not being in the index, ascending. */
+	int hidden_count;
+	uint32 *hidden;
+
+	/* Its true neighbours, nearest first; see ground_truth.h. */
+	int count;
+	AnnkNeighbour *neighbours;
+} AnnkSample;
+
+typedef struct AnnkSampler
+{
+	AnnkStore *store;
+	const AnnkSpace *space;
+	AnnkColumn column;
+	AnnkTwinFinder *twins;
+	void *elements; /* room for a stored vector */
+	float *floats;  /* and for the same as floats */
+	double *mean;   /* of some rows; NULL until it is needed */
+} AnnkSampler;
+
+/* For a trained index.  Allocates in the current memory context. */
+extern void annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
+							  const AnnkSpace *space);
+
+/* Draws a sample, with no neighbours yet, in the current memory context. */
+extern AnnkSample annk_sample_draw(AnnkSampler *sampler, AnnkSampleKind kind,
+								   AnnkRandom *random);
+
+/* The ANNK_SAMPLE_LONE_ROW of a given node. */
+extern AnnkSample annk_sample_of_row(AnnkSampler *sampler, uint32 node);
+
+/* Reads a node's point, or returns false if its vector has none. */
+extern bool annk_sampler_point(AnnkSampler *sampler, uint32 node, float *point);
+
+extern bool annk_sample_hides(const AnnkSample *sample, uint32 node);
+
+#endif /* ANNK_CALIBRATE_SAMPLES_H */

@@ -1,0 +1,31 @@
+/*
+ * twins.h
+ *	  Finding the near duplicates of a row.
+ *
+ * A row's *twins* are the rows that are all much nearer to it than any other
+ * is: the same text embedded again, or its edited versions.  A search for the
+ * row finds them at once, which says nothing of how a search for a new row
+ * would fare.  So whoever measures recall on stored rows hides them.
+ */
+#ifndef ANNK_CALIBRATE_TWINS_H
+#define ANNK_CALIBRATE_TWINS_H
+
+#include "store/store.h"
+
+/* Any more count as a region of the data.  A guess; each costs a code read. */
+#define ANNK_MAX_TWINS 4096
+
+typedef struct AnnkTwinFinder AnnkTwinFinder;
+
+/* For a trained index.  Lives in the current memory context. */
+extern AnnkTwinFinder *annk_twin_finder_create(AnnkStore *store,
+											   const AnnkSpace *space);
+
+/*
+ * Returns the node, whose point is given, and its twins: ascending, and
+ * palloc'd.  This goes by codes and the nearest cells, so it may miss some.
+ */
+extern uint32 *annk_find_twins(AnnkTwinFinder *finder, uint32 node,
+							   const float *point, int *count);
+
+#endif /* ANNK_CALIBRATE_TWINS_H */
