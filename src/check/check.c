@@ -59,6 +59,24 @@ check_metapage(AnnkCheck *check)
 	check_calibration(check);
 }
 
+/* Checks the first "count" records of an array that holds only floats. */
+static void
+check_floats(AnnkCheck *check, AnnkArray array, uint32 count, const char *name)
+{
+	Size bytes = check->store.layout[array].record_bytes;
+	float *record = palloc(bytes);
+
+	for (uint32 number = 0; number < count; number++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		annk_read_records(&check->store, array, number, 1, record);
+		if (!annk_floats_are_finite(record, bytes / sizeof(float)))
+			annk_check_fail(check, array, number, "%s %u is not finite.", name,
+							number);
+	}
+	pfree(record);
+}
+
 void
 annk_check_index(Relation index, Relation table, bool against_heap)
 {
@@ -74,6 +92,10 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 
 	check_metapage(&check);
 	annk_check_pages(&check);
+	check_floats(&check, ANNK_QUERIES, check.store.meta.queries,
+				 "Stored query");
+	check_floats(&check, ANNK_LOCAL_ORIGINS, check.store.meta.origins,
+				 "Local origin");
 	annk_check_cells(&check);
 	annk_check_nodes(&check);
 	annk_sorter_end(check.members);

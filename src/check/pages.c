@@ -109,6 +109,11 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 			return (uint64) meta->hash_tables * meta->hash_entries;
 		case ANNK_ORIGIN:
 			return is_trained;
+		case ANNK_QUERIES:
+			return meta->queries;
+		case ANNK_LOCAL_ORIGINS:
+			return meta->origins;
+		case ANNK_CELL_BOUNDS:
 		case ANNK_ARRAYS:
 			break;
 	}
@@ -120,6 +125,13 @@ check_array_length(AnnkCheck *check, AnnkArray array, uint32 pages)
 {
 	uint64 records = records_needed(&check->store.meta, array);
 
+	if (!annk_meta_has_array(&check->store.meta, array))
+	{
+		if (pages > 0)
+			annk_check_fail_meta(check, "Format %u has no array %d.",
+								 check->store.meta.version, array);
+		return;
+	}
 	if (records > PG_UINT32_MAX ||
 		annk_layout_pages(check->store.layout[array], records) > pages)
 		annk_check_fail_meta(

@@ -125,6 +125,8 @@ annk_write_records(AnnkStore *store, AnnkArray array, uint32 first,
 void
 annk_reserve_records(AnnkStore *store, AnnkArray array, uint32 count)
 {
+	if (!annk_meta_has_array(&store->meta, array))
+		elog(ERROR, "format %u has no array %d", store->meta.version, array);
 	annk_array_grow(store->index, array,
 					annk_layout_pages(store->layout[array], count));
 }

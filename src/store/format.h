@@ -13,7 +13,15 @@
 #include "storage/itemptr.h"
 
 #define ANNK_MAGIC 0x6B6E6E61 /* "annk" */
-#define ANNK_FORMAT_VERSION 1
+
+/*
+ * New indexes get this version, and an index keeps its version until it is
+ * rebuilt.  Format 1 is format 2 with nothing in the arrays that 2 added.
+ */
+#define ANNK_FORMAT_VERSION 2
+
+/* The bits of AnnkMeta.features that this library understands. */
+#define ANNK_KNOWN_FEATURES 0u
 
 #define ANNK_META_BLOCK 0
 #define ANNK_ROOT_BLOCK 1
@@ -34,6 +42,11 @@ typedef enum AnnkArray
 	ANNK_SKETCHES,     /* by list, packed: OPTIMIST's sketch, under IP */
 	ANNK_HASHES,       /* HRT's tables, one after another: AnnkHashEntry */
 	ANNK_ORIGIN,       /* one record, packed: AnnkSpace.origin */
+
+	/* An index of format 1 has no pages of these. */
+	ANNK_CELL_BOUNDS,   /* by cell: AnnkCellBound */
+	ANNK_QUERIES,       /* packed: a stored query, of "dims" floats */
+	ANNK_LOCAL_ORIGINS, /* packed: a point */
 	ANNK_ARRAYS
 } AnnkArray;
 
@@ -137,6 +150,17 @@ annk_cell_is_in_list(const AnnkCell *cell)
 {
 	return cell->list < ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_KINDS - 1);
 }
+
+/*
+ * A shell that holds the points of all of a cell's rows.  It is followed by an
+ * AnnkCode, whose decoded point is the shell's centre.
+ */
+typedef struct AnnkCellBound
+{
+	uint32 version; /* changes with the centre */
+	float inner;    /* no point is nearer to the centre */
+	float outer;    /* nor further; may be infinite */
+} AnnkCellBound;
 
 /* Followed by the AnnkCode of the list's centre. */
 typedef struct AnnkList
@@ -320,6 +344,11 @@ typedef struct AnnkMeta
 	/* Version 0.1 neither reads nor writes the rest. */
 	uint32 resets; /* counts calls of annk_store_reset() */
 	AnnkUpkeep upkeep;
+
+	/* All zero in format 1. */
+	uint32 features; /* a bit for each option that a library must understand */
+	uint32 queries;  /* records in ANNK_QUERIES */
+	uint32 origins;  /* records in ANNK_LOCAL_ORIGINS */
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&
@@ -331,6 +360,13 @@ static inline bool
 annk_meta_is_trained(const AnnkMeta *meta)
 {
 	return meta->scale != 0;
+}
+
+/* May the index have pages of this array? */
+static inline bool
+annk_meta_has_array(const AnnkMeta *meta, AnnkArray array)
+{
+	return meta->version >= 2 || array < ANNK_CELL_BOUNDS;
 }
 
 StaticAssertDecl(BLCKSZ >= 8192, "annk needs blocks of 8 kB or more");

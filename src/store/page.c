@@ -95,6 +95,12 @@ impossible_field(const AnnkMeta *meta)
 		return "scale";
 	if (meta->free_nodes > meta->nodes)
 		return "number of free nodes";
+	if (meta->queries > 0 &&
+		(meta->dims == 0 || !annk_meta_has_array(meta, ANNK_QUERIES)))
+		return "number of queries";
+	if (meta->origins > 0 &&
+		(meta->dims == 0 || !annk_meta_has_array(meta, ANNK_LOCAL_ORIGINS)))
+		return "number of origins";
 	if (meta->calibration.router >= ANNK_ROUTER_KINDS)
 		return "router";
 	if (meta->upkeep.queue.count > ANNK_WORK_QUEUE_CAPACITY)
@@ -112,6 +118,17 @@ impossible_field(const AnnkMeta *meta)
 	return NULL;
 }
 
+static void __attribute__((noreturn))
+report_newer(Relation index, const char *detail)
+{
+	ereport(ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("index \"%s\" was written by a newer version of annk",
+					RelationGetRelationName(index)),
+			 errdetail_internal("%s", detail),
+			 errhint("Install the newer annk, or REINDEX the index.")));
+}
+
 Buffer
 annk_metapage_lock(Relation index, int mode)
 {
@@ -126,17 +143,17 @@ annk_metapage_lock(Relation index, int mode)
 		annk_report_damage(index, ANNK_META_BLOCK,
 						   "The metapage lacks annk's magic number.");
 	if (meta->version > ANNK_FORMAT_VERSION)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			 errmsg("index \"%s\" was written by a newer version of annk",
-					RelationGetRelationName(index)),
-			 errdetail(
-				 "It has format version %u, and this library reads versions up to %d.",
-				 meta->version, ANNK_FORMAT_VERSION),
-			 errhint("Install the newer annk, or REINDEX the index.")));
+		report_newer(
+			index,
+			psprintf(
+				"It has format version %u, and this library reads versions up to %d.",
+				meta->version, ANNK_FORMAT_VERSION));
 
 	annk_page_check(index, buffer, ANNK_PAGE_META, 0);
+	if ((meta->features & ~ANNK_KNOWN_FEATURES) != 0)
+		report_newer(
+			index, psprintf("It uses features 0x%X, which this library lacks.",
+							meta->features & ~ANNK_KNOWN_FEATURES));
 	if ((field = impossible_field(meta)) != NULL)
 		annk_report_damage(index, ANNK_META_BLOCK,
 						   "The metapage has an impossible %s.", field);

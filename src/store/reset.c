@@ -131,6 +131,8 @@ annk_store_reset(AnnkStore *store, int dims)
 	if (last_cell != ANNK_NONE)
 		annk_free_cell(meta, last_cell, annk_edit_cell(&edit, last_cell));
 
+	if (dims != meta->dims)
+		meta->queries = 0;
 	meta->dims = dims;
 	meta->code_bits = dims > 0 ? annk_space_default_code_bits(dims) : 0;
 	meta->scale = 0;
@@ -138,6 +140,7 @@ annk_store_reset(AnnkStore *store, int dims)
 	meta->first_free_node = ANNK_NONE;
 	meta->inserts = 0;
 	meta->hash_tables = meta->hash_entries = 0;
+	meta->origins = 0;
 	meta->resets++;
 	meta->upkeep = annk_no_upkeep_due;
 	memset(meta->pending, 0, sizeof(meta->pending));

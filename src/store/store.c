@@ -46,6 +46,9 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_SKETCHES] = packed(annk_sketch_bytes(width, meta->sketch_rank));
 	layout[ANNK_HASHES] = whole(sizeof(AnnkHashEntry));
 	layout[ANNK_ORIGIN] = packed(meta->dims * sizeof(float));
+	layout[ANNK_CELL_BOUNDS] = whole(sizeof(AnnkCellBound) + code_bytes);
+	layout[ANNK_QUERIES] = packed(meta->dims * sizeof(float));
+	layout[ANNK_LOCAL_ORIGINS] = packed(width * sizeof(float));
 }
 
 /* Copies the metapage; if "must_match", only unless the index has been reset.
@@ -89,6 +92,7 @@ annk_store_hide_vectors(AnnkStore *store)
 	meta->dims = meta->code_bits = 0;
 	meta->scale = 0;
 	meta->nodes = meta->free_nodes = meta->lists = 0;
+	meta->queries = meta->origins = 0;
 	meta->unlisted[ANNK_UNLISTED_OUTLIERS] = none;
 	meta->unlisted[ANNK_UNLISTED_NANS] = none;
 	memset(meta->pending, 0, sizeof(meta->pending));
