@@ -254,6 +254,16 @@ annk_costing_prepare(AnnkCosting *costing)
 	costing->cost_per_microsecond = cost_per_microsecond(costing);
 }
 
+void
+annk_costing_add_filter(AnnkCosting *costing, RestrictInfo *filter)
+{
+	double rate = costing->cost_per_microsecond;
+
+	costing->filters = lappend(costing->filters, filter);
+	annk_costing_prepare(costing);
+	costing->cost_per_microsecond = rate;
+}
+
 /* A bound that runs as a filter measures the row itself. */
 static double
 bound_filter_microseconds(const AnnkCosting *costing)

@@ -47,6 +47,9 @@ typedef struct AnnkPrefilterCost
 
 extern void annk_costing_prepare(AnnkCosting *costing);
 
+/* Adds, after preparing, a filter that rival plans do not run. */
+extern void annk_costing_add_filter(AnnkCosting *costing, RestrictInfo *filter);
+
 extern AnnkPrefilterCost annk_table_prefilter(const AnnkCosting *costing);
 extern AnnkPrefilterCost annk_bitmap_prefilter(const AnnkCosting *costing,
 											   Path *bitmap);

@@ -125,8 +125,11 @@ list_of_exprs(const AnnkPath *path)
 List *
 annk_path_private(const AnnkPath *path)
 {
-	return list_make5(pack_search(&path->search), list_of_exprs(path),
-					  path->distance, path->bound_clause, path->outputs);
+	List *fields =
+		list_make5(pack_search(&path->search), list_of_exprs(path),
+				   path->distance, path->bound_clause, path->join_filter);
+
+	return lappend(fields, path->outputs);
 }
 
 AnnkPath
@@ -136,6 +139,7 @@ annk_path_of(const CustomPath *custom)
 	AnnkPath path = {.search = unpack_search(fields),
 					 .distance = lthird(fields),
 					 .bound_clause = lfourth(fields),
+					 .join_filter = list_nth(fields, 4),
 					 .outputs = llast(fields)};
 
 	for (int i = 0; i < ANNK_EXPRS; i++)
@@ -164,6 +168,8 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 	CustomScan *plan = makeNode(CustomScan);
 	List *quals = extract_actual_clauses(clauses, false);
 
+	if (path.join_filter != NULL)
+		quals = lappend(quals, path.join_filter);
 	plan->methods = &annk_plan_methods;
 	plan->flags = custom->flags;
 	plan->scan.scanrelid = rel->relid;

@@ -78,6 +78,7 @@ typedef struct AnnkPath
 	Expr *exprs[ANNK_EXPRS];
 	Expr *distance;
 	Expr *bound_clause; /* ANNK_EXPR_BOUND as the query wrote it */
+	Expr *join_filter;  /* from join_filter.c, or NULL */
 	List *outputs;      /* what the rest of the query needs of the table */
 } AnnkPath;
 

@@ -23,6 +23,7 @@
 
 #include "plan/bitmap.h"
 #include "plan/cost.h"
+#include "plan/join_filter.h"
 #include "plan/path.h"
 #include "plan/selectivity.h"
 #include "plan/stragglers.h"
@@ -44,7 +45,8 @@ typedef struct ScanRequest
 {
 	const AnnkOrder *order;
 	const AnnkBound *bound;
-	ParamPathInfo *params; /* if the bound is a join clause */
+	ParamPathInfo *params;     /* if the bound is a join clause */
+	RestrictInfo *join_filter; /* to run besides the table's own filters */
 } ScanRequest;
 
 /* ---- One path ---- */
@@ -274,17 +276,30 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	custom->path.param_info = request.params;
 	custom->path.pathkeys =
 		request.order ? list_make1(request.order->key) : NIL;
-	custom->path.parallel_safe =
-		is_safe_in_workers(root, rel, &path, costing.filters);
 
 	annk_costing_prepare(&costing);
+	if (request.join_filter != NULL)
+	{
+		RestrictInfo *clause =
+			annk_subplans_as_arrays(root, rel, request.join_filter);
+
+		if (clause != NULL)
+			extra_clauses = lappend(extra_clauses, clause);
+		path.join_filter = request.join_filter->clause;
+		annk_costing_add_filter(&costing, request.join_filter);
+	}
+	custom->path.parallel_safe =
+		is_safe_in_workers(root, rel, &path, costing.filters);
 	prefilter = choose_prefilter(custom, &costing, extra_clauses);
 	path.search.tid_source = prefilter.source;
 	path.search.prefilter_microseconds = prefilter.microseconds;
 	path.search.selectivity = costing.selectivity;
-	if (!costing.limit.is_final)
+	if (!costing.limit.is_final && request.join_filter == NULL)
 		annk_cost_stream(&costing, &path.search);
 	annk_cost_path(&costing, &prefilter, &custom->path);
+	if (request.join_filter != NULL)
+		custom->path.rows =
+			clamp_row_est(custom->path.rows * request.join_filter->norm_selec);
 
 	custom->custom_private = annk_path_private(&path);
 	return &custom->path;
@@ -332,6 +347,22 @@ offer_path(PlannerInfo *root, RelOptInfo *rel, Path *path)
 		rel->pathlist = list_insert_nth(rel->pathlist, place, path);
 }
 
+/* Offers a scan, and if it feeds a top-k through a join, one that foresees it.
+ */
+static void
+offer_scan(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
+{
+	Path *path = make_path(root, index, request);
+	AnnkLimit limit = annk_path_of((CustomPath *) path).search.limit;
+
+	offer_path(root, index->rel, path);
+	if (!limit.approximate || limit.is_final)
+		return;
+	request.join_filter = annk_filter_from_join(root, index->rel);
+	if (request.join_filter != NULL)
+		offer_path(root, index->rel, make_path(root, index, request));
+}
+
 /* Offers the inner side of a nested loop for each JOIN ON distance < r. */
 static void
 offer_join_paths(PlannerInfo *root, IndexOptInfo *index)
@@ -353,7 +384,8 @@ offer_join_paths(PlannerInfo *root, IndexOptInfo *index)
 		if (params != NULL && list_member_ptr(params->ppi_clauses, clause))
 			offer_path(
 				root, rel,
-				make_path(root, index, (ScanRequest){NULL, &bound, params}));
+				make_path(root, index,
+						  (ScanRequest){.bound = &bound, .params = params}));
 	}
 }
 
@@ -378,12 +410,11 @@ offer_index_paths(PlannerInfo *root, IndexOptInfo *index)
 			request.order = &order;
 			order_is_unserved = false;
 		}
-		offer_path(root, rel, make_path(root, index, request));
+		offer_scan(root, index, request);
 	}
 
 	if (order_is_unserved)
-		offer_path(root, rel,
-				   make_path(root, index, (ScanRequest){.order = &order}));
+		offer_scan(root, index, (ScanRequest){.order = &order});
 	offer_join_paths(root, index);
 }
 

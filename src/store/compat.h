@@ -214,6 +214,20 @@ annk_count_search(IndexScanDesc scan)
 									  (child)->top_parent_relids)
 #endif
 
+/* Makes a table of query "from" the only one of "to", with its privileges. */
+static inline void
+annk_copy_table_entry(Query *to, const Query *from, const RangeTblEntry *table)
+{
+	RangeTblEntry *copy = copyObjectImpl(table);
+
+#if PG_VERSION_NUM >= 160000
+	to->rteperminfos = list_make1(
+		copyObjectImpl(list_nth(from->rteperminfos, table->perminfoindex - 1)));
+	copy->perminfoindex = 1;
+#endif
+	to->rtable = list_make1(copy);
+}
+
 /* The comparisons that end a window early.  "functions" are those over it. */
 static inline List *
 annk_run_conditions(const WindowClause *window, List *functions)

@@ -24,14 +24,29 @@ FROM unnest(ARRAY[
      format('SELECT id, v <-> $q key FROM items WHERE %s ORDER BY key LIMIT 10', condition) query,
      verify(query, dims => 24, queries => 4);
 
--- At the top of a WHERE they are joins: a search if many rows match, and a sort if few do.
+-- At the top of a WHERE they are joins.  One that keeps few rows is made a filter too.
 RESET enable_seqscan;
-CREATE TABLE grants AS SELECT share, id FROM items, unnest('{2,150}'::int[]) share WHERE id % share = 0;
+CREATE TABLE grants AS SELECT share, id::bigint FROM items, unnest('{2,30}'::int[]) share WHERE id % share = 0;
 CREATE UNIQUE INDEX ON grants (share, id);
 ANALYZE grants;
-SELECT share, form, plan_of(format('SELECT id FROM items WHERE id %s ORDER BY v <-> scattered(-1) LIMIT 10',
-                                   format(form, 'SELECT id FROM grants WHERE share = ' || share))) ~ 'annk'
-FROM (VALUES (2, 'IN (%s)'), (150, 'IN (%s)'), (2, '= ANY (ARRAY(%s))')) cases (share, form);
+SELECT share, verdict, rows, plan ~ 'annk', scan_node(replace(query, '$q', 'scattered(-1)')) ? 'Filter'
+FROM unnest(ARRAY['WHERE id IN (SELECT id FROM grants WHERE share = %s)',
+                  'JOIN grants USING (id) WHERE share = %s AND doc > 99',
+                  'WHERE id = ANY (ARRAY(SELECT id FROM grants WHERE share = %s))']) form,
+     unnest('{2,30}'::int[]) share,
+     format('SELECT id::int, v <-> $q key FROM items %s ORDER BY key LIMIT 10', format(form, share)) query,
+     verify(query, dims => 24, queries => 4);
+
+-- Only where the join would drop the rows, and with each run's parameters.
+SET annk.recall = 1;
+SELECT verdict, rows FROM unnest(ARRAY[
+    'SELECT items.id FROM items LEFT JOIN grants g ON g.id = items.id AND share = 30 ORDER BY v <-> $q LIMIT 10',
+    'SELECT id FROM items WHERE NOT EXISTS (SELECT FROM grants WHERE id = items.id AND share = 30) ORDER BY v <-> $q LIMIT 10',
+    'SELECT id FROM items JOIN shares USING (doc) WHERE who < (SELECT 3) ORDER BY v <-> $q LIMIT 10',
+    'SELECT id FROM items JOIN shares s USING (doc) WHERE who < 3 AND s.doc = items.doc + who - who ORDER BY v <-> $q LIMIT 10',
+    'SELECT i, ARRAY(SELECT id FROM items JOIN shares USING (doc) WHERE who = i ORDER BY v <-> q LIMIT 5) FROM asked'
+]) statement, compare(statement);
+RESET annk.recall;
 SET enable_seqscan = off;
 
 -- Their rows are collected again when they change.
