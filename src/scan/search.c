@@ -86,7 +86,7 @@ advance_walk(AnnkSearch *search, AnnkEffort effort)
 
 	if (probes_only)
 		lists *= search->depth / search->first_depth;
-	while (annk_router_pieces_done(&walk->router) < lists &&
+	while (annk_router_chains_done(&walk->router) < lists &&
 		   annk_walk_sweep(walk))
 		continue;
 
@@ -410,7 +410,7 @@ annk_search_stats(const AnnkSearch *search)
 		.used_matches = search->results.matches != NULL,
 		.exact = search->stage == ANNK_STAGE_EXACT,
 		.lists_probed = walk->router.by_cell ? walk->router.lists_taken
-											 : walk->router.pieces_given,
+											 : walk->router.chains_given,
 		.codes_swept = walk->codes_swept + search->prefilter.codes_swept,
 		.codes_walked = walk->codes_walked,
 		.nodes_expanded = walk->nodes_expanded,

@@ -2,8 +2,9 @@
  * router.c
  *	  Ranks an index's lists and cells for a query, only as far as is asked.
  *
- * Every router first sweeps the codes of the list centres, which are small,
- * and reads a list's full centre or sketch only when the list nears the front.
+ * Every router first estimates the lists' scores from the codes of their
+ *centres, which are small.  It *refines* a score, from the list's full centre
+ *or sketch, only when the list nears the front.
  *
  * mean		ranks lists by their centres.
  * optimist	adds the deviations that a list's covariance sketch makes likely.
@@ -23,19 +24,29 @@
 #include "search/router.h"
 #include "route/optimist.h"
 
-/* A list is refined while its code is within so many errors of the front. */
-#define ROUGH_ERRORS 1.0f
+/*
+ * A list is refined while its estimate is within so many errors of the best
+ * refined score.  More read more centres, for a truer order.  A guess.
+ */
+#define REFINING_DEVIATIONS 1.0f
 
-/* KRT ranks this many pieces for each that it has given out, plus a few. */
-#define KRT_AHEAD_FACTOR 2
-#define KRT_AHEAD_LEAST 6
+/*
+ * KRT keeps this many cells ranked, plus one for each that it has given out.
+ * More read more centres, for a truer order.  A walk corrects a poor order by
+ * itself, and its first cell need only be near.  Guesses.
+ */
+#define KRT_AHEAD 6
+#define KRT_AHEAD_OF_WALK 3
 
-/* A sketch can say much more than the list's spread did, so look ahead. */
-#define OPTIMIST_AHEAD_LEAST 12
+/* The same for OPTIMIST's lists, whose sketches can say far more than spreads.
+ */
+#define OPTIMIST_AHEAD 12
 
+/* Lists that are estimated in one call, which bounds the arrays on the stack.
+ */
 #define LIST_BATCH 128
 
-/* Of a list's record.  The CPU follows on from there. */
+/* Of a list's record.  The CPU's own prefetcher follows on from there. */
 #define PREFETCHED_BYTES 256
 
 const char *
@@ -76,9 +87,9 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 		.store = store,
 		.probe = probe,
 		.kind = kind,
-		.reach = kind == ANNK_ROUTER_OPTIMIST
-					 ? annk_optimist_multiplier(optimism)
-					 : 0,
+		.deviations = kind == ANNK_ROUTER_OPTIMIST
+						  ? annk_optimist_multiplier(optimism)
+						  : 0,
 		.by_cell = kind == ANNK_ROUTER_KRT && !whole_lists,
 		.first_cells = palloc(0),
 		.mean_scores = palloc(0),
@@ -86,9 +97,9 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 		.spreads = palloc(0),
 		.summary = palloc(Max(store->layout[ANNK_LIST_CENTRES].record_bytes,
 							  store->layout[ANNK_SKETCHES].record_bytes))};
-	annk_queue_init(&router->rough, Min(store->meta.lists, 32768) + 1);
+	annk_queue_init(&router->estimated, Min(store->meta.lists, 32768) + 1);
 	annk_queue_init(&router->refined, 32);
-	annk_queue_init(&router->pieces, 32);
+	annk_queue_init(&router->chains, 32);
 	if (kind == ANNK_ROUTER_HRT)
 		annk_queue_init(&router->hashed, 64);
 }
@@ -101,7 +112,7 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 	uint32 count =
 		Min(annk_records_on_page(store, ANNK_LISTS, first, end), LIST_BATCH);
 	Size stride = store->layout[ANNK_LISTS].record_bytes;
-	float hope = router->reach * sqrtf(router->probe->squared_norm);
+	float optimism = router->deviations * sqrtf(router->probe->squared_norm);
 	const AnnkCode *codes[LIST_BATCH];
 	float *spreads = router->spreads + first;
 	float errors[LIST_BATCH];
@@ -129,11 +140,12 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 
 	for (uint32 i = 0; i < count; i++)
 	{
-		bounds[used] = scores[i] - ROUGH_ERRORS * errors[i] - hope * spreads[i];
+		bounds[used] =
+			scores[i] - REFINING_DEVIATIONS * errors[i] - optimism * spreads[i];
 		numbers[used] = first + i;
 		used += router->first_cells[first + i] != ANNK_NONE;
 	}
-	annk_queue_push_all(&router->rough, bounds, numbers, used);
+	annk_queue_push_all(&router->estimated, bounds, numbers, used);
 	return count;
 }
 
@@ -155,15 +167,15 @@ annk_router_start(AnnkRouter *router)
 	router->spreads = repalloc_huge(router->spreads, lists * sizeof(float));
 	router->lists = lists;
 
-	annk_queue_clear(&router->rough);
+	annk_queue_clear(&router->estimated);
 	annk_queue_clear(&router->refined);
-	annk_queue_clear(&router->pieces);
+	annk_queue_clear(&router->chains);
 	router->chain = annk_chain_from(ANNK_NONE);
-	router->lists_taken = router->pieces_given = 0;
+	router->lists_taken = router->chains_given = 0;
 
 	for (uint32 list = 0; list < lists;)
 		list += sweep_lists(router, list, lists);
-	annk_queue_copy(&router->all_lists, &router->rough);
+	annk_queue_copy(&router->all_lists, &router->estimated);
 
 	if (router->kind == ANNK_ROUTER_HRT)
 	{
@@ -191,33 +203,37 @@ refined_score(AnnkRouter *router, uint32 list)
 	/* Beside the deviation, the code's error in the mean is nothing. */
 	annk_read_records(router->store, ANNK_SKETCHES, list, 1, router->summary);
 	return router->mean_scores[list] -
-		   router->reach * annk_sketch_deviation(
-							   router->summary, probe->space->width,
-							   router->store->meta.sketch_rank, probe->point);
+		   router->deviations *
+			   annk_sketch_deviation(router->summary, probe->space->width,
+									 router->store->meta.sketch_rank,
+									 probe->point);
 }
 
-/* In haste, a list whose code is the best goes unrefined. */
+/*
+ * Takes the best list that is left, or returns ANNK_NONE.  With "by_code" its
+ * estimate will do, except for OPTIMIST.
+ */
 static uint32
-next_list(AnnkRouter *router, bool hasty, float *score)
+next_list(AnnkRouter *router, bool by_code, float *score)
 {
-	AnnkQueue *rough = &router->rough;
+	AnnkQueue *estimated = &router->estimated;
 	AnnkQueue *refined = &router->refined;
 	Size ahead = router->kind == ANNK_ROUTER_OPTIMIST
-					 ? OPTIMIST_AHEAD_LEAST + router->lists_taken
+					 ? OPTIMIST_AHEAD + router->lists_taken
 					 : 1;
 
-	if (hasty && ahead == 1 && rough->count > 0)
+	if (by_code && ahead == 1 && estimated->count > 0)
 	{
 		router->lists_taken++;
-		*score = annk_queue_score(rough);
-		return annk_queue_pop(rough);
+		*score = annk_queue_score(estimated);
+		return annk_queue_pop(estimated);
 	}
 
-	while (rough->count > 0 &&
+	while (estimated->count > 0 &&
 		   (refined->count < ahead ||
-			annk_queue_score(rough) < annk_queue_score(refined)))
+			annk_queue_score(estimated) < annk_queue_score(refined)))
 	{
-		uint32 list = annk_queue_pop(rough);
+		uint32 list = annk_queue_pop(estimated);
 
 		CHECK_FOR_INTERRUPTS();
 		annk_queue_push(refined, refined_score(router, list), list);
@@ -275,45 +291,51 @@ rank_cells(AnnkRouter *router, uint32 list, AnnkCell *scratch)
 		float score = centre_score(router, ANNK_CELL_CENTRES, chain.current);
 
 		if (router->by_cell)
-			annk_queue_push(&router->pieces, score, chain.current);
+			annk_queue_push(&router->chains, score, chain.current);
 		best = Min(best, score);
 	}
 	if (!router->by_cell)
-		annk_queue_push(&router->pieces, best, first_cell);
+		annk_queue_push(&router->chains, best, first_cell);
 }
 
-/* Starts router->chain on the best piece, or returns false if none is left. */
-static bool
-next_piece(AnnkRouter *router, AnnkCell *scratch)
+/* How many chains should be ranked before the best is given out. */
+static Size
+chains_ahead(const AnnkRouter *router)
 {
-	bool tree = router->kind == ANNK_ROUTER_KRT;
-	bool hasty = router->seeds_walk && router->pieces_given == 0;
-	Size ahead = tree && !hasty ? KRT_AHEAD_LEAST + (KRT_AHEAD_FACTOR - 1) *
-														router->pieces_given
-								: 1;
+	if (router->kind != ANNK_ROUTER_KRT ||
+		(router->seeds_walk && router->chains_given == 0))
+		return 1;
+	return (router->seeds_walk ? KRT_AHEAD_OF_WALK : KRT_AHEAD) +
+		   router->chains_given;
+}
+
+/* Starts router->chain on the best chain, or returns false if none is left. */
+static bool
+next_chain(AnnkRouter *router, AnnkCell *scratch)
+{
 	uint32 list;
 	float score;
 
 	if (router->kind == ANNK_ROUTER_HRT)
 	{
 		router->chain = annk_chain_from(next_hashed(router));
-		router->pieces_given += router->chain.next != ANNK_NONE;
+		router->chains_given += router->chain.next != ANNK_NONE;
 		return router->chain.next != ANNK_NONE;
 	}
 
-	while (router->pieces.count < ahead &&
-		   (list = next_list(router, hasty, &score)) != ANNK_NONE)
+	while (router->chains.count < chains_ahead(router) &&
+		   (list = next_list(router, router->seeds_walk, &score)) != ANNK_NONE)
 	{
-		if (tree)
+		if (router->kind == ANNK_ROUTER_KRT)
 			rank_cells(router, list, scratch);
 		else
-			annk_queue_push(&router->pieces, score, router->first_cells[list]);
+			annk_queue_push(&router->chains, score, router->first_cells[list]);
 	}
-	if (router->pieces.count == 0)
+	if (router->chains.count == 0)
 		return false;
 
-	router->chain = annk_chain_from(annk_queue_pop(&router->pieces));
-	router->pieces_given++;
+	router->chain = annk_chain_from(annk_queue_pop(&router->chains));
+	router->chains_given++;
 	return true;
 }
 
@@ -324,7 +346,7 @@ annk_router_next_cell(AnnkRouter *router, AnnkCell *cell)
 	{
 		bool in_list;
 
-		if (router->chain.next == ANNK_NONE && !next_piece(router, cell))
+		if (router->chain.next == ANNK_NONE && !next_chain(router, cell))
 			return false;
 		annk_chain_next(router->store, &router->chain, cell, true);
 

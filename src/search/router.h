@@ -8,33 +8,38 @@
 #include "common/queue.h"
 #include "store/store.h"
 
+/*
+ * A router gives out *chains* of cells, best first: whole lists, or with
+ * "by_cell" single cells.  Moves that run meanwhile can make it give a cell
+ * twice or not at all, so a caller that cares watches AnnkMeta.moves.
+ */
 typedef struct AnnkRouter
 {
 	AnnkStore *store;
 	const AnnkProbe *probe;
 	AnnkRouterKind kind;
-	float reach;     /* OPTIMIST's deviations above the mean */
-	bool seeds_walk; /* its first piece need only be near, not nearest */
-	bool by_cell;    /* a piece is a single cell rather than a list */
+	float deviations; /* that OPTIMIST adds to a list's mean; else 0 */
+	bool seeds_walk;  /* a rough order will do, so read fewer centres */
+	bool by_cell;
 
-	AnnkQueue rough;   /* lists, by the best that their codes allow */
-	AnnkQueue refined; /* lists, by their centres and sketches */
-	AnnkQueue pieces;  /* first cells of opened lists, or KRT's single cells */
-	AnnkQueue hashed;  /* lists, by the rows that HRT found in them */
+	AnnkQueue estimated; /* lists, by the best score that their codes allow */
+	AnnkQueue all_lists; /* the same, before any list was taken */
+	AnnkQueue refined;   /* lists, by their centres and sketches */
+	AnnkQueue chains;    /* by their first cells */
+	AnnkQueue hashed;    /* lists, by the rows that HRT found in them */
 
-	/* What the sweep of the lists saw, by list. */
+	/* What the lists' records held at the start, by list. */
 	uint32 lists;
 	uint32 *first_cells;
-	float *mean_scores;
+	float *mean_scores; /* estimated */
 	float *squared_norms;
 	float *spreads;
-	AnnkQueue all_lists; /* "rough" before any list was taken from it */
 
 	void *summary;   /* room for a centre or a sketch */
-	AnnkChain chain; /* what is left of the list being given out whole */
+	AnnkChain chain; /* what is left of the chain that is being given out */
 
 	int64 lists_taken;
-	int64 pieces_given;
+	int64 chains_given;
 } AnnkRouter;
 
 /* As annk.router spells it. */
@@ -60,9 +65,9 @@ extern bool annk_router_next_cell(AnnkRouter *router, AnnkCell *cell);
 
 /* How many lists, or single cells, have been given out to their end. */
 static inline int64
-annk_router_pieces_done(const AnnkRouter *router)
+annk_router_chains_done(const AnnkRouter *router)
 {
-	return router->pieces_given - (router->chain.next != ANNK_NONE);
+	return router->chains_given - (router->chain.next != ANNK_NONE);
 }
 
 /* For a caller that wants lists, not cells; ANNK_NONE after the last. */

@@ -36,7 +36,7 @@
 #define EXPANSIONS_PER_STRIDE 12
 #define LONGEST_STRIDE 6
 
-#define MOST_FRESH Max(ANNK_CELL_CAPACITY, LONGEST_STRIDE *ANNK_MAX_DEGREE)
+#define MOST_FRESH (LONGEST_STRIDE * ANNK_MAX_DEGREE)
 
 /* Expanding some of the k best nodes finds most of the rest; fewer cannot. */
 #define LEAST_WIDTH_SHARE (1.0f / 3)
@@ -71,13 +71,11 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	walk->expanded = palloc(walk->expanded_capacity * sizeof(float));
 }
 
+/* Queues newly seen nodes.  This overwrites their errors. */
 static void
-estimate_and_queue(AnnkWalk *walk, const uint32 *nodes, int count)
+queue_nodes(AnnkWalk *walk, const uint32 *nodes, int count, const float *scores,
+			float *errors)
 {
-	float scores[MOST_FRESH];
-	float errors[MOST_FRESH];
-
-	annk_estimate_nodes(walk->store, walk->probe, nodes, count, scores, errors);
 	for (int i = 0; i < count; i++)
 		errors[i] = scores[i] - walk->deviations * errors[i];
 	annk_queue_push_all(&walk->frontier, scores, nodes, count);
@@ -87,11 +85,16 @@ estimate_and_queue(AnnkWalk *walk, const uint32 *nodes, int count)
 static void
 sweep_nodes(AnnkWalk *walk, const uint32 *nodes, uint32 count)
 {
-	uint32 fresh[MOST_FRESH];
+	uint32 fresh[ANNK_CELL_CAPACITY];
+	float scores[ANNK_CELL_CAPACITY];
+	float errors[ANNK_CELL_CAPACITY];
 	int fresh_count = annk_nodeset_add_all(&walk->seen, nodes, count, fresh);
 
-	if (fresh_count > 0)
-		estimate_and_queue(walk, fresh, fresh_count);
+	if (fresh_count == 0)
+		return;
+	annk_estimate_cell_nodes(walk->store, walk->probe, fresh, fresh_count,
+							 scores, errors);
+	queue_nodes(walk, fresh, fresh_count, scores, errors);
 	walk->codes_swept += fresh_count;
 }
 
@@ -302,6 +305,8 @@ annk_walk_step(AnnkWalk *walk, Size k)
 		Min(1 + walk->nodes_expanded / EXPANSIONS_PER_STRIDE, LONGEST_STRIDE);
 	uint32 nodes[LONGEST_STRIDE];
 	uint32 fresh[MOST_FRESH];
+	float scores[MOST_FRESH];
+	float errors[MOST_FRESH];
 	int count = 0;
 	int fresh_count = 0;
 
@@ -324,7 +329,11 @@ annk_walk_step(AnnkWalk *walk, Size k)
 											fresh + fresh_count);
 	}
 	if (fresh_count > 0)
-		estimate_and_queue(walk, fresh, fresh_count);
+	{
+		annk_estimate_nodes(walk->store, walk->probe, fresh, fresh_count,
+							scores, errors);
+		queue_nodes(walk, fresh, fresh_count, scores, errors);
+	}
 	walk->nodes_expanded += count;
 	walk->codes_walked += fresh_count;
 }

@@ -61,47 +61,76 @@ unpinned_contents(AnnkPageLocation location)
 	return PageGetContents(BufferBlocks + id * BLCKSZ);
 }
 
+/* Estimates the codes of consecutive nodes that share a page, under its lock.
+ */
 static void
+estimate_locked(AnnkStore *store, const AnnkProbe *probe, uint32 first,
+				int count, float *scores, float *errors)
+{
+	const AnnkCode *codes[BATCH];
+	Buffer buffer;
+	const char *records = annk_lock_record(store, ANNK_CODES, first, &buffer);
+
+	for (int i = 0; i < count; i++)
+		codes[i] =
+			(const AnnkCode *) (records +
+								(Size) i *
+									store->layout[ANNK_CODES].record_bytes);
+	annk_probe_estimate(probe, codes, count, scores, errors);
+	UnlockReleaseBuffer(buffer);
+}
+
+/*
+ * Estimates at most BATCH codes.  Consecutive nodes share a page, and with
+ * "in_runs" each run of them costs only one look at that page's buffer.  Where
+ * runs are rare, testing for them would cost more than it saves.
+ */
+static pg_attribute_always_inline void
 estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
-			   int count, float *scores, float *errors)
+			   int count, bool in_runs, float *scores, float *errors)
 {
 	AnnkLayout layout = store->layout[ANNK_CODES];
 	const AnnkCode *codes[BATCH];
 	AnnkPageLocation locations[BATCH];
 	bool intact[BATCH];
+	int starts[BATCH + 1];
+	int runs = 0;
 
 	if (count <= 0)
 		return;
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < count; runs++)
 	{
 		AnnkSpan span = annk_layout_record(layout, nodes[i]);
-		char *code;
+		uint32 end = span.offset + span.bytes;
+		char *contents;
 
-		locations[i] =
+		locations[runs] =
 			*annk_locate_page(store->index, ANNK_CODES, span.position);
-		code = unpinned_contents(locations[i]) + span.offset;
-		prefetch_bytes(code, span.bytes);
-		codes[i] = (const AnnkCode *) code;
+		contents = unpinned_contents(locations[runs]);
+		starts[runs] = i;
+		codes[i++] = (const AnnkCode *) (contents + span.offset);
+		for (; in_runs && i < count && nodes[i] == nodes[i - 1] + 1 &&
+			   end + span.bytes <= ANNK_PAGE_BYTES;
+			 end += span.bytes)
+			codes[i++] = (const AnnkCode *) (contents + end);
+		prefetch_bytes(contents + span.offset, end - span.offset);
 	}
+	starts[runs] = count;
 
-	for (int i = 0; i < count; i++)
-		intact[i] = annk_page_is_cached(store->index, locations[i]);
+	for (int run = 0; run < runs; run++)
+		intact[run] = annk_page_is_cached(store->index, locations[run]);
 	pg_read_barrier();
 	annk_probe_estimate(probe, codes, count, scores, errors);
 	pg_read_barrier();
-	for (int i = 0; i < count; i++)
-		intact[i] &= annk_page_is_cached(store->index, locations[i]);
+	for (int run = 0; run < runs; run++)
+		intact[run] &= annk_page_is_cached(store->index, locations[run]);
 
 	/* Only now may pages be read in, as that evicts and refills buffers. */
-	for (int i = 0; i < count; i++)
-		if (unlikely(!intact[i]))
-		{
-			Buffer buffer;
-
-			codes[i] = annk_lock_record(store, ANNK_CODES, nodes[i], &buffer);
-			annk_probe_estimate(probe, &codes[i], 1, &scores[i], &errors[i]);
-			UnlockReleaseBuffer(buffer);
-		}
+	for (int run = 0; run < runs; run++)
+		if (unlikely(!intact[run]))
+			estimate_locked(store, probe, nodes[starts[run]],
+							starts[run + 1] - starts[run], &scores[starts[run]],
+							&errors[starts[run]]);
 }
 
 void
@@ -110,7 +139,17 @@ annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 					float *errors)
 {
 	for (int i = 0; i < count; i += BATCH)
-		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i),
+		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i), false,
+					   scores + i, errors + i);
+}
+
+void
+annk_estimate_cell_nodes(AnnkStore *store, const AnnkProbe *probe,
+						 const uint32 *nodes, int count, float *scores,
+						 float *errors)
+{
+	for (int i = 0; i < count; i += BATCH)
+		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i), true,
 					   scores + i, errors + i);
 }
 

@@ -15,6 +15,12 @@ extern void annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 								const uint32 *nodes, int count, float *scores,
 								float *errors);
 
+/* The same, but quicker where many nodes are consecutive, as a built cell's
+ * are. */
+extern void annk_estimate_cell_nodes(AnnkStore *store, const AnnkProbe *probe,
+									 const uint32 *nodes, int count,
+									 float *scores, float *errors);
+
 /*
  * annk_read_edges() for a walk.  If the edges are being rewritten just then,
  * some may be missing, repeated, or lead to any node below the bound.
