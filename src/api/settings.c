@@ -9,7 +9,6 @@
 #include "api/settings.h"
 #include "common/settings.h"
 #include "kernels/kernels.h"
-#include "plan/path.h"
 #include "store/format.h"
 
 /* These only keep a setting within reason; both are far past any useful value.
@@ -18,6 +17,8 @@
 #define MAX_EF_SEARCH 10000
 
 AnnkSettings annk_settings;
+bool annk_enable_custom_scan;
+bool annk_exact_radius;
 
 static int simd_level;
 

@@ -29,6 +29,10 @@ typedef struct AnnkSettings
 /* The values of annk.recall and the other settings of a search. */
 extern AnnkSettings annk_settings;
 
+/* The settings that only the planner and the custom scan read. */
+extern bool annk_enable_custom_scan;
+extern bool annk_exact_radius;
+
 typedef enum AnnkKmeans
 {
 	ANNK_KMEANS_SHEESH,

@@ -21,10 +21,10 @@
 #include "utils/lsyscache.h"
 
 #include "common/column.h"
+#include "common/settings.h"
 #include "search/effort.h"
 #include "scan/scan.h"
 #include "plan/cost.h"
-#include "plan/path.h"
 #include "plan/subplans.h"
 #include "store/compat.h"
 #include "store/store.h"

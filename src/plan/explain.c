@@ -13,7 +13,6 @@
 
 #include "common/settings.h"
 #include "plan/explain.h"
-#include "plan/path.h"
 #include "plan/state.h"
 
 void

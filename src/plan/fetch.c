@@ -14,9 +14,9 @@
 #include "utils/float.h"
 
 #include "common/column.h"
+#include "common/settings.h"
 #include "common/validate.h"
 #include "plan/explain.h"
-#include "plan/path.h"
 #include "plan/state.h"
 #include "store/compat.h"
 

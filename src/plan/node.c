@@ -15,7 +15,6 @@
 #include "optimizer/tlist.h"
 
 #include "plan/node.h"
-#include "plan/state.h"
 #include "plan/subplans.h"
 #include "store/compat.h"
 

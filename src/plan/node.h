@@ -85,6 +85,9 @@ typedef struct AnnkPath
 extern const CustomPathMethods annk_path_methods;
 extern const CustomScanMethods annk_plan_methods;
 
+/* In execute.c. */
+extern Node *annk_create_scan_state(CustomScan *plan);
+
 extern List *annk_path_private(const AnnkPath *path);
 extern AnnkPath annk_path_of(const CustomPath *custom);
 

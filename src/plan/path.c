@@ -21,6 +21,7 @@
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
+#include "common/settings.h"
 #include "plan/bitmap.h"
 #include "plan/cost.h"
 #include "plan/join_filter.h"
@@ -30,9 +31,6 @@
 #include "plan/stream.h"
 #include "plan/subplans.h"
 #include "store/compat.h"
-
-bool annk_enable_custom_scan;
-bool annk_exact_radius;
 
 static set_rel_pathlist_hook_type next_pathlist_hook;
 static create_upper_paths_hook_type next_upper_paths_hook;

@@ -5,9 +5,6 @@
 #ifndef ANNK_PLAN_PATH_H
 #define ANNK_PLAN_PATH_H
 
-extern bool annk_enable_custom_scan;
-extern bool annk_exact_radius;
-
 extern void annk_hook_into_planner(void);
 
 #endif /* ANNK_PLAN_PATH_H */

@@ -59,9 +59,6 @@ typedef struct AnnkScanState
 	AnnkScanStats earlier; /* the sum over all searches but the current one */
 } AnnkScanState;
 
-/* execute.c */
-extern Node *annk_create_scan_state(CustomScan *plan);
-
 /* fetch.c: each leaves a row in the scan tuple, or returns false. */
 extern bool annk_fetch_next(AnnkScanState *state);
 extern bool annk_fetch_recheck(AnnkScanState *state, TupleTableSlot *table_row);
