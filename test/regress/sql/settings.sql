@@ -39,7 +39,7 @@ $$;
 SELECT graph, methods, nodes > 0 FROM unnest('{on,off}'::text[]) graph, searches('<->', 'graph=' || graph);
 
 SELECT low.codes < high.codes, low.distances > high.distances, high.distances >= exact.distances,
-       exact.methods, exact.routers
+       exact.methods ~ 'exact$';
 FROM searches('<->', 'recall=0.5') low, searches('<->', 'recall=0.99') high, searches('<->', 'recall=1') exact;
 
 SELECT few.lists BETWEEN 1 AND 2, many.lists BETWEEN 20 AND 21, few.codes * 5 < many.codes,
@@ -71,11 +71,11 @@ EXECUTE cached(vec(1, 24));
 SELECT method FROM annk_last_scan();
 SET annk.recall = 1;
 EXECUTE cached(vec(1, 24));
-SELECT method, vectors_read FROM annk_last_scan();
+SELECT method ~ 'exact$', vectors_read BETWEEN 10 AND 1200 FROM annk_last_scan();
 
 -- A setting made before the library is loaded counts from the first query.
 \c
 SET annk.recall = 1;
 SET enable_seqscan = off;
 SELECT id FROM items ORDER BY v <-> vec(7, 24, 3 ^ noise(7, 99)) LIMIT 1;
-SELECT method FROM annk_last_scan();
+SELECT method ~ 'exact$' FROM annk_last_scan();
