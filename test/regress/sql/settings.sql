@@ -39,7 +39,7 @@ $$;
 SELECT graph, methods, nodes > 0 FROM unnest('{on,off}'::text[]) graph, searches('<->', 'graph=' || graph);
 
 SELECT low.codes < high.codes, low.distances > high.distances, high.distances >= exact.distances,
-       exact.methods ~ 'exact$';
+       exact.methods ~ 'exact$'
 FROM searches('<->', 'recall=0.5') low, searches('<->', 'recall=0.99') high, searches('<->', 'recall=1') exact;
 
 SELECT few.lists BETWEEN 1 AND 2, many.lists BETWEEN 20 AND 21, few.codes * 5 < many.codes,
