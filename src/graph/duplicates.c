@@ -173,7 +173,7 @@ annk_duplicates_link(const AnnkDuplicates *duplicates,
 
 			annk_reservoir_offer(
 				reservoirs + (size_t) duplicate * capacity, capacity,
-				annk_slot_next_duplicate(list->nodes[next], wraps));
+				annk_slot_next_in_ring(0, list->nodes[next], wraps));
 		}
 	}
 }

@@ -6,13 +6,13 @@
 
 #include <string.h>
 
-#define HASH_MASK ((1u << ANNK_SLOT_HASH_BITS) - 1)
+/* Two slots collide if they agree in these bits. */
+#define HASH_MASK (ANNK_SLOT_UNPINNED | ((1u << ANNK_SLOT_HASH_BITS) - 1))
 #define SCORE_SHIFT (32 + ANNK_SLOT_HASH_BITS)
-#define SCORE_BITS (64 - SCORE_SHIFT)
+#define SCORE_BITS (63 - SCORE_SHIFT)
 
-/* The hash's top bit marks a pinned slot, and the others give a direction. */
-#define DIRECTION_BITS ANNK_HASHED_AXES
-#define PINNED (1u << DIRECTION_BITS)
+/* A ring's slot has this order or 0.  Those of scores are all greater. */
+#define WRAPPING_ORDER 1
 
 static AnnkSlot
 make_slot(uint32_t order, uint32_t node, uint32_t hash)
@@ -40,27 +40,21 @@ AnnkSlot
 annk_slot_towards(const float *from, const float *to, uint32_t node,
 				  float score)
 {
-	static const uint32_t bit[DIRECTION_BITS] = {1,  2,   4,   8,   16,   32,
-												 64, 128, 256, 512, 1024, 2048};
+	static const uint32_t bit[ANNK_SLOT_HASH_BITS] = {
+		1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048};
 	uint32_t hash = 0;
 
 	/* Written with a table and a mask, which compilers vectorise. */
 #pragma GCC unroll 1
-	for (int i = 0; i < DIRECTION_BITS; i++)
+	for (int i = 0; i < ANNK_SLOT_HASH_BITS; i++)
 		hash |= bit[i] & -(uint32_t) (to[i] > from[i]);
-	return make_slot(score_order(score), node, hash);
+	return ANNK_SLOT_UNPINNED | make_slot(score_order(score), node, hash);
 }
 
 AnnkSlot
-annk_slot_next_duplicate(uint32_t node, bool wraps)
+annk_slot_next_in_ring(int ring, uint32_t node, bool wraps)
 {
-	return make_slot(wraps, node, PINNED | ANNK_MAX_EXITS);
-}
-
-AnnkSlot
-annk_slot_exit(uint32_t node)
-{
-	return make_slot(2, node, PINNED | node % ANNK_MAX_EXITS);
+	return make_slot(wraps ? WRAPPING_ORDER : 0, node, ring);
 }
 
 void
@@ -75,6 +69,9 @@ annk_reservoir_offer(AnnkSlot *reservoir, int capacity, AnnkSlot slot)
 {
 	int victim = 0;
 
+	if (annk_slot_is_pinned(slot) &&
+		annk_slot_is_pinned(reservoir[annk_most_pinned(capacity) - 1]))
+		capacity = annk_most_pinned(capacity);
 	if (slot >= reservoir[capacity - 1])
 		return;
 
@@ -96,6 +93,15 @@ annk_reservoir_merge(AnnkSlot *reservoir, int capacity, const AnnkSlot *other,
 {
 	for (int i = 0; i < other_capacity && other[i] != ANNK_EMPTY_SLOT; i++)
 		annk_reservoir_offer(reservoir, capacity, other[i]);
+}
+
+void
+annk_reservoir_copy_exits(AnnkSlot *reservoir, const AnnkSlot *other,
+						  int capacity)
+{
+	for (int i = 0; i < capacity && annk_slot_is_pinned(other[i]); i++)
+		if (other[i] >> SCORE_SHIFT > WRAPPING_ORDER)
+			annk_reservoir_offer(reservoir, capacity, other[i]);
 }
 
 int

@@ -16,20 +16,19 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* From the top bit down: a rounded score, a node and a hash. */
+/* From the top bit down: 0 if it is pinned, a rounded score, a node, a hash. */
 typedef uint64_t AnnkSlot;
 
 #define ANNK_EMPTY_SLOT UINT64_MAX
 
 /*
- * Twelve bits of direction, and one that marks a pinned slot.  More tell more
+ * The hash has a bit for each of the first so many dimensions.  More tell more
  * directions apart, but leave fewer bits for the score.  The PiPNN paper
  * measured little difference from 8 to 16; it was not measured here.
  */
-#define ANNK_SLOT_HASH_BITS 13
+#define ANNK_SLOT_HASH_BITS 12
 
-/* The hash has a bit for each of the first so many dimensions. */
-#define ANNK_HASHED_AXES (ANNK_SLOT_HASH_BITS - 1)
+#define ANNK_SLOT_UNPINNED (UINT64_C(1) << 63)
 
 static inline uint32_t
 annk_slot_node(AnnkSlot slot)
@@ -42,18 +41,39 @@ extern AnnkSlot annk_slot_towards(const float *from, const float *to,
 								  uint32_t node, float score);
 
 /*
- * Pinned slots outrank those of annk_slot_towards(), and are of two kinds.
- *
- * A reservoir holds at most one for the next duplicate of its point (see
- * duplicates.h), and prefers one that does not wrap round to a lower node.
- *
- * It holds at most ANNK_MAX_EXITS *exits*, which lead out of a group of near
- * duplicates.  More would leave fewer slots for edges within the group.  The
- * number is a guess.
+ * Pinned slots outrank the others, and never share a hash with them.  An *exit*
+ * is pinned: it leads out of a group of near duplicates, whose points would
+ * otherwise displace it.
  */
-#define ANNK_MAX_EXITS 16
-extern AnnkSlot annk_slot_next_duplicate(uint32_t node, bool wraps);
-extern AnnkSlot annk_slot_exit(uint32_t node);
+static inline AnnkSlot
+annk_slot_pinned(AnnkSlot slot)
+{
+	return slot & ~ANNK_SLOT_UNPINNED;
+}
+
+static inline bool
+annk_slot_is_pinned(AnnkSlot slot)
+{
+	return (slot & ANNK_SLOT_UNPINNED) == 0;
+}
+
+/*
+ * The most pinned slots in a reservoir.  More give a group more ways out, and
+ * fewer edges within it.  A guess.
+ */
+static inline int
+annk_most_pinned(int capacity)
+{
+	return capacity - capacity / 3;
+}
+
+/*
+ * The slot for the next point of a ring, which outranks even exits.  Ring 0 is
+ * that of a point's duplicates, and the others those of its nested groups of
+ * near duplicates.  A reservoir holds one slot for each ring, and prefers one
+ * that does not wrap round to a lower node.
+ */
+extern AnnkSlot annk_slot_next_in_ring(int ring, uint32_t node, bool wraps);
 
 extern void annk_reservoir_clear(AnnkSlot *reservoir, size_t capacity);
 
@@ -67,6 +87,10 @@ extern void annk_reservoir_offer(AnnkSlot *reservoir, int capacity,
 /* Offers the slots of another reservoir of the same point, of any capacity. */
 extern void annk_reservoir_merge(AnnkSlot *reservoir, int capacity,
 								 const AnnkSlot *other, int other_capacity);
+
+/* Offers the exits in the reservoir of a near duplicate, of equal capacity. */
+extern void annk_reservoir_copy_exits(AnnkSlot *reservoir,
+									  const AnnkSlot *other, int capacity);
 
 /* The slots in use, which come first. */
 extern int annk_reservoir_count(const AnnkSlot *reservoir, int capacity);

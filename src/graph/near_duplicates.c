@@ -1,29 +1,28 @@
 /*
  * near_duplicates.c
- *	  Finds groups of near duplicates by the distances from a few random pivots.
- *
- * For each pivot, the squared distances to all points go into a histogram with
- * a bucket for each power of two.  An empty bucket, with many points below it
- * and any above it, shows that the pivot is in a group.
+ *	  Finds groups of near duplicates: large ones by the distances from a few
+ *	  random pivots, and the rest in the matrices that leaves have anyway.
  */
 #include "graph/near_duplicates.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "cluster/batch.h"
+#include "graph/gap.h"
 #include "kernels/kernels.h"
 
-#define PIVOTS ANNK_MAX_NEAR_GROUPS
+/*
+ * Each pivot may find a group.  More find smaller groups, and each costs a
+ * distance for every point.  A guess.
+ */
+#define PIVOTS 8
 
 /* A bucket for each value of a float's exponent. */
 #define EXPONENTS 256
 
-/*
- * Fewer near duplicates than this leave room for other edges, and are linked as
- * any points are.  Lower would treat more natural clusters as groups.  A guess,
- * equal to the default degree.
- */
-#define MIN_GROUP_SIZE 32
+/* Smaller groups are left for the leaves to find.  A guess. */
+#define MIN_LARGE_GROUP 32
 
 /*
  * Points are randomly rotated, so their first dimensions are enough to place a
@@ -31,16 +30,71 @@
  */
 #define PREFIX_WIDTH 128
 
+/*
+ * A point's row of a leaf's matrix is searched for a gap only if its nearest
+ * neighbour is this many times nearer, in squared distance, than the mean of
+ * so many others.  A lower ratio finds looser groups, and searches more rows in
+ * vain.
+ */
+#define SUSPECT_RATIO 4
+#define SUSPECT_SAMPLES 8
+
+/*
+ * Fewer points than this beyond a gap are taken to be stray ones in an ordinary
+ * leaf, rather than the rest of it a group.  A guess.
+ */
+#define MIN_OUTSIDE 8
+
 /* The exponent of a point's squared distance from each pivot. */
 typedef struct PivotDistances
 {
 	uint8_t exponents[PIVOTS];
 } PivotDistances;
 
-size_t
-annk_near_duplicates_memory(int count)
+typedef struct SortItem
 {
-	return annk_arena_cost(count * sizeof(PivotDistances));
+	uint64_t key; /* its representative's node, then its own */
+	int32_t position;
+} SortItem;
+
+size_t
+annk_near_groups_memory(int count)
+{
+	return annk_arena_cost(count * (sizeof(SortItem) > sizeof(PivotDistances)
+										? sizeof(SortItem)
+										: sizeof(PivotDistances)));
+}
+
+void
+annk_near_groups_reset(AnnkNearGroups *groups, const int32_t *set, int count)
+{
+	for (int i = 0; i < count; i++)
+		groups->parents[set[i]] = set[i];
+}
+
+int32_t
+annk_representative_of(AnnkNearGroups *groups, int32_t position)
+{
+	int32_t *parents = groups->parents;
+
+	while (parents[position] != position)
+	{
+		parents[position] = parents[parents[position]];
+		position = parents[position];
+	}
+	return position;
+}
+
+/* Makes one group of those that two points are in. */
+static void
+join(AnnkNearGroups *groups, int32_t a, int32_t b)
+{
+	a = annk_representative_of(groups, a);
+	b = annk_representative_of(groups, b);
+	if (groups->list->nodes[a] < groups->list->nodes[b])
+		groups->parents[b] = a;
+	else
+		groups->parents[a] = b;
 }
 
 /* The exponent of a float that is not negative. */
@@ -80,10 +134,11 @@ measure_from_pivots(const AnnkGraphList *list, int width, const int32_t *set,
 }
 
 /*
- * Returns the empty bucket that bounds the pivot's group, or 0 if it has none.
+ * Returns the exponent that bounds the pivot's group, or 0 if it has none: the
+ * first that no distance has, with many points below it and any above it.
  */
 static int
-find_gap(const PivotDistances *distances, int count, int pivot)
+missing_exponent(const PivotDistances *distances, int count, int pivot)
 {
 	int counts[EXPONENTS] = {0};
 	int inside = 0;
@@ -92,69 +147,152 @@ find_gap(const PivotDistances *distances, int count, int pivot)
 		counts[distances[i].exponents[pivot]]++;
 	for (int exponent = 0; inside < count; exponent++)
 	{
-		if (counts[exponent] == 0 && inside >= MIN_GROUP_SIZE)
+		if (counts[exponent] == 0 && inside >= MIN_LARGE_GROUP)
 			return exponent;
 		inside += counts[exponent];
 	}
 	return 0;
 }
 
-static void
-exchange(int32_t *set, PivotDistances *distances, int i, int j)
-{
-	int32_t position = set[i];
-	PivotDistances distance = distances[i];
-
-	set[i] = set[j];
-	set[j] = position;
-	distances[i] = distances[j];
-	distances[j] = distance;
-}
-
 AnnkStatus
-annk_near_duplicates_find(const AnnkGraphList *list, int width, int32_t *set,
-						  int count, AnnkRandom *random, const AnnkTeam *team,
-						  AnnkArena arena, AnnkNearDuplicates *found)
+annk_near_groups_find_large(AnnkNearGroups *groups, int width,
+							const int32_t *set, int count, AnnkRandom *random,
+							const AnnkTeam *team, AnnkArena arena)
 {
 	PivotDistances *distances =
 		annk_arena_take(&arena, count * sizeof(PivotDistances));
 	int32_t pivots[PIVOTS];
 
-	*found = (AnnkNearDuplicates){.ungrouped = count};
 	if (distances == NULL)
 		return ANNK_NO_MEMORY;
-	if (count <= MIN_GROUP_SIZE)
+	if (count <= MIN_LARGE_GROUP)
 		return ANNK_DONE;
 
 	for (int pivot = 0; pivot < PIVOTS; pivot++)
 		pivots[pivot] = set[annk_random_below(random, count)];
-	if (measure_from_pivots(list, width, set, count, pivots, team, distances) !=
-		ANNK_DONE)
+	if (measure_from_pivots(groups->list, width, set, count, pivots, team,
+							distances) != ANNK_DONE)
 		return ANNK_STOPPED;
 
 	for (int pivot = 0; pivot < PIVOTS; pivot++)
 	{
-		int gap = find_gap(distances, found->ungrouped, pivot);
-		int representative = 0;
-		int size = 1;
+		int bound = missing_exponent(distances, count, pivot);
 
-		if (gap == 0)
-			continue;
-		while (representative < found->ungrouped &&
-			   set[representative] != pivots[pivot])
-			representative++;
-		if (representative == found->ungrouped)
-			continue; /* it is in an earlier group */
-
-		exchange(set, distances, 0, representative);
-		for (int i = 1; i < found->ungrouped; i++)
-			if (distances[i].exponents[pivot] < gap)
-				exchange(set, distances, size++, i);
-
-		found->groups[found->count++] = (AnnkNearGroup){set, size};
-		found->ungrouped -= size;
-		set += size;
-		distances += size;
+		for (int i = 0; i < count && bound > 0; i++)
+			if (distances[i].exponents[pivot] < bound)
+				join(groups, pivots[pivot], set[i]);
 	}
+	return ANNK_DONE;
+}
+
+/* A cheap test that point i passes if it has a near duplicate in the leaf. */
+static bool
+is_suspect(const AnnkWorkspace *workspace, int count, int i, float nearest)
+{
+	const float *row = annk_workspace_row(workspace, count, i);
+	float sum = 0;
+
+	for (int sample = 0; sample < SUSPECT_SAMPLES; sample++)
+	{
+		int column = sample * count / SUSPECT_SAMPLES;
+
+		sum += row[column != i ? column : count - 1];
+	}
+	return nearest * (SUSPECT_RATIO * SUSPECT_SAMPLES) <= sum;
+}
+
+int
+annk_near_groups_find_in_leaf(AnnkNearGroups *groups,
+							  const AnnkWorkspace *workspace,
+							  const int32_t *leaf, int count, int k,
+							  uint8_t *roles)
+{
+	const uint32_t *nodes = groups->list->nodes;
+	float distances[ANNK_MAX_SELECT_COLUMNS];
+	int represented = 0;
+
+	memset(roles, ANNK_ALONE, count);
+	if (count <= MIN_OUTSIDE)
+		return 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		int lowest = i;
+		AnnkGap gap;
+
+		/* A group is found from its lowest node, which halves the search. */
+		if (!is_suspect(workspace, count, i, workspace->scores[i * k]) ||
+			roles[i] != ANNK_ALONE ||
+			nodes[leaf[workspace->ids[i * k]]] < nodes[leaf[i]])
+			continue;
+
+		annk_workspace_distances_from(workspace, leaf, count, i, distances);
+		distances[i] = distances[workspace->ids[i * k]];
+		gap = annk_find_gap(distances, count);
+		if (gap.inside == 0 || count - gap.inside < MIN_OUTSIDE)
+			continue;
+
+		for (int j = 0; j < count; j++)
+			if (distances[j] < gap.radius)
+			{
+				join(groups, leaf[i], leaf[j]);
+				roles[j] = ANNK_REPRESENTED;
+				if (nodes[leaf[j]] < nodes[leaf[lowest]])
+					lowest = j;
+			}
+		roles[lowest] = ANNK_REPRESENTS;
+	}
+
+	for (int i = 0; i < count; i++)
+		represented += roles[i] == ANNK_REPRESENTED;
+	return represented;
+}
+
+int
+annk_representatives_first(const AnnkNearGroups *groups, int32_t *set,
+						   int count)
+{
+	int found = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		int32_t position = set[i];
+
+		if (groups->parents[position] == position)
+		{
+			set[i] = set[found];
+			set[found++] = position;
+		}
+	}
+	return found;
+}
+
+static int
+compare_items(const void *a, const void *b)
+{
+	uint64_t left = ((const SortItem *) a)->key;
+	uint64_t right = ((const SortItem *) b)->key;
+
+	return (left > right) - (left < right);
+}
+
+AnnkStatus
+annk_near_groups_sort(AnnkNearGroups *groups, int32_t *set, int count,
+					  AnnkArena arena)
+{
+	const uint32_t *nodes = groups->list->nodes;
+	SortItem *items = annk_arena_take(&arena, count * sizeof(SortItem));
+
+	if (items == NULL)
+		return ANNK_NO_MEMORY;
+	for (int i = 0; i < count; i++)
+	{
+		uint64_t lowest = nodes[annk_representative_of(groups, set[i])];
+
+		items[i] = (SortItem){lowest << 32 | nodes[set[i]], set[i]};
+	}
+	qsort(items, count, sizeof(SortItem), compare_items);
+	for (int i = 0; i < count; i++)
+		set[i] = items[i].position;
 	return ANNK_DONE;
 }

@@ -7,6 +7,10 @@
  * way.  The distances between candidates come from one matrix product, of byte
  * points that are centred on the node.
  *
+ * Near duplicates of the node seldom cover one another, and would take every
+ * edge.  So they get only a share of the room, and the one with the next node
+ * always has an edge, which keeps their ring.
+ *
  * Under inner product the order is by that product, but covering is by angle.
  * Otherwise one long point would cover almost everything.
  */
@@ -16,13 +20,27 @@
 #include <string.h>
 
 #include "base/assert.h"
+#include "graph/gap.h"
 #include "kernels/byte_panel.h"
+
+/*
+ * Near duplicates are sure of one edge in so many, and get more only if other
+ * candidates are too few.  Lower values make a large group easier to search,
+ * and harder to leave.  A guess.
+ */
+#define EDGES_PER_NEAR_DUPLICATE 3
+
+/*
+ * A candidate is taken for a near duplicate of an edge's end if it is this many
+ * times nearer to that than to the node, in squared distance.
+ */
+#define REDUNDANT_RATIO 4
 
 /*
  * The last edge in every so many goes first to an exit, if there is one: a
  * candidate at more than EXIT_DISTANCE_RATIO times the squared distance of
- * every edge so far.  Lower values give a walk more ways out of a group of near
- * duplicates, and fewer within it.  Both are guesses.
+ * every edge so far.  Lower values give a walk more ways out of a dense cluster
+ * that no gap bounds, and fewer within it.  Both are guesses.
  */
 #define EDGES_PER_EXIT 4
 #define EXIT_DISTANCE_RATIO 2
@@ -53,6 +71,13 @@ struct AnnkPruner
 	float *centre;
 	uint32_t next_duplicate; /* as an offset; 0 if there is none */
 
+	/* All of its duplicates, as offsets. */
+	int duplicate_count;
+	uint32_t *duplicates;
+
+	AnnkGap gap; /* that bounds its near duplicates */
+	int kept;    /* edges, which come first in "ranked" */
+
 	int count;
 	Ranked *ranked;
 	AnnkBytePoint *byte_points;
@@ -67,6 +92,7 @@ annk_pruner_memory(const AnnkGraphParams *params, int capacity)
 {
 	return annk_arena_cost(sizeof(AnnkPruner)) +
 		   annk_arena_cost(params->width * sizeof(float)) +
+		   annk_arena_cost(capacity * sizeof(uint32_t)) +
 		   annk_arena_cost(capacity * sizeof(Ranked)) +
 		   annk_arena_cost(capacity * sizeof(AnnkBytePoint)) +
 		   annk_arena_cost((size_t) capacity * params->width) +
@@ -85,6 +111,7 @@ annk_pruner_create(const AnnkGraphParams *params, int capacity,
 		return NULL;
 	pruner->params = *params;
 	pruner->centre = annk_arena_take(arena, params->width * sizeof(float));
+	pruner->duplicates = annk_arena_take(arena, capacity * sizeof(uint32_t));
 	pruner->ranked = annk_arena_take(arena, capacity * sizeof(Ranked));
 	pruner->byte_points =
 		annk_arena_take(arena, capacity * sizeof(AnnkBytePoint));
@@ -133,6 +160,7 @@ annk_pruner_begin(AnnkPruner *pruner, AnnkCandidate self)
 	pruner->node = self.node;
 	pruner->self = scaled;
 	pruner->next_duplicate = 0;
+	pruner->duplicate_count = 0;
 	pruner->count = 0;
 	for (int i = 0, width = pruner->params.width; i < width; i++)
 		pruner->centre[i] = scaled.factor * self.point[i];
@@ -160,6 +188,7 @@ annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate)
 	{
 		if (pruner->next_duplicate == 0 || offset < pruner->next_duplicate)
 			pruner->next_duplicate = offset;
+		pruner->duplicates[pruner->duplicate_count++] = offset;
 		return;
 	}
 
@@ -199,8 +228,6 @@ sort_best_first(Ranked *ranked, int count)
 
 /*
  * Moves the exits among the waiting candidates to the front, in their order.
- * Near duplicates seldom cover one another, and would otherwise take every
- * edge.
  */
 static void
 favour_exits(const Ranked *edges, int edge_count, Ranked *waiting, int count)
@@ -231,6 +258,43 @@ keep_minimum(float *restrict kept, const float *restrict offered, int count)
 		kept[i] = offered[i] < kept[i] ? offered[i] : kept[i];
 }
 
+static bool
+is_near_duplicate(const AnnkPruner *pruner, const Ranked *candidate)
+{
+	return pruner->gap.inside > 0 && candidate->distance < pruner->gap.radius;
+}
+
+/* Finds the gap, and ranks first the near duplicate with the next node. */
+static void
+find_near_duplicates(AnnkPruner *pruner)
+{
+	float *distances = pruner->from_edges; /* not yet in use */
+	Ranked *ranked = pruner->ranked;
+	Ranked moving;
+	int next = -1;
+
+	for (int i = 0; i < pruner->count; i++)
+		distances[i] = ranked[i].distance;
+	pruner->gap = annk_find_gap(distances, pruner->count);
+	if (pruner->gap.inside == 0)
+		return;
+
+	for (int i = 0; i < pruner->count; i++)
+		if (is_near_duplicate(pruner, &ranked[i]) &&
+			(next < 0 || ranked[i].offset < ranked[next].offset))
+			next = i;
+	moving = ranked[next];
+	memmove(ranked + 1, ranked, next * sizeof(Ranked));
+	ranked[0] = moving;
+}
+
+static float
+distance_from_edges(const AnnkPruner *pruner, const Ranked *candidate)
+{
+	return without_noise(pruner->from_edges[candidate->column],
+						 2 * candidate->noise);
+}
+
 /* Moves up to "room" edges to the front of the ranking; returns how many. */
 static int
 choose_edges(AnnkPruner *pruner, int room)
@@ -238,20 +302,26 @@ choose_edges(AnnkPruner *pruner, int room)
 	int count = pruner->count;
 	int stride = annk_distances_stride(count);
 	Ranked *ranked = pruner->ranked;
+	int near_room = room - (count - pruner->gap.inside);
 	int kept = 0;
 
+	if (near_room <= room / EDGES_PER_NEAR_DUPLICATE)
+		near_room = room / EDGES_PER_NEAR_DUPLICATE + 1;
 	for (int i = 0; i < stride; i++)
 		pruner->from_edges[i] = INFINITY;
 
 	for (int i = 0; i < count && kept < room; i++)
 	{
 		Ranked next = ranked[i];
-		float from_edge =
-			without_noise(pruner->from_edges[next.column], 2 * next.noise);
 
-		if (pruner->params.alpha * from_edge <= next.distance ||
-			(kept > 0 && next.offset == ranked[kept - 1].offset))
+		if (pruner->params.alpha * distance_from_edges(pruner, &next) <=
+				next.distance ||
+			(kept > 0 && (next.offset == ranked[kept - 1].offset ||
+						  next.offset == ranked[0].offset)))
 			continue;
+		if (is_near_duplicate(pruner, &next) && near_room-- <= 0)
+			continue;
+		ranked[i] = ranked[kept];
 		ranked[kept++] = next;
 		keep_minimum(pruner->from_edges, pruner->matrix + next.column * stride,
 					 stride);
@@ -265,11 +335,11 @@ int
 annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 {
 	int duplicates = pruner->next_duplicate != 0;
-	int kept;
 
 	ANNK_ASSERT(room >= 1);
 
 	sort_best_first(pruner->ranked, pruner->count);
+	find_near_duplicates(pruner);
 	annk_byte_panel_fill(&pruner->byte_panel, pruner->byte_points,
 						 pruner->count);
 	annk_kernels->byte_distances(pruner->byte_points, pruner->count,
@@ -278,8 +348,37 @@ annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges)
 	/* Of its duplicates a node links only to the next, to keep their ring. */
 	if (duplicates > 0)
 		edges[0] = pruner->node + pruner->next_duplicate;
-	kept = choose_edges(pruner, room - duplicates);
-	for (int i = 0; i < kept; i++)
+	pruner->kept = choose_edges(pruner, room - duplicates);
+	for (int i = 0; i < pruner->kept; i++)
 		edges[duplicates + i] = pruner->node + pruner->ranked[i].offset;
-	return duplicates + kept;
+	return duplicates + pruner->kept;
+}
+
+int
+annk_pruner_near_duplicates(const AnnkPruner *pruner, uint32_t *nodes)
+{
+	int count = 0;
+
+	for (int i = 0; i < pruner->duplicate_count; i++)
+		nodes[count++] = pruner->node + pruner->duplicates[i];
+	for (int i = 0; i < pruner->count; i++)
+		if (is_near_duplicate(pruner, &pruner->ranked[i]))
+			nodes[count++] = pruner->node + pruner->ranked[i].offset;
+	return count;
+}
+
+int
+annk_pruner_redundant(const AnnkPruner *pruner)
+{
+	int count = pruner->duplicate_count + pruner->gap.inside;
+
+	for (int i = pruner->kept; i < pruner->count; i++)
+	{
+		const Ranked *candidate = &pruner->ranked[i];
+
+		count += !is_near_duplicate(pruner, candidate) &&
+				 REDUNDANT_RATIO * distance_from_edges(pruner, candidate) <=
+					 candidate->distance;
+	}
+	return count;
 }

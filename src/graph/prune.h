@@ -40,7 +40,20 @@ extern void annk_pruner_begin(AnnkPruner *pruner, AnnkCandidate self);
  */
 extern void annk_pruner_add(AnnkPruner *pruner, AnnkCandidate candidate);
 
-/* Writes at most "room" nodes to "edges", and returns how many.  room >= 1. */
+/*
+ * Writes at most "room" nodes to "edges", and returns how many.  room >= 1.
+ * The next duplicate and the next near duplicate come first, if there are any.
+ */
 extern int annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges);
+
+/*
+ * After that, writes the candidates that are duplicates or near duplicates of
+ * the node, whether or not they got edges, and returns how many.
+ */
+extern int annk_pruner_near_duplicates(const AnnkPruner *pruner,
+									   uint32_t *nodes);
+
+/* How many candidates were those, or near duplicates of an edge's end. */
+extern int annk_pruner_redundant(const AnnkPruner *pruner);
 
 #endif /* ANNK_GRAPH_PRUNE_H */

@@ -167,13 +167,48 @@ annk_workspace_nearest_columns(AnnkWorkspace *workspace,
 								  workspace->ids, workspace->scores);
 }
 
-/*
- * Turns the matrix of squared distances between directions into negative inner
- * products of the points.
- */
 static void
-turn_into_inner_products(AnnkWorkspace *workspace, const int32_t *leaf,
-						 int count)
+select_in_leaf(AnnkWorkspace *workspace, int count, int k)
+{
+	ANNK_ASSERT(k < count);
+
+	for (int i = 0; i < count; i++)
+		annk_workspace_row(workspace, count, i)[i] = INFINITY;
+	annk_kernels->select_smallest(workspace->matrix, count, count, k,
+								  workspace->ids, workspace->scores);
+}
+
+void
+annk_workspace_leaf_distances(AnnkWorkspace *workspace, const int32_t *leaf,
+							  int count, int k)
+{
+	annk_workspace_set_columns(workspace, leaf, count);
+	annk_kernels->byte_distances(workspace->gathered, count,
+								 &workspace->byte_panel, true,
+								 workspace->matrix);
+	select_in_leaf(workspace, count, k);
+}
+
+void
+annk_workspace_distances_from(const AnnkWorkspace *workspace,
+							  const int32_t *leaf, int count, int i,
+							  float *distances)
+{
+	memcpy(distances, annk_workspace_row(workspace, count, i),
+		   count * sizeof(float));
+	if (annk_metrics[workspace->params->metric].by_product)
+		for (int j = 0; j < count; j++)
+		{
+			float a = workspace->infos[leaf[i]].length;
+			float b = workspace->infos[leaf[j]].length;
+
+			distances[j] = (a - b) * (a - b) + a * b * distances[j];
+		}
+}
+
+void
+annk_workspace_leaf_products(AnnkWorkspace *workspace, const int32_t *leaf,
+							 int count, int k)
 {
 	float *restrict lengths = workspace->lengths;
 
@@ -181,29 +216,11 @@ turn_into_inner_products(AnnkWorkspace *workspace, const int32_t *leaf,
 		lengths[i] = workspace->infos[leaf[i]].length;
 	for (int i = 0; i < count; i++)
 	{
-		float *restrict row =
-			workspace->matrix + i * annk_distances_stride(count);
+		float *restrict row = annk_workspace_row(workspace, count, i);
 		float length = lengths[i];
 
 		for (int j = 0; j < count; j++)
 			row[j] = (0.5f * row[j] - 1) * (length * lengths[j]);
 	}
-}
-
-void
-annk_workspace_leaf_neighbours(AnnkWorkspace *workspace, const int32_t *leaf,
-							   int count, int k)
-{
-	ANNK_ASSERT(k < count);
-
-	annk_workspace_set_columns(workspace, leaf, count);
-	annk_kernels->byte_distances(workspace->gathered, count,
-								 &workspace->byte_panel, true,
-								 workspace->matrix);
-	if (annk_metrics[workspace->params->metric].by_product)
-		turn_into_inner_products(workspace, leaf, count);
-	for (int i = 0; i < count; i++)
-		workspace->matrix[i * annk_distances_stride(count) + i] = INFINITY;
-	annk_kernels->select_smallest(workspace->matrix, count, count, k,
-								  workspace->ids, workspace->scores);
+	select_in_leaf(workspace, count, k);
 }

@@ -19,8 +19,8 @@
 /* What is kept of a point beside its byte point. */
 typedef struct AnnkPointInfo
 {
-	float axes[ANNK_HASHED_AXES]; /* its first components, for HashPrune */
-	float length;                 /* only under IP */
+	float axes[ANNK_SLOT_HASH_BITS]; /* its first components, for HashPrune */
+	float length;                    /* only under IP */
 } AnnkPointInfo;
 
 typedef struct AnnkWorkspace
@@ -74,11 +74,34 @@ extern void annk_workspace_nearest_columns(AnnkWorkspace *workspace,
 										   int k);
 
 /*
- * Finds each point's k best among the leaf's other points, by the metric.  This
- * replaces the columns with the leaf.
+ * Fills the matrix with a leaf's squared distances, and finds each point's k
+ * nearest others; under inner product, by angle.  This replaces the columns
+ * with the leaf.
  */
-extern void annk_workspace_leaf_neighbours(AnnkWorkspace *workspace,
-										   const int32_t *leaf, int count,
-										   int k);
+extern void annk_workspace_leaf_distances(AnnkWorkspace *workspace,
+										  const int32_t *leaf, int count,
+										  int k);
+
+/* Point i's row of a leaf's matrix, in which its own entry is infinite. */
+static inline float *
+annk_workspace_row(const AnnkWorkspace *workspace, int count, int i)
+{
+	return workspace->matrix + i * annk_distances_stride(count);
+}
+
+/*
+ * Writes the squared Euclidean distances from point i of that leaf, under any
+ * metric.  Its own entry is meaningless.
+ */
+extern void annk_workspace_distances_from(const AnnkWorkspace *workspace,
+										  const int32_t *leaf, int count, int i,
+										  float *distances);
+
+/*
+ * Under inner product, turns that matrix into negative inner products, and
+ * finds each point's k best by those.
+ */
+extern void annk_workspace_leaf_products(AnnkWorkspace *workspace,
+										 const int32_t *leaf, int count, int k);
 
 #endif /* ANNK_GRAPH_WORKSPACE_H */

@@ -7,15 +7,15 @@
  * RobustPrune picks the row's edges.  The back edges are then merged, so that
  * each node is pruned and each page written once a batch.
  *
- * All this reads codes and no vectors.  Edges finer than the codes would be
- * wasted, as it is by codes that a search chooses among them.
+ * Near duplicates can fill a walk and hide all else.  A leaf that turns out to
+ * be mostly those is widened along the edges of its best nodes.  And a node
+ * that leads to one near duplicate of a row gets no back edge to the row too.
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
+#include <math.h>
 
-#include "graph/prune.h"
-#include "common/backend.h"
+#include "write/code_pruner.h"
 #include "write/link_edges.h"
 #include "store/nodes.h"
 #include "store/unpinned.h"
@@ -44,139 +44,251 @@
 #define IP_BACK_EDGES 32
 
 /*
- * The most nodes in one pruning: a leaf with the row's old edges and those of a
- * duplicate, or else a node's edges and a batch's back edges.
+ * A leaf is widened so many times, each by the edges of so many nodes.  More
+ * find better edges among near duplicates, and make inserts there slower.
+ */
+#define WIDENINGS 2
+#define NODES_PER_WIDENING 2
+
+/*
+ * The most nodes in one pruning: a leaf with the row's edges and those that
+ * widen it, or else a node's edges and a batch's back edges.
  */
 #define MOST_CANDIDATES(degree)                                                \
-	(Max(LEAF_NODES, ANNK_PENDING_CAPACITY) + 2 * (degree))
+	(Max(LEAF_NODES, ANNK_PENDING_CAPACITY) +                                  \
+	 (1 + NODES_PER_WIDENING) * (degree))
 
-typedef struct Linker
+/* Distinct nodes that are in the graph. */
+typedef struct Leaf
 {
-	AnnkStore *store;
-	const AnnkSpace *space;
-	AnnkPruner *pruner;
-	AnnkCode *code;
-	float *point;
-} Linker;
+	int count;
+	uint32 nodes[MOST_CANDIDATES(ANNK_MAX_DEGREE)];
+} Leaf;
+
+/* A node that is being linked. */
+typedef struct NewRow
+{
+	uint32 node;
+	int near_duplicate_count;
+	uint32 *near_duplicates; /* those in its leaf */
+} NewRow;
 
 /* An edge from a new row's neighbour to that row. */
 typedef struct BackEdge
 {
 	uint32 from;
-	uint32 to;
+	const NewRow *to;
 } BackEdge;
 
-static int
-pick_from_lists(AnnkNearestSearch *search, const float *point, uint32 *out)
+typedef struct Linker
+{
+	AnnkStore *store;
+	AnnkNearestSearch *search;
+	AnnkCodePruner pruner;
+
+	int back_count;
+	BackEdge *back_edges;
+} Linker;
+
+/* Adds those of the nodes that belong in a leaf, while it has room. */
+static void
+add_to_leaf(AnnkStore *store, Leaf *leaf, const uint32 *nodes, int count)
+{
+	int capacity = MOST_CANDIDATES(store->meta.degree);
+
+	for (int i = 0; i < count; i++)
+		annk_prefetch_record(store, ANNK_LINKS, nodes[i]);
+	for (int i = 0; i < count && leaf->count < capacity; i++)
+		if (!annk_nodes_contain(leaf->nodes, leaf->count, nodes[i]) &&
+			annk_state_is_in_graph(annk_node_state(store, nodes[i])))
+			leaf->nodes[leaf->count++] = nodes[i];
+}
+
+static void
+add_from_lists(const Linker *linker, const float *point, Leaf *leaf)
 {
 	uint32 lists[IP_LISTS];
-	int found = annk_nearest_lists(search, point, IP_LISTS, lists);
-	int count = 0;
+	int found = annk_nearest_lists(linker->search, point, IP_LISTS, lists);
 
 	for (int i = 0; i < found; i++)
-		count += annk_nearest_in_list(search, point, lists[i],
-									  IP_NODES_PER_LIST, out + count);
-	return count;
+	{
+		uint32 nodes[IP_NODES_PER_LIST];
+
+		add_to_leaf(linker->store, leaf, nodes,
+					annk_nearest_in_list(linker->search, point, lists[i],
+										 IP_NODES_PER_LIST, nodes));
+	}
 }
 
 /*
- * Writes at most LEAF_NODES + degree nodes that lie near the point.
- *
- * Duplicates of one vector, which score alike, can fill a walk and hide all
- * else.  So only the first is taken, along with the neighbours of one other.
+ * A leaf that lies within a large group of near duplicates shows no gap.  So
+ * this adds the exits of its best node that has edges: those that end at over
+ * twice the squared distance of the whole leaf.  Most nodes have none.
  */
-static int
-find_leaf(AnnkStore *store, AnnkNearestSearch *search, const float *point,
-		  uint32 *out)
+static void
+add_exits(const Linker *linker, float farthest, Leaf *leaf)
 {
-	bool by_product = annk_metrics[store->meta.metric].by_product;
-	int count = by_product ? pick_from_lists(search, point, out) : 0;
+	uint32 edges[ANNK_MAX_DEGREE];
+	float scores[ANNK_MAX_DEGREE];
+	int count = 0;
+	int exits = 0;
+
+	for (int i = 0; i < leaf->count && count == 0; i++)
+		count = annk_read_edges(linker->store, leaf->nodes[i], edges);
+	if (count == 0)
+		return;
+
+	annk_nearest_scores(linker->search, edges, count, scores);
+	for (int i = 0; i < count; i++)
+		if (scores[i] > 2 * fabsf(farthest))
+			edges[exits++] = edges[i];
+	add_to_leaf(linker->store, leaf, edges, exits);
+}
+
+static void
+find_leaf(const Linker *linker, const float *point, Leaf *leaf)
+{
+	bool by_product = annk_metrics[linker->store->meta.metric].by_product;
 	uint32 nodes[LEAF_NODES];
 	float scores[LEAF_NODES];
 	int found = annk_nearest_nodes(
-		search, point, by_product ? IP_WALK_WIDTH : WALK_WIDTH,
+		linker->search, point, by_product ? IP_WALK_WIDTH : WALK_WIDTH,
 		by_product ? IP_WALK_WIDTH : LEAF_NODES, nodes, scores);
-	int edges = 0;
 
-	for (int i = 0; i < found; i++)
-		if (i == 0 || scores[i] != scores[i - 1])
-			out[count++] = nodes[i];
-		else if (edges == 0)
-			count += edges = annk_read_edges(store, nodes[i], out + count);
-	return count;
+	leaf->count = 0;
+	add_to_leaf(linker->store, leaf, nodes, found);
+	if (by_product)
+		add_from_lists(linker, point, leaf);
+	else if (found > 0)
+		add_exits(linker, scores[found - 1], leaf);
 }
 
-/* A node's point, as its code gives it.  Valid until the next call. */
-static AnnkCandidate
-decode(const Linker *linker, uint32 node)
+/* Chooses a row's edges from its leaf, and notes its near duplicates there. */
+static void
+prune_leaf(const Linker *linker, const Leaf *leaf, NewRow *row,
+		   AnnkEdgeChange *change)
 {
-	annk_read_records(linker->store, ANNK_CODES, node, 1, linker->code);
-	return (AnnkCandidate){
-		linker->point, node,
-		annk_code_decode(linker->space, linker->code, linker->point)};
+	change->new_count = annk_prune_by_codes(
+		&linker->pruner, row->node, leaf->nodes, leaf->count,
+		linker->store->meta.degree, change->new_edges);
+	row->near_duplicate_count = annk_pruner_near_duplicates(
+		linker->pruner.pruner, row->near_duplicates);
 }
 
-/* Runs RobustPrune, and returns how many edges (at most "room") it chose. */
-static int
-prune(const Linker *linker, uint32 node, const uint32 *candidates, int count,
-	  int room, uint32 *edges)
+static bool
+is_near_duplicate(const NewRow *row, uint32 node)
 {
-	CHECK_FOR_INTERRUPTS();
-	annk_pruner_begin(linker->pruner, decode(linker, node));
-	for (int i = 0; i < count; i++)
-		annk_pruner_add(linker->pruner, decode(linker, candidates[i]));
-	return annk_pruner_finish(linker->pruner, room, edges);
+	return annk_nodes_contain(row->near_duplicates, row->near_duplicate_count,
+							  node);
 }
 
-/* Chooses a node's edges from its leaf and the edges that it already has. */
-static AnnkEdgeChange
-choose_edges(const Linker *linker, AnnkNearestSearch *search, uint32 node,
-			 const float *point)
+/*
+ * Improves a row's edges by a few steps of a walk on which each group of near
+ * duplicates counts as one node, since pruning has left one edge to each.
+ */
+static void
+widen_leaf(const Linker *linker, Leaf *leaf, NewRow *row,
+		   AnnkEdgeChange *change)
 {
 	AnnkStore *store = linker->store;
-	uint32 leaf[MOST_CANDIDATES(ANNK_MAX_DEGREE)];
-	int found = find_leaf(store, search, point, leaf);
+	uint32 expanded[WIDENINGS * NODES_PER_WIDENING];
 	int count = 0;
+	bool expanded_own_group = false;
+
+	for (int round = 1; round <= WIDENINGS; round++)
+	{
+		leaf->count = 0;
+		add_to_leaf(store, leaf, change->new_edges, change->new_count);
+		add_to_leaf(store, leaf, row->near_duplicates,
+					Min(row->near_duplicate_count, LEAF_NODES));
+
+		for (int i = 0;
+			 i < change->new_count && count < round * NODES_PER_WIDENING; i++)
+		{
+			uint32 node = change->new_edges[i];
+			bool in_own_group = is_near_duplicate(row, node);
+			uint32 edges[ANNK_MAX_DEGREE];
+			int degree;
+
+			if (annk_nodes_contain(expanded, count, node) ||
+				(in_own_group && expanded_own_group) ||
+				(degree = annk_read_edges(store, node, edges)) == 0)
+				continue;
+			add_to_leaf(store, leaf, edges, degree);
+			expanded[count++] = node;
+			expanded_own_group |= in_own_group;
+		}
+		prune_leaf(linker, leaf, row, change);
+	}
+}
+
+/* Chooses a row's edges from its leaf and the edges that it already has. */
+static AnnkEdgeChange
+choose_edges(const Linker *linker, NewRow *row, const float *point)
+{
+	AnnkStore *store = linker->store;
 	AnnkLinkBuffer buffer;
 	AnnkEdgeChange change;
+	Leaf leaf;
 
-	annk_read_link(store, node, &buffer.link);
+	find_leaf(linker, point, &leaf);
+	annk_read_link(store, row->node, &buffer.link);
 	if (!annk_state_is_in_graph(buffer.link.state))
 		buffer.link.count = 0;
-	memcpy(leaf + found, buffer.link.edges, buffer.link.count * sizeof(uint32));
-	found += buffer.link.count;
+	add_to_leaf(store, &leaf, buffer.link.edges, buffer.link.count);
 
-	for (int i = 0; i < found; i++)
-		annk_prefetch_record(store, ANNK_LINKS, leaf[i]);
-	for (int i = 0; i < found; i++)
-		if (!annk_nodes_contain(leaf, count, leaf[i]) &&
-			annk_state_is_in_graph(annk_node_state(store, leaf[i])))
-			leaf[count++] = leaf[i];
+	change = annk_edge_change_of(store, row->node, &buffer.link);
+	prune_leaf(linker, &leaf, row, &change);
 
-	change = annk_edge_change_of(store, node, &buffer.link);
-	change.new_count =
-		prune(linker, node, leaf, count, store->meta.degree, change.new_edges);
+	/* A leaf of pairs, which is half redundant, still offers enough. */
+	if (annk_pruner_redundant(linker->pruner.pruner) * 5 > leaf.count * 3)
+		widen_leaf(linker, &leaf, row, &change);
 	return change;
 }
 
 /*
- * Chooses among more edges than a node has room for.  A quarter of the room is
- * left free, so that the next several back edges need no pruning.
+ * Notes which nodes should lead back to a row: the ends of its best edges, and
+ * of those to near duplicates, and the near duplicate before it in their ring.
  */
-static int
-prune_full_node(const Linker *linker, uint32 node, const uint32 *edges,
-				int count, uint32 *out)
+static void
+plan_back_edges(Linker *linker, const NewRow *row, const AnnkEdgeChange *change)
 {
-	int degree = linker->store->meta.degree;
+	int left = annk_metrics[linker->store->meta.metric].by_product
+				   ? IP_BACK_EDGES
+				   : BACK_EDGES;
+	uint32 last_offset = 0;
 
-	for (int i = 0; i < count; i++)
-		annk_prefetch_record(linker->store, ANNK_CODES, edges[i]);
-	return prune(linker, node, edges, count, degree - degree / 4, out);
+	for (int i = 0; i < change->new_count; i++)
+		if (is_near_duplicate(row, change->new_edges[i]) || left-- > 0)
+			linker->back_edges[linker->back_count++] =
+				(BackEdge){change->new_edges[i], row};
+
+	for (int i = 0; i < row->near_duplicate_count; i++)
+		last_offset = Max(last_offset, row->near_duplicates[i] - row->node);
+	if (last_offset != 0)
+		linker->back_edges[linker->back_count++] =
+			(BackEdge){row->node + last_offset, row};
+}
+
+/* Would a back edge lead nowhere new, beside the edges that its node has? */
+static bool
+is_superfluous(const BackEdge *back_edge, const uint32 *edges, int count)
+{
+	const NewRow *row = back_edge->to;
+
+	if (annk_nodes_contain(edges, count, row->node))
+		return true;
+	if (is_near_duplicate(row, back_edge->from))
+		return false;
+	for (int i = 0; i < row->near_duplicate_count; i++)
+		if (annk_nodes_contain(edges, count, row->near_duplicates[i]))
+			return true;
+	return false;
 }
 
 /*
  * Works out the change for back edges that all leave one node.  Returns false
- * if the node has them already, or is no longer in the graph.
+ * if the node needs none of them, or is no longer in the graph.
  */
 static bool
 add_back_edges(const Linker *linker, const BackEdge *back_edges, int back_count,
@@ -184,6 +296,7 @@ add_back_edges(const Linker *linker, const BackEdge *back_edges, int back_count,
 {
 	AnnkStore *store = linker->store;
 	uint32 node = back_edges[0].from;
+	int degree = store->meta.degree;
 	uint32 edges[ANNK_MAX_DEGREE + ANNK_PENDING_CAPACITY];
 	AnnkLinkBuffer buffer;
 	int count;
@@ -195,14 +308,17 @@ add_back_edges(const Linker *linker, const BackEdge *back_edges, int back_count,
 	count = buffer.link.count;
 	memcpy(edges, buffer.link.edges, count * sizeof(uint32));
 	for (int i = 0; i < back_count; i++)
-		if (!annk_nodes_contain(edges, count, back_edges[i].to))
-			edges[count++] = back_edges[i].to;
+		if (!is_superfluous(&back_edges[i], edges, count))
+			edges[count++] = back_edges[i].to->node;
 	if (count == buffer.link.count)
 		return false;
 
 	*change = annk_edge_change_of(store, node, &buffer.link);
-	if (count > store->meta.degree)
-		count = prune_full_node(linker, node, edges, count, change->new_edges);
+
+	/* Leave a quarter free, so that the next several need no pruning. */
+	if (count > degree)
+		count = annk_prune_by_codes(&linker->pruner, node, edges, count,
+									degree - degree / 4, change->new_edges);
 	else
 		memcpy(change->new_edges, edges, count * sizeof(uint32));
 	change->new_count = count;
@@ -217,12 +333,15 @@ compare_back_edges(const void *a, const void *b)
 
 	if (left->from != right->from)
 		return left->from < right->from ? -1 : 1;
-	return (left->to > right->to) - (left->to < right->to);
+	return (left->to->node > right->to->node) -
+		   (left->to->node < right->to->node);
 }
 
 static void
-write_back_edges(const Linker *linker, BackEdge *back_edges, int back_count)
+write_back_edges(const Linker *linker)
 {
+	BackEdge *back_edges = linker->back_edges;
+	int back_count = linker->back_count;
 	AnnkEdgeChange *changes = palloc(back_count * sizeof(AnnkEdgeChange));
 	int count = 0;
 
@@ -245,27 +364,22 @@ annk_connect_nodes(AnnkWriter *writer, AnnkNearestSearch *search,
 {
 	AnnkStore *store = &writer->store;
 	int capacity = MOST_CANDIDATES(store->meta.degree);
-	AnnkGraphParams params = annk_graph_params(
-		writer->space.metric, writer->space.width, store->meta.degree);
-	AnnkArena arena = annk_backend_arena(annk_pruner_memory(&params, capacity));
-	Linker linker = {store, &writer->space,
-					 annk_pruner_create(&params, capacity, &arena),
-					 palloc(store->layout[ANNK_CODES].record_bytes),
-					 annk_alloc_points(writer, 1)};
+	Linker linker = {.store = store,
+					 .search = search,
+					 .pruner = annk_code_pruner_create(writer, capacity),
+					 .back_edges = palloc(count * (store->meta.degree + 1) *
+										  sizeof(BackEdge))};
 	AnnkEdgeChange changes[ANNK_PENDING_CAPACITY];
-	int most_back_edges =
-		annk_metrics[params.metric].by_product ? IP_BACK_EDGES : BACK_EDGES;
-	BackEdge back_edges[ANNK_PENDING_CAPACITY * IP_BACK_EDGES];
-	int back_count = 0;
+	NewRow rows[ANNK_PENDING_CAPACITY];
 
-	annk_backend_check(linker.pruner != NULL ? ANNK_DONE : ANNK_NO_MEMORY);
 	for (int i = 0; i < count; i++)
 	{
-		changes[i] = choose_edges(&linker, search, nodes[i], points[i]);
-		for (int j = 0; j < Min(changes[i].new_count, most_back_edges); j++)
-			back_edges[back_count++] =
-				(BackEdge){changes[i].new_edges[j], nodes[i]};
+		rows[i] =
+			(NewRow){.node = nodes[i],
+					 .near_duplicates = palloc(capacity * sizeof(uint32))};
+		changes[i] = choose_edges(&linker, &rows[i], points[i]);
+		plan_back_edges(&linker, &rows[i], &changes[i]);
 	}
 	annk_apply_edge_changes(store, changes, count);
-	write_back_edges(&linker, back_edges, back_count);
+	write_back_edges(&linker);
 }

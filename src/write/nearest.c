@@ -69,6 +69,16 @@ annk_nearest_nodes(AnnkNearestSearch *search, const float *point, int width,
 	return count;
 }
 
+void
+annk_nearest_scores(AnnkNearestSearch *search, const uint32 *nodes, int count,
+					float *scores)
+{
+	float errors[ANNK_MAX_DEGREE];
+
+	annk_estimate_nodes(search->store, &search->probe, nodes, count, scores,
+						errors);
+}
+
 /* Turns the router's inner products into cosines, and queues the lists. */
 static void
 rank_by_angle(AnnkNearestSearch *search)

@@ -22,6 +22,10 @@ extern int annk_nearest_nodes(AnnkNearestSearch *search, const float *point,
 							  int width, int most, uint32 *nodes,
 							  float *scores);
 
+/* Scores up to ANNK_MAX_DEGREE nodes for the point of the last search. */
+extern void annk_nearest_scores(AnnkNearestSearch *search, const uint32 *nodes,
+								int count, float *scores);
+
 /*
  * Returns how many lists it put in "lists" (at most "count"), in the order in
  * which a row at the point belongs to them: by the Euclidean distance to the

@@ -5,9 +5,15 @@
  * An edge to a dead node gives way to the best of that node's own edges, which
  * leads in much the same direction and costs no search.  Only a node that has
  * lost most of its neighbours is linked anew, once the rest are repaired.
+ *
+ * If the dead node has live near duplicates, the next in their ring takes its
+ * place instead.  That mends the ring, and keeps the edges into their group.
  */
 #include "postgres.h"
 
+#include "utils/memutils.h"
+
+#include "write/code_pruner.h"
 #include "write/link_edges.h"
 #include "write/vacuum_repair.h"
 #include "store/compat.h"
@@ -17,17 +23,78 @@
 /* Nodes are linked anew this many at a time, as inserts link them. */
 #define RELINK_BATCH 32
 
+/*
+ * A ring is followed past at most this many dead nodes.  More would mend the
+ * rings of groups that lose nearly all their rows, at more cost.  A guess.
+ */
+#define MOST_RING_STEPS 32
+
+/* What a dead node's edges showed, as many edges lead to each. */
+typedef struct RingStep
+{
+	uint32 dead_node; /* or ANNK_NONE */
+	uint32 next;      /* near duplicate, or ANNK_NONE */
+} RingStep;
+
 typedef struct Repair
 {
 	AnnkWriter *writer;
 	const AnnkDeadSet *dead;
 	AnnkProbe probe;
+	AnnkCodePruner pruner;
+
+	RingStep *steps; /* a cache, by dead node modulo its size */
+	Size step_count;
 
 	/* Nodes that are to be linked anew. */
 	uint32 *to_relink;
 	Size relink_count;
 	Size relink_capacity;
 } Repair;
+
+/* The near duplicate after a dead node in their ring, or ANNK_NONE. */
+static uint32
+next_in_ring(Repair *repair, uint32 dead_node)
+{
+	RingStep *step = &repair->steps[dead_node % repair->step_count];
+	AnnkLinkBuffer buffer;
+	uint32 nodes[ANNK_MAX_DEGREE];
+	int count;
+
+	if (step->dead_node == dead_node)
+		return step->next;
+
+	annk_read_link(&repair->writer->store, dead_node, &buffer.link);
+	annk_prune_by_codes(&repair->pruner, dead_node, buffer.link.edges,
+						buffer.link.count, 1, nodes);
+	count = annk_pruner_near_duplicates(repair->pruner.pruner, nodes);
+
+	*step = (RingStep){dead_node, ANNK_NONE};
+	for (int i = 0; i < count; i++)
+		if (i == 0 || nodes[i] - dead_node < step->next - dead_node)
+			step->next = nodes[i];
+	return step->next;
+}
+
+/* The next live node in a dead one's ring, if the node lacks it; or ANNK_NONE.
+ */
+static uint32
+find_near_duplicate(Repair *repair, const AnnkEdgeChange *change,
+					uint32 dead_node)
+{
+	uint32 node = dead_node;
+
+	for (int i = 0; i < MOST_RING_STEPS; i++)
+	{
+		node = next_in_ring(repair, node);
+		if (node == ANNK_NONE || node == dead_node || node == change->node ||
+			annk_nodes_contain(change->new_edges, change->new_count, node))
+			break;
+		if (!annk_dead_set_has(repair->dead, node))
+			return node;
+	}
+	return ANNK_NONE;
+}
 
 /* The best live neighbour of a dead one that the node lacks, or ANNK_NONE. */
 static uint32
@@ -81,7 +148,9 @@ add_substitutes(Repair *repair, AnnkEdgeChange *change)
 
 		if (!annk_dead_set_has(repair->dead, change->old_edges[i]))
 			continue;
-		substitute = find_substitute(repair, change, change->old_edges[i]);
+		substitute = find_near_duplicate(repair, change, change->old_edges[i]);
+		if (substitute == ANNK_NONE)
+			substitute = find_substitute(repair, change, change->old_edges[i]);
 		if (substitute != ANNK_NONE)
 			change->new_edges[change->new_count++] = substitute;
 	}
@@ -166,7 +235,14 @@ annk_repair_graph(AnnkWriter *writer, const AnnkDeadSet *dead, Size memory)
 	repair.probe.space = &writer->space;
 	repair.probe.point = annk_alloc_points(writer, 1);
 	repair.probe.levels = palloc(writer->space.width);
-	repair.relink_capacity = Min(memory / sizeof(uint32), nodes) + per_page;
+	repair.pruner = annk_code_pruner_create(writer, store->meta.degree);
+
+	/* The two arrays get half of the memory each. */
+	repair.step_count =
+		Min(Min(memory / 2, MaxAllocSize / 2) / sizeof(RingStep), nodes) + 1;
+	repair.steps = palloc(repair.step_count * sizeof(RingStep));
+	memset(repair.steps, 0xFF, repair.step_count * sizeof(RingStep));
+	repair.relink_capacity = Min(memory / 2 / sizeof(uint32), nodes) + per_page;
 	repair.to_relink = palloc(repair.relink_capacity * sizeof(uint32));
 
 	for (uint32 first = 0; first < nodes; first += page.count)

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/random.h"
+#include "graph/gap.h"
 #include "graph/pipnn.h"
 #include "graph/prune.h"
 #include "kernels/kernels.h"
@@ -280,6 +281,136 @@ test_near_duplicates(AnnkMetric metric, float spread, float remoteness,
 		   "%s can be reached from outside", name);
 }
 
+/* Counts over the edges of points that come in groups of one size. */
+typedef struct GroupEdges
+{
+	double led_to; /* other groups that a point's edges lead to, on average */
+	double wasted; /* its further edges to those groups */
+	int trapped;   /* points with no edge out of their group */
+	int cut_off;   /* points that their representative cannot reach */
+} GroupEdges;
+
+/* How many of a group its lowest node can reach, by way of no other group. */
+static int
+reachable_within(int first, int size)
+{
+	bool seen[MAX_POINTS] = {0};
+	int queue[MAX_POINTS] = {first + size - 1};
+	int length = 1;
+
+	seen[size - 1] = true;
+	for (int i = 0; i < length; i++)
+		for (int j = 0; j < edge_counts[queue[i]]; j++)
+		{
+			int to = POSITION(edges[queue[i]][j]);
+
+			if (to / size == first / size && !seen[to - first])
+			{
+				seen[to - first] = true;
+				queue[length++] = to;
+			}
+		}
+	return length;
+}
+
+static GroupEdges
+count_group_edges(int count, int size)
+{
+	GroupEdges result = {0};
+
+	for (int i = 0; i < count; i++)
+	{
+		int led_to = 0;
+
+		for (int j = 0; j < edge_counts[i]; j++)
+		{
+			int group = POSITION(edges[i][j]) / size;
+			bool again = false;
+
+			for (int earlier = 0; earlier < j; earlier++)
+				again |= POSITION(edges[i][earlier]) / size == group;
+			if (group != i / size)
+			{
+				led_to += !again;
+				result.wasted += (double) again / count;
+			}
+		}
+		result.led_to += (double) led_to / count;
+		result.trapped += led_to == 0;
+		if (i % size == 0)
+			result.cut_off += size - reachable_within(i, size);
+	}
+	return result;
+}
+
+/*
+ * Links some points alone, and then "size" near duplicates of each, which are
+ * up to "spread" off in each dimension.  At 0.03 they are about a third as far
+ * from one another as from the nearest other group.
+ */
+static void
+test_groups(AnnkMetric metric, int size, float spread)
+{
+	int groups = MAX_POINTS / (size > 6 ? size : 6);
+	GroupEdges alone = {0}, grouped = {0};
+
+	start(metric, groups);
+	if (build(groups) == ANNK_DONE)
+		alone = count_group_edges(groups, 1);
+	for (int i = groups * size - 1; i >= 0; i--)
+		for (int j = 0; j < WIDTH; j++)
+			points[i][j] = points[i / size][j] +
+						   spread * (annk_random_unit(&generator) - 0.5);
+	if (build(groups * size) == ANNK_DONE)
+		grouped = count_group_edges(groups * size, size);
+
+	ok(grouped.led_to > 0.75 * alone.led_to && grouped.trapped == 0,
+	   "%s, groups of %d, spread %g: %.1f ways out beside %.1f, %d trapped",
+	   annk_metrics[metric].name, size, spread, grouped.led_to, alone.led_to,
+	   grouped.trapped);
+	ok(grouped.wasted < 0.2, "%.2f edges a point lead to a group again",
+	   grouped.wasted);
+	ok(grouped.cut_off <= groups * size / 100,
+	   "%d points are cut off from their group", grouped.cut_off);
+}
+
+static void
+test_gap(void)
+{
+	static const float even[] = {5, 3, 4, 2, 7, 9, 12};
+	static const float nested[] = {40, 0, -1e-6f, 2, 41, 42, 43, 44, 900};
+	static const float crowded[] = {1, 1, 1, 1, 1, 10, 100};
+	AnnkGap gap = annk_find_gap(nested, 9);
+
+	ok(annk_find_gap(even, 7).inside == 0 && annk_find_gap(even, 0).inside == 0,
+	   "distances that rise evenly have no gap");
+	ok(gap.inside == 3 && gap.radius > 2 && gap.radius <= 40,
+	   "the last gap with at most half inside is taken");
+	ok(annk_find_gap(crowded, 7).inside == 5, "or else the first");
+}
+
+/* 40 near duplicates and 20 other points, none of which covers another. */
+static void
+test_crowded_prune(void)
+{
+	AnnkCandidate candidates[60];
+	int near = 0;
+
+	start(ANNK_METRIC_L2, 0);
+	memset(points, 0, 61 * sizeof(points[0]));
+	for (int i = 1; i <= 60; i++)
+	{
+		points[i][i] = i <= 40 ? 1 + i / 400.0f : 4;
+		candidates[i - 1] = (AnnkCandidate){points[i], NODE(i), 0};
+	}
+	prune(0, candidates, 60);
+	for (int i = 0; i < edge_counts[0]; i++)
+		near += POSITION(edges[0][i]) <= 40;
+	ok(edge_counts[0] == DEGREE && near == 6,
+	   "near duplicates get %d of the edges", near);
+	ok(edges[0][0] == NODE(40), "the next in their ring is first, though far");
+}
+
 static void
 test_all_equal(AnnkMetric metric)
 {
@@ -375,6 +506,8 @@ test_noisy_prune(void)
 int
 main(void)
 {
+	static const int sizes[] = {2, 4, 12, 40, 300};
+
 	annk_kernels_choose(ANNK_SIMD_AUTO);
 
 	test_recall(ANNK_METRIC_L2, "L2");
@@ -387,6 +520,14 @@ main(void)
 	test_near_duplicates(ANNK_METRIC_L2, 0.003f, 2, "distant near duplicates");
 	test_near_duplicates(ANNK_METRIC_IP, 0.003f, 2,
 						 "distant near duplicates under IP");
+	for (size_t i = 0; i < sizeof(sizes) / sizeof(*sizes); i++)
+	{
+		test_groups(ANNK_METRIC_L2, sizes[i], 1e-5f);
+		test_groups(ANNK_METRIC_L2, sizes[i], 0.03f);
+		test_groups(ANNK_METRIC_IP, sizes[i], 0.01f);
+	}
+	test_gap();
+	test_crowded_prune();
 	test_all_equal(ANNK_METRIC_L2);
 	test_all_equal(ANNK_METRIC_IP);
 	test_overflow();

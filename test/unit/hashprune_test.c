@@ -11,7 +11,8 @@
 #define WIDTH 16
 #define OFFERS 300
 #define PARTS 5
-#define HASH(slot) ((slot) % (1 << ANNK_SLOT_HASH_BITS))
+#define HASH(slot)                                                             \
+	((slot) % (1 << ANNK_SLOT_HASH_BITS) * 2 + annk_slot_is_pinned(slot))
 
 static const float origin[WIDTH];
 static AnnkRandom generator = {1};
@@ -22,15 +23,17 @@ random_slot(void)
 {
 	float point[WIDTH] = {0};
 	uint32_t node = UINT32_MAX - annk_random_below(&generator, 40);
+	AnnkSlot slot;
 
 	if (annk_random_below(&generator, 50) == 0)
-		return annk_slot_next_duplicate(node, annk_random_below(&generator, 2));
-	if (annk_random_below(&generator, 50) == 0)
-		return annk_slot_exit(node);
+		return annk_slot_next_in_ring(node % 3, node,
+									  annk_random_below(&generator, 2));
 	for (int i = 0; i < 6; i++)
 		point[i] = annk_random_below(&generator, 2);
-	return annk_slot_towards(origin, point, node,
+	slot = annk_slot_towards(origin, point, node,
 							 annk_random_below(&generator, 9) - 4.0f);
+	return annk_random_below(&generator, 8) == 0 ? annk_slot_pinned(slot)
+												 : slot;
 }
 
 static void
@@ -46,17 +49,22 @@ shuffle(AnnkSlot *slots)
 	}
 }
 
-/* Takes the best slot of a hash not yet taken, until the reservoir is full. */
+/*
+ * Takes the best slot of a hash not yet taken, until the reservoir is full, but
+ * no pinned one beyond their share.
+ */
 static void
 by_definition(const AnnkSlot *offers, AnnkSlot *reservoir, int capacity)
 {
-	bool taken[1 << ANNK_SLOT_HASH_BITS] = {0};
+	bool taken[2 << ANNK_SLOT_HASH_BITS] = {0};
 
 	for (int i = 0; i < capacity; i++)
 	{
 		reservoir[i] = ANNK_EMPTY_SLOT;
 		for (int j = 0; j < OFFERS; j++)
-			if (!taken[HASH(offers[j])] && offers[j] < reservoir[i])
+			if (!taken[HASH(offers[j])] && offers[j] < reservoir[i] &&
+				(i < annk_most_pinned(capacity) ||
+				 !annk_slot_is_pinned(offers[j])))
 				reservoir[i] = offers[j];
 		taken[HASH(reservoir[i])] = true;
 	}
@@ -116,7 +124,9 @@ test_ranking(void)
 		annk_reservoir_offer(
 			reservoir, 10, annk_slot_towards(origin, point, 6 - i, scores[i]));
 	}
-	annk_reservoir_offer(reservoir, 10, annk_slot_exit(7));
+	annk_reservoir_offer(
+		reservoir, 10,
+		annk_slot_pinned(annk_slot_towards(origin, origin, 7, 1e30f)));
 
 	for (uint32_t i = 0; i < 8; i++)
 		in_order &= annk_slot_node(reservoir[i]) == 7 - i;
