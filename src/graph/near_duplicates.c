@@ -32,9 +32,9 @@
 
 /*
  * A point's row of a leaf's matrix is searched for a gap only if its nearest
- * neighbour is this many times nearer, in squared distance, than the mean of
+ * neighbours are this many times nearer, in squared distance, than the mean of
  * so many others.  A lower ratio finds looser groups, and searches more rows in
- * vain.
+ * vain.  Guesses.
  */
 #define SUSPECT_RATIO 4
 #define SUSPECT_SAMPLES 8
@@ -185,12 +185,28 @@ annk_near_groups_find_large(AnnkNearGroups *groups, int width,
 	return ANNK_DONE;
 }
 
-/* A cheap test that point i passes if it has a near duplicate in the leaf. */
+/*
+ * A cheap test that point i of a leaf passes if it has the lowest node in a
+ * group.  Searching only from those saves most of the work.
+ */
 static bool
-is_suspect(const AnnkWorkspace *workspace, int count, int i, float nearest)
+is_suspect(const AnnkWorkspace *workspace, const int32_t *leaf, int count,
+		   int k, int i)
 {
+	const uint32_t *nodes = workspace->list->nodes;
 	const float *row = annk_workspace_row(workspace, count, i);
+	const int32_t *ids = workspace->ids + i * k;
+	const float *scores = workspace->scores + i * k;
+	float farthest = scores[0];
 	float sum = 0;
+
+	/* Its nearest, up to the first gap among them, would be in its group. */
+	for (int j = 0; j < k && (j == 0 || scores[j] < 2 * farthest); j++)
+	{
+		if (nodes[leaf[ids[j]]] < nodes[leaf[i]])
+			return false;
+		farthest = scores[j];
+	}
 
 	for (int sample = 0; sample < SUSPECT_SAMPLES; sample++)
 	{
@@ -198,7 +214,7 @@ is_suspect(const AnnkWorkspace *workspace, int count, int i, float nearest)
 
 		sum += row[column != i ? column : count - 1];
 	}
-	return nearest * (SUSPECT_RATIO * SUSPECT_SAMPLES) <= sum;
+	return farthest * (SUSPECT_RATIO * SUSPECT_SAMPLES) <= sum;
 }
 
 int
@@ -220,10 +236,7 @@ annk_near_groups_find_in_leaf(AnnkNearGroups *groups,
 		int lowest = i;
 		AnnkGap gap;
 
-		/* A group is found from its lowest node, which halves the search. */
-		if (!is_suspect(workspace, count, i, workspace->scores[i * k]) ||
-			roles[i] != ANNK_ALONE ||
-			nodes[leaf[workspace->ids[i * k]]] < nodes[leaf[i]])
+		if (roles[i] != ANNK_ALONE || !is_suspect(workspace, leaf, count, k, i))
 			continue;
 
 		annk_workspace_distances_from(workspace, leaf, count, i, distances);

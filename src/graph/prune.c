@@ -31,6 +31,13 @@
 #define EDGES_PER_NEAR_DUPLICATE 3
 
 /*
+ * If a candidate beyond the gap is within this many times its radius, the group
+ * may be a natural cluster, in which most walks end.  It then gets all the room
+ * but that for exits.  A guess.
+ */
+#define NARROW_GAP_RATIO 4
+
+/*
  * A candidate is taken for a near duplicate of an edge's end if it is this many
  * times nearer to that than to the node, in squared distance.
  */
@@ -264,6 +271,17 @@ is_near_duplicate(const AnnkPruner *pruner, const Ranked *candidate)
 	return pruner->gap.inside > 0 && candidate->distance < pruner->gap.radius;
 }
 
+/* A quick test that rules out a gap for most nodes.  Not for IP's order. */
+static bool
+rises_evenly(const Ranked *ranked, int count)
+{
+	bool even = true;
+
+	for (int i = 1; i < count; i++)
+		even &= ranked[i].distance < 2 * ranked[i - 1].distance;
+	return even;
+}
+
 /* Finds the gap, and ranks first the near duplicate with the next node. */
 static void
 find_near_duplicates(AnnkPruner *pruner)
@@ -272,6 +290,11 @@ find_near_duplicates(AnnkPruner *pruner)
 	Ranked *ranked = pruner->ranked;
 	Ranked moving;
 	int next = -1;
+
+	pruner->gap.inside = 0;
+	if (!annk_metrics[pruner->params.metric].by_product &&
+		rises_evenly(ranked, pruner->count))
+		return;
 
 	for (int i = 0; i < pruner->count; i++)
 		distances[i] = ranked[i].distance;
@@ -295,6 +318,22 @@ distance_from_edges(const AnnkPruner *pruner, const Ranked *candidate)
 						 2 * candidate->noise);
 }
 
+/* The most edges that may go to near duplicates. */
+static int
+room_for_near_duplicates(const AnnkPruner *pruner, int room)
+{
+	int share = room / EDGES_PER_NEAR_DUPLICATE + 1;
+	int spare = room - (pruner->count - pruner->gap.inside);
+
+	if (pruner->gap.inside <= share)
+		return share;
+	for (int i = 0; i < pruner->count; i++)
+		if (!is_near_duplicate(pruner, &pruner->ranked[i]) &&
+			pruner->ranked[i].distance < NARROW_GAP_RATIO * pruner->gap.radius)
+			share = room - room / EDGES_PER_EXIT;
+	return share > spare ? share : spare;
+}
+
 /* Moves up to "room" edges to the front of the ranking; returns how many. */
 static int
 choose_edges(AnnkPruner *pruner, int room)
@@ -302,11 +341,9 @@ choose_edges(AnnkPruner *pruner, int room)
 	int count = pruner->count;
 	int stride = annk_distances_stride(count);
 	Ranked *ranked = pruner->ranked;
-	int near_room = room - (count - pruner->gap.inside);
+	int near_room = room_for_near_duplicates(pruner, room);
 	int kept = 0;
 
-	if (near_room <= room / EDGES_PER_NEAR_DUPLICATE)
-		near_room = room / EDGES_PER_NEAR_DUPLICATE + 1;
 	for (int i = 0; i < stride; i++)
 		pruner->from_edges[i] = INFINITY;
 

@@ -44,8 +44,16 @@
 #define IP_BACK_EDGES 32
 
 /*
+ * An edge is taken for an exit from a group of near duplicates if it ends at
+ * this many times the squared distance of a whole leaf.  At 2, rows of natural
+ * clusters were measured to hand exits on too, at some cost in recall.
+ */
+#define EXIT_RATIO 8
+
+/*
  * A leaf is widened so many times, each by the edges of so many nodes.  More
  * find better edges among near duplicates, and make inserts there slower.
+ * Guesses.
  */
 #define WIDENINGS 2
 #define NODES_PER_WIDENING 2
@@ -122,10 +130,10 @@ add_from_lists(const Linker *linker, const float *point, Leaf *leaf)
 
 /*
  * A leaf that lies within a large group of near duplicates shows no gap.  So
- * this adds the exits of its best node that has edges: those that end at over
- * twice the squared distance of the whole leaf.  Most nodes have none.
+ * this adds the exits of its best node that has edges, and returns how many.
+ * Most nodes have none.
  */
-static void
+static int
 add_exits(const Linker *linker, float farthest, Leaf *leaf)
 {
 	uint32 edges[ANNK_MAX_DEGREE];
@@ -136,16 +144,18 @@ add_exits(const Linker *linker, float farthest, Leaf *leaf)
 	for (int i = 0; i < leaf->count && count == 0; i++)
 		count = annk_read_edges(linker->store, leaf->nodes[i], edges);
 	if (count == 0)
-		return;
+		return 0;
 
 	annk_nearest_scores(linker->search, edges, count, scores);
 	for (int i = 0; i < count; i++)
-		if (scores[i] > 2 * fabsf(farthest))
+		if (scores[i] > EXIT_RATIO * fabsf(farthest))
 			edges[exits++] = edges[i];
 	add_to_leaf(linker->store, leaf, edges, exits);
+	return exits;
 }
 
-static void
+/* Returns how many of its nodes are exits. */
+static int
 find_leaf(const Linker *linker, const float *point, Leaf *leaf)
 {
 	bool by_product = annk_metrics[linker->store->meta.metric].by_product;
@@ -160,7 +170,8 @@ find_leaf(const Linker *linker, const float *point, Leaf *leaf)
 	if (by_product)
 		add_from_lists(linker, point, leaf);
 	else if (found > 0)
-		add_exits(linker, scores[found - 1], leaf);
+		return add_exits(linker, scores[found - 1], leaf);
+	return 0;
 }
 
 /* Chooses a row's edges from its leaf, and notes its near duplicates there. */
@@ -230,8 +241,8 @@ choose_edges(const Linker *linker, NewRow *row, const float *point)
 	AnnkLinkBuffer buffer;
 	AnnkEdgeChange change;
 	Leaf leaf;
+	int exits = find_leaf(linker, point, &leaf);
 
-	find_leaf(linker, point, &leaf);
 	annk_read_link(store, row->node, &buffer.link);
 	if (!annk_state_is_in_graph(buffer.link.state))
 		buffer.link.count = 0;
@@ -240,15 +251,20 @@ choose_edges(const Linker *linker, NewRow *row, const float *point)
 	change = annk_edge_change_of(store, row->node, &buffer.link);
 	prune_leaf(linker, &leaf, row, &change);
 
-	/* A leaf of pairs, which is half redundant, still offers enough. */
-	if (annk_pruner_redundant(linker->pruner.pruner) * 5 > leaf.count * 3)
+	/*
+	 * A leaf of pairs, which is half redundant, still offers enough.  So does
+	 * one with a fair share of exits.
+	 */
+	if (annk_pruner_redundant(linker->pruner.pruner) * 5 > leaf.count * 3 &&
+		exits < store->meta.degree / 8)
 		widen_leaf(linker, &leaf, row, &change);
 	return change;
 }
 
 /*
  * Notes which nodes should lead back to a row: the ends of its best edges, and
- * of those to near duplicates, and the near duplicate before it in their ring.
+ * the near duplicate before it in their ring.  Edges within a group do not
+ * count towards the limit while the group is small, and so needs ways in.
  */
 static void
 plan_back_edges(Linker *linker, const NewRow *row, const AnnkEdgeChange *change)
@@ -256,10 +272,12 @@ plan_back_edges(Linker *linker, const NewRow *row, const AnnkEdgeChange *change)
 	int left = annk_metrics[linker->store->meta.metric].by_product
 				   ? IP_BACK_EDGES
 				   : BACK_EDGES;
+	bool in_small_group = row->near_duplicate_count < LEAF_NODES / 2;
 	uint32 last_offset = 0;
 
 	for (int i = 0; i < change->new_count; i++)
-		if (is_near_duplicate(row, change->new_edges[i]) || left-- > 0)
+		if ((in_small_group && is_near_duplicate(row, change->new_edges[i])) ||
+			left-- > 0)
 			linker->back_edges[linker->back_count++] =
 				(BackEdge){change->new_edges[i], row};
 
