@@ -17,7 +17,7 @@
 #include "utils/snapmgr.h"
 
 #include "api/access.h"
-#include "common/real_array.h"
+#include "api/queries.h"
 #include "scan/search.h"
 #include "calibrate/samples.h"
 #include "common/rows.h"
@@ -159,32 +159,18 @@ try_stored_rows(Trial *trial, int samples)
 	}
 }
 
-/* The searches check each query's length and components. */
+/* The searches check that the queries have the index's length. */
 static void
-try_given_queries(Trial *trial, ArrayType *queries)
+try_given_queries(Trial *trial, AnnkQueries queries)
 {
-	int depth = ARR_NDIM(queries);
-	const float *floats = (const float *) ARR_DATA_PTR(queries);
-	int dims;
 	void *elements;
-	Datum query;
+	Datum query = trial->column.type->allocate(queries.dims, &elements);
 
-	if (depth < 1 || depth > 2 || array_contains_nulls(queries))
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			 errmsg(
-				 "queries must be a vector or an array of vectors, with no null"),
-			 errhint("Use array_agg(embedding::real[]).")));
-
-	dims = ARR_DIMS(queries)[depth - 1];
-	annk_check_length(dims);
-	query = trial->column.type->allocate(dims, &elements);
-	for (int i = 0; i < (depth == 2 ? ARR_DIMS(queries)[0] : 1); i++)
+	for (Size i = 0; i < (Size) queries.count; i++)
 	{
-		trial->column.type->from_floats(floats, dims, elements);
+		trial->column.type->from_floats(queries.floats + i * queries.dims,
+										queries.dims, elements);
 		try_query(trial, query, &(AnnkSample){0});
-		floats += dims;
 	}
 }
 
@@ -221,7 +207,7 @@ annk_recall(PG_FUNCTION_ARGS)
 	if (PG_ARGISNULL(3))
 		try_stored_rows(&trial, samples);
 	else
-		try_given_queries(&trial, PG_GETARG_ARRAYTYPE_P(3));
+		try_given_queries(&trial, annk_queries_of(PG_GETARG_ARRAYTYPE_P(3)));
 
 	MemoryContextDelete(trial.context);
 	annk_access_close(trial.index, trial.table);

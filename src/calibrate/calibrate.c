@@ -57,9 +57,10 @@ annk_calibration_is_due(const AnnkMeta *meta)
 		   rows < last->rows / 2;
 }
 
-/* Starts a calibration with at most that share of the usual samples. */
+/* Starts with so many queries, and at most that share of the usual samples. */
 static void
-begin_calibration(AnnkCalibrator *calibrator, double sample_share)
+begin_calibration(AnnkCalibrator *calibrator, uint32 queries,
+				  double sample_share)
 {
 	AnnkStore *store = calibrator->store;
 	const AnnkMeta *meta = &store->meta;
@@ -74,6 +75,7 @@ begin_calibration(AnnkCalibrator *calibrator, double sample_share)
 	calibrator->progress.result.inserts = meta->inserts;
 	calibrator->progress.result.moves = meta->moves;
 	calibrator->progress.result.judges_hardness = true;
+	calibrator->progress.queries = Min(queries, ANNK_MAX_QUERIES);
 	calibrator->progress.sample_percent = (uint16) (100 * Min(sample_share, 1));
 }
 
@@ -92,6 +94,7 @@ read_progress(AnnkStore *store, AnnkCalibrationProgress *progress)
 		   progress->result.router < ANNK_ROUTER_KINDS &&
 		   progress->result.inserts >= store->meta.calibration.inserts &&
 		   progress->result.inserts <= store->meta.inserts &&
+		   progress->queries <= store->meta.queries &&
 		   progress->sample_percent <= 100;
 }
 
@@ -129,14 +132,16 @@ affordable_share(const AnnkSpace *space)
 }
 
 static void
-calibrate_at_once(AnnkCalibrator *calibrator, const AnnkTeam *team)
+calibrate_at_once(AnnkCalibrator *calibrator, const AnnkTeam *team,
+				  uint32 queries)
 {
 	AnnkSample *samples =
 		palloc((annk_most_samples() + 1) * sizeof(AnnkSample));
 	AnnkCalibrationProgress drawn;
 	int count = 0;
 
-	begin_calibration(calibrator, affordable_share(&calibrator->space));
+	begin_calibration(calibrator, queries,
+					  affordable_share(&calibrator->space));
 	drawn = calibrator->progress;
 	while (annk_next_sample(calibrator, &drawn, &samples[count]))
 		count++;
@@ -167,7 +172,7 @@ take_step(AnnkCalibrator *calibrator)
 	/* HRT's tables are a step's work, unless the index is small. */
 	if (!read_progress(calibrator->store, &calibrator->progress))
 	{
-		begin_calibration(calibrator, 1);
+		begin_calibration(calibrator, calibrator->store->meta.queries, 1);
 		if (calibrator->progress.result.rows > ROWS_FOR_ALL_SAMPLES)
 			samples = 0;
 	}
@@ -194,24 +199,33 @@ take_step(AnnkCalibrator *calibrator)
 	write_progress(calibrator, false);
 }
 
-/* Calibrates at once with a team, and takes a step with none. */
+/*
+ * Calibrates at once with a team, and takes a step with none.  Queries that are
+ * given take the place of those in the index.
+ */
 static void
-run_calibration(AnnkStore *store, const AnnkTeam *team)
+run_calibration(AnnkStore *store, const AnnkTeam *team, const float *queries,
+				int count)
 {
 	MemoryContext context = AllocSetContextCreate(
 		CurrentMemoryContext, "annk calibration", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	BufferAccessStrategy strategy = store->strategy;
+	AnnkCalibrator *calibrator;
 
 	Assert(annk_meta_is_trained(&store->meta));
 
 	/* Searches read the same pages again and again, so no ring will do. */
 	store->strategy = NULL;
 	annk_store_refresh(store);
+	calibrator = annk_calibrator_create(store);
+	calibrator->sampler.queries = queries;
 	if (team != NULL)
-		calibrate_at_once(annk_calibrator_create(store), team);
+		calibrate_at_once(calibrator, team,
+						  queries != NULL ? (uint32) count
+										  : store->meta.queries);
 	else
-		take_step(annk_calibrator_create(store));
+		take_step(calibrator);
 	store->strategy = strategy;
 
 	MemoryContextSwitchTo(caller);
@@ -221,11 +235,42 @@ run_calibration(AnnkStore *store, const AnnkTeam *team)
 void
 annk_calibrate(AnnkStore *store, const AnnkTeam *team)
 {
-	run_calibration(store, team);
+	run_calibration(store, team, NULL, 0);
 }
 
 void
 annk_calibrate_step(AnnkStore *store)
 {
-	run_calibration(store, NULL);
+	run_calibration(store, NULL, NULL, 0);
+}
+
+/* This also drops the progress of a calibration on the queries before. */
+static void
+write_query_count(AnnkStore *store, uint32 count)
+{
+	AnnkEdit edit;
+
+	annk_edit_begin(&edit, store);
+	memset(annk_edit_calibration_progress(&edit), 0,
+		   sizeof(AnnkCalibrationProgress));
+	edit.meta->queries = count;
+	annk_edit_commit(&edit);
+}
+
+void
+annk_set_queries(AnnkStore *store, const AnnkTeam *team, const float *queries,
+				 int count)
+{
+	Assert(count <= ANNK_MAX_QUERIES);
+
+	/* While they are being overwritten, the index has none. */
+	write_query_count(store, 0);
+	if (count > 0 && annk_meta_has_array(&store->meta, ANNK_QUERIES))
+	{
+		annk_reserve_records(store, ANNK_QUERIES, count);
+		annk_write_records(store, ANNK_QUERIES, 0, count, queries);
+		write_query_count(store, count);
+	}
+	if (annk_meta_is_trained(&store->meta))
+		run_calibration(store, team, queries, count);
 }

@@ -9,7 +9,7 @@
 #define ANNK_CALIBRATE_CALIBRATE_H
 
 #include "base/team.h"
-#include "store/store.h"
+#include "calibrate/samples.h"
 
 /* Has the index changed enough to be measured again?  This needs no lock. */
 extern bool annk_calibration_is_due(const AnnkMeta *meta);
@@ -23,5 +23,14 @@ extern void annk_calibrate(AnnkStore *store, const AnnkTeam *team);
  * caller.  The last step stores the result.
  */
 extern void annk_calibrate_step(AnnkStore *store);
+
+/*
+ * Replaces the queries that the index keeps, if its format can keep any, and
+ * calibrates on them if it is trained.  They are at most ANNK_MAX_QUERIES
+ * finite vectors of the index's length; with none, it goes back to its own
+ * samples.
+ */
+extern void annk_set_queries(AnnkStore *store, const AnnkTeam *team,
+							 const float *queries, int count);
 
 #endif /* ANNK_CALIBRATE_CALIBRATE_H */

@@ -19,6 +19,7 @@ typedef enum GroupNumber
 	GROUP_LONE_ROWS,
 	GROUP_BLENDS,
 	GROUP_FOREIGN,
+	GROUP_QUERIES, /* with enough of these, the four before are skipped */
 	GROUPS
 } GroupNumber;
 
@@ -40,6 +41,7 @@ static const Group groups[GROUPS] = {
 	[GROUP_LONE_ROWS] = {ANNK_SAMPLE_LONE_ROW, true, 368, 8},
 	[GROUP_BLENDS] = {ANNK_SAMPLE_BLEND, false, 160, 6},
 	[GROUP_FOREIGN] = {ANNK_SAMPLE_FOREIGN, false, 80, 6},
+	[GROUP_QUERIES] = {ANNK_SAMPLE_QUERY, true, ANNK_MAX_QUERIES, 4},
 };
 
 #define LEAST_GROUP_SAMPLES 16
@@ -118,21 +120,32 @@ annk_calibrator_use_best_router(AnnkCalibrator *calibrator)
 int
 annk_most_samples(void)
 {
-	int samples = 0;
+	int samples = ANNK_ENOUGH_QUERIES;
 
-	for (int number = 0; number < GROUPS; number++)
+	for (int number = 0; number < GROUP_QUERIES; number++)
 		samples += groups[number].samples;
-	return samples;
+	return Max(samples, groups[GROUP_ROUTERS].samples + ANNK_MAX_QUERIES);
+}
+
+static bool
+goes_by_queries(const AnnkCalibrationProgress *progress)
+{
+	return progress->queries >= ANNK_ENOUGH_QUERIES;
 }
 
 static int
 group_samples(const AnnkCalibrationProgress *progress)
 {
-	if (progress->group == GROUP_ROWS &&
-		progress->twinned_samples < MANY_TWINNED_SAMPLES)
+	int samples =
+		groups[progress->group].samples * progress->sample_percent / 100;
+
+	if (progress->group == GROUP_QUERIES)
+		return Min(Max(samples, ANNK_ENOUGH_QUERIES), progress->queries);
+	if ((progress->group != GROUP_ROUTERS && goes_by_queries(progress)) ||
+		(progress->group == GROUP_ROWS &&
+		 progress->twinned_samples < MANY_TWINNED_SAMPLES))
 		return 0;
-	return Max(groups[progress->group].samples * progress->sample_percent / 100,
-			   LEAST_GROUP_SAMPLES);
+	return Max(samples, LEAST_GROUP_SAMPLES);
 }
 
 /* Counts a sample as done.  Returns true if it was the last of its group. */
@@ -151,15 +164,19 @@ count_sample(AnnkCalibrationProgress *progress, const AnnkSample *sample)
 	return true;
 }
 
+/* Draws one of "count" samples: of that kind, or of the user's queries. */
 static AnnkSample
 draw(AnnkCalibrator *calibrator, const AnnkCalibrationProgress *progress,
-	 AnnkSampleKind kind, int number)
+	 AnnkSampleKind kind, int number, int count)
 {
 	AnnkRandom random = annk_random_stream(
 		calibrator->store->meta.seed + progress->result.inserts,
 		(uint64) progress->group << 32 | number);
 
-	return annk_sample_draw(&calibrator->sampler, kind, &random);
+	return annk_sample_draw(&calibrator->sampler,
+							goes_by_queries(progress) ? ANNK_SAMPLE_QUERY
+													  : kind,
+							number * progress->queries / count, &random);
 }
 
 bool
@@ -169,7 +186,7 @@ annk_next_sample(AnnkCalibrator *calibrator, AnnkCalibrationProgress *progress,
 	if (progress->group >= GROUPS)
 		return false;
 	*sample = draw(calibrator, progress, groups[progress->group].kind,
-				   progress->samples_done);
+				   progress->samples_done, group_samples(progress));
 	count_sample(progress, sample);
 	return true;
 }
@@ -249,9 +266,11 @@ annk_record_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 		choose_router(progress, &calibrator->store->meta);
 	else
 		for (int kind = 0; kind < ANNK_ROUTER_KINDS; kind++)
-			annk_curves_raise(
-				kind == ANNK_ROUTER_AUTO ? result->walk : result->sweep[kind],
-				&progress->histograms[kind], groups[group].expected);
+			annk_curves_raise(kind == ANNK_ROUTER_AUTO ? result->walk
+													   : result->sweep[kind],
+							  &progress->histograms[kind],
+							  group == GROUP_QUERIES ? goes_by_queries(progress)
+													 : groups[group].expected);
 	memset(progress->histograms, 0, sizeof(progress->histograms));
 }
 
@@ -306,7 +325,8 @@ annk_record_costs(AnnkCalibrator *calibrator)
 		bool is_blend = number < blends;
 		AnnkSample sample =
 			draw(calibrator, &calibrator->progress,
-				 is_blend ? ANNK_SAMPLE_BLEND : ANNK_SAMPLE_LONE_ROW, number);
+				 is_blend ? ANNK_SAMPLE_BLEND : ANNK_SAMPLE_LONE_ROW, number,
+				 COSTED_SAMPLES);
 
 		if (sample.point == NULL)
 			continue;

@@ -13,6 +13,7 @@
 #include "calibrate/samples.h"
 #include "common/rows.h"
 #include "kernels/kernels.h"
+#include "search/walk.h"
 #include "store/nodes.h"
 
 /* The mean of so many rows is off by a sixth of a typical distance from it. */
@@ -206,9 +207,30 @@ draw_hard(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 	return sample;
 }
 
-AnnkSample
-annk_sample_draw(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
+static AnnkSample
+draw_query(AnnkSampler *sampler, uint32 number)
 {
+	const float *query = sampler->floats;
+	AnnkProbe probe;
+
+	if (sampler->queries != NULL)
+		query = sampler->queries + (Size) number * sampler->space->dims;
+	else
+		annk_read_records(sampler->store, ANNK_QUERIES, number, 1,
+						  sampler->floats);
+
+	annk_probe_allocate(&probe, sampler->space);
+	if (annk_probe_from_vector(&probe, query) != ANNK_PLACED)
+		return (AnnkSample){0};
+	return (AnnkSample){.point = probe.point};
+}
+
+AnnkSample
+annk_sample_draw(AnnkSampler *sampler, AnnkSampleKind kind, uint32 number,
+				 AnnkRandom *random)
+{
+	if (kind == ANNK_SAMPLE_QUERY)
+		return draw_query(sampler, number);
 	if (kind == ANNK_SAMPLE_ROW || kind == ANNK_SAMPLE_LONE_ROW)
 		return draw_row(sampler, kind, random);
 	return draw_hard(sampler, kind, random);

@@ -12,8 +12,17 @@
 /* One more than the deepest curve needs shows whether the last is tied. */
 #define ANNK_SAMPLE_NEIGHBOURS 101
 
+/*
+ * An index keeps at most so many of the user's queries, which is about as many
+ * samples as it draws by itself.  With fewer than enough, the margin for luck
+ * would cost more than they save, and they are only added to its own.  A guess.
+ */
+#define ANNK_MAX_QUERIES 800
+#define ANNK_ENOUGH_QUERIES 50
+
 typedef enum AnnkSampleKind
 {
+	ANNK_SAMPLE_QUERY,    /* one that the user gave */
 	ANNK_SAMPLE_ROW,      /* like a new version of a stored row */
 	ANNK_SAMPLE_LONE_ROW, /* like a new row: its twins are hidden too */
 	ANNK_SAMPLE_BLEND,  /* of two or three rows, as a query on as many subjects
@@ -50,15 +59,22 @@ typedef struct AnnkSampler
 	void *elements; /* room for a stored vector */
 	float *floats;  /* and for the same as floats */
 	double *mean;   /* of some rows; NULL until it is needed */
+
+	/* The user's queries, if they are not to be read from the index. */
+	const float *queries;
 } AnnkSampler;
 
 /* For a trained index.  Allocates in the current memory context. */
 extern void annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
 							  const AnnkSpace *space);
 
-/* Draws a sample, with no neighbours yet, in the current memory context. */
+/*
+ * Draws a sample, with no neighbours yet, in the current memory context.  Of
+ * the user's queries it takes the one of that number; other kinds go by
+ * "random".
+ */
 extern AnnkSample annk_sample_draw(AnnkSampler *sampler, AnnkSampleKind kind,
-								   AnnkRandom *random);
+								   uint32 number, AnnkRandom *random);
 
 /* The ANNK_SAMPLE_LONE_ROW of a given node. */
 extern AnnkSample annk_sample_of_row(AnnkSampler *sampler, uint32 node);

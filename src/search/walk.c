@@ -29,6 +29,9 @@
 #define EXPANSIONS_PER_CELL 16
 #define EXPANSIONS_PER_CELL_BY_WIDTH 96
 
+/* Under inner product, cells are a poor guide and are dear to rank. */
+#define EXPANSIONS_PER_CELL_BY_PRODUCT 64
+
 /*
  * A long walk expands several nodes at a step, one more for each so many that
  * it has expanded, so that the CPU fetches their codes together.
@@ -62,7 +65,7 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	walk->started = false;
 	walk->judges_hardness = false;
 	walk->hardness = (AnnkHardness){0};
-	annk_nodeset_init(&walk->expanded_nodes, 128, ANNK_NONE);
+	walk->marks = palloc(ANNK_WALK_MARKS);
 	annk_nodeset_init(&walk->seen, 2048, store->meta.nodes);
 	annk_queue_init(&walk->candidates, 1024);
 	annk_queue_init(&walk->frontier, 1024);
@@ -102,10 +105,8 @@ void
 annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 {
 	if (walk->started)
-	{
 		annk_nodeset_clear(&walk->seen);
-		annk_nodeset_clear(&walk->expanded_nodes);
-	}
+	memset(walk->marks, 0, ANNK_WALK_MARKS);
 	walk->started = true;
 	for (int i = 0; i < hidden_count; i++)
 		annk_nodeset_add(&walk->seen, hidden[i]);
@@ -160,11 +161,20 @@ annk_walk_reroute(AnnkWalk *walk)
 		continue;
 }
 
+static int
+expansions_per_cell(const AnnkWalk *walk)
+{
+	if (!walk->judges_hardness)
+		return EXPANSIONS_PER_CELL_BY_WIDTH;
+	return annk_metrics[walk->probe->space->metric].by_product
+			   ? EXPANSIONS_PER_CELL_BY_PRODUCT
+			   : EXPANSIONS_PER_CELL;
+}
+
 bool
 annk_walk_ready(AnnkWalk *walk)
 {
-	int per_cell = walk->judges_hardness ? EXPANSIONS_PER_CELL
-										 : EXPANSIONS_PER_CELL_BY_WIDTH;
+	int per_cell = expansions_per_cell(walk);
 
 	walk->router.seeds_walk = true;
 	while (walk->frontier.count == 0 ||
@@ -286,6 +296,13 @@ take_best(AnnkWalk *walk, Size k)
 	return node;
 }
 
+/* What a node's slot in walk->marks holds if it is expanded; never 0. */
+static inline uint8
+mark_of(uint32 node)
+{
+	return node / ANNK_WALK_MARKS << 1 | 1;
+}
+
 static void
 count_closing_edges(AnnkWalk *walk, uint32 node, const uint32 *edges,
 					int degree)
@@ -293,9 +310,9 @@ count_closing_edges(AnnkWalk *walk, uint32 node, const uint32 *edges,
 	int closing = 0;
 
 	for (int i = 0; i < degree; i++)
-		closing += annk_nodeset_contains(&walk->expanded_nodes, edges[i]);
+		closing += walk->marks[edges[i] % ANNK_WALK_MARKS] == mark_of(edges[i]);
 	walk->closing_edges += closing;
-	annk_nodeset_add(&walk->expanded_nodes, node);
+	walk->marks[node % ANNK_WALK_MARKS] = mark_of(node);
 }
 
 void

@@ -8,6 +8,9 @@
 #include "common/nodeset.h"
 #include "search/hardness.h"
 
+/* More slots lose fewer nodes of a long walk, but would leave the L1 cache. */
+#define ANNK_WALK_MARKS 8192
+
 typedef struct AnnkWalk
 {
 	AnnkStore *store;
@@ -27,7 +30,7 @@ typedef struct AnnkWalk
 	/* Kept only by a walk that judges the query's hardness. */
 	bool judges_hardness;
 	AnnkHardness hardness;
-	AnnkNodeSet expanded_nodes;
+	uint8 *marks;        /* a lossy set of the expanded nodes */
 	int64 closing_edges; /* that led to a node which was already expanded */
 
 	int64 cells_swept;

@@ -239,6 +239,7 @@ typedef struct AnnkCalibrationProgress
 	uint16 samples_done;    /* of that group */
 	uint16 sample_percent;  /* of each group's usual number of samples */
 	uint16 twinned_samples; /* of those that chose the router */
+	uint16 queries;         /* of the user's that it draws on */
 
 	/* Of that group's sweeps by router, and in the place of "auto" its walks.
 	 */
