@@ -24,6 +24,12 @@
 #define MISS_SHARE 0.85
 
 /*
+ * The same for samples that only stand in for unknown queries.  At 0.85, short
+ * questions asked of the set "text" fell 0.02 under a target of 0.95.
+ */
+#define STAND_IN_MISS_SHARE 0.75
+
+/*
  * The samples' misses must stay this many standard deviations under those
  * allowed.  With the next, this was chosen so that no benchmark set falls more
  * than 0.005 under a target.
@@ -116,8 +122,9 @@ fit_curve(const AnnkEffortHistogram *histogram, int depth, bool expected,
 
 	for (int level = 0; level < ANNK_CURVE_LEVELS; level++)
 	{
-		double allowed = MISS_SHARE * ldexp(0.5, -level);
-		double misses = expected ? cautious_misses(allowed, trials) : allowed;
+		double allowed = ldexp(0.5, -level);
+		double misses = expected ? cautious_misses(MISS_SHARE * allowed, trials)
+								 : STAND_IN_MISS_SHARE * allowed;
 
 		curve[level] = effort_for_misses(found, misses * neighbours);
 

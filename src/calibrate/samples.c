@@ -153,13 +153,19 @@ mean_of_rows(AnnkSampler *sampler, int count, AnnkRandom *random,
 	return mean;
 }
 
-/* Turns a vector to a random direction from the mean, at the same distance. */
+/*
+ * Turns a vector to a random direction from the mean, at the same distance.
+ * Under inner product, a mean that all rows share settles much of their order,
+ * so half of the time it is left out, as another model's queries would lack it.
+ */
 static void
 turn_at_random(const AnnkSampler *sampler, AnnkRandom *random, double *vector)
 {
 	int dims = sampler->space->dims;
 	double squared_distance = 0;
 	double half_range;
+	bool keeps_mean = !annk_metrics[sampler->space->metric].by_product ||
+					  annk_random_below(random, 2) == 0;
 
 	for (int i = 0; i < dims; i++)
 		squared_distance += pow(vector[i] - sampler->mean[i], 2);
@@ -167,8 +173,8 @@ turn_at_random(const AnnkSampler *sampler, AnnkRandom *random, double *vector)
 	/* Numbers drawn evenly from -1 to 1 have a mean square of a third. */
 	half_range = sqrt(3 * squared_distance / dims);
 	for (int i = 0; i < dims; i++)
-		vector[i] =
-			sampler->mean[i] + half_range * (2 * annk_random_unit(random) - 1);
+		vector[i] = keeps_mean * sampler->mean[i] +
+					half_range * (2 * annk_random_unit(random) - 1);
 }
 
 static AnnkSample

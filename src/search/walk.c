@@ -46,6 +46,7 @@
 
 /* Fitted: see hardness.c. */
 #define GAP_WEIGHT 5
+#define WIDEST_GAP 2
 #define LEAST_CLOSURE 0.3f
 
 /* Below this share of the query's scale, a gap is as likely the codes' noise.
@@ -243,7 +244,7 @@ annk_walk_effort(AnnkWalk *walk, Size k)
 	float kth;
 	float gap = 1;
 	float closure;
-	float both;
+	bool by_product = annk_metrics[walk->probe->space->metric].by_product;
 
 	if (is_too_narrow(walk, k, rank))
 		return 0;
@@ -253,18 +254,17 @@ annk_walk_effort(AnnkWalk *walk, Size k)
 	kth = walk->expanded[Min(k, walk->expanded_count) - 1];
 	if (rank >= k)
 	{
-		float least_scale = annk_hardness_scale(&walk->hardness, next);
+		float scale = annk_hardness_scale(&walk->hardness, next);
 
-		if (!annk_metrics[walk->probe->space->metric].by_product)
-			least_scale *= LEAST_GAP_SCALE;
-		gap +=
-			GAP_WEIGHT * Min((next - kth) / Max(fabsf(next), least_scale), 2);
+		scale = Max(fabsf(next), by_product ? scale : LEAST_GAP_SCALE * scale);
+		gap += GAP_WEIGHT * Min((next - kth) / scale, WIDEST_GAP);
 	}
 	closure = LEAST_CLOSURE +
 			  (float) walk->closing_edges / (float) walk->nodes_expanded;
-	both = gap * closure;
 
-	return sqrtf((float) rank / gap) * both * both * both *
+	/* Under inner product the lists say less, so closure must say more. */
+	return sqrtf((float) rank) * (gap * gap) * (gap * gap) * gap *
+		   (closure * closure) * (by_product ? closure : 1) *
 		   annk_hardness_walk_factor(&walk->hardness, walk->cells_swept,
 									 Max(next, kth));
 }
