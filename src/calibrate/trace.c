@@ -110,7 +110,10 @@ annk_trace_walk(AnnkWalk *walk, const AnnkSample *sample, int depth_count,
 		for (int d = 0; d < depth_count; d++)
 			trace.efforts[d] = Max(
 				trace.efforts[d], annk_walk_effort(walk, annk_curve_depths[d]));
-		annk_walk_step(walk, annk_curve_depths[1]);
+		if (annk_walk_is_too_long(walk))
+			note_found(&trace, NULL);
+		else
+			annk_walk_step(walk, annk_curve_depths[1]);
 	}
 	end_trace(&trace);
 }

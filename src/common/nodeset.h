@@ -35,7 +35,7 @@ annk_nodeset_clear(AnnkNodeSet *set)
 static inline void
 annk_nodeset_init(AnnkNodeSet *set, uint32 expected, uint32 bound)
 {
-	/* Clearing so many bits takes as long as hashing one node. */
+	/* Clearing 2048 bits takes about as long as hashing one node.  A guess. */
 	bool is_dense = bound / 2048 < expected;
 
 	set->dense = is_dense ? TYPEALIGN(64, bound) : 0;
@@ -52,13 +52,14 @@ annk_nodeset_free(AnnkNodeSet *set)
 	pfree(set->slots);
 }
 
+/* The slot that holds a hashed node, or the empty one where it belongs. */
 static inline uint32 *
 annk_nodeset_slot(const AnnkNodeSet *set, uint32 node)
 {
 	Size mask = ((Size) 1 << set->bits) - 1;
 	Size at = (node * UINT64CONST(0x9E3779B97F4A7C15)) >> (64 - set->bits);
 
-	/* One branch, rarely taken, rather than two that cannot be foreseen. */
+	/* Stop at the node or at an empty slot, with one well predicted branch. */
 	while (unlikely(Min(set->slots[at] ^ node, ~set->slots[at]) != 0))
 		at = (at + 1) & mask;
 	return &set->slots[at];

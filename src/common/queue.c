@@ -6,10 +6,14 @@
 
 #include "common/queue.h"
 
-/* The second least of so many entries has about a sixteenth below it. */
+/*
+ * A refill takes the entries up to the second least of so many samples, which
+ * is about a sixteenth of them.  More samples make smaller heaps and more
+ * passes.  A guess.
+ */
 #define PIVOT_SAMPLES 32
 
-/* Fewer entries than this are not worth a pass over the others. */
+/* A refill takes about this many at least, to be worth its pass.  A guess. */
 #define LEAST_REFILL 16
 
 void

@@ -12,25 +12,34 @@
 #include "search/effort.h"
 #include "search/router.h"
 
+/* To start a search, and to test a TID against a filter's matches.  Guesses. */
 #define SETUP_MICROSECONDS 10.0
 #define TID_TEST_MICROSECONDS 0.0015
 
-/* A walk's codes lie all over memory, and it reads links besides. */
+/*
+ * A code costs a walk so many times what it costs a sweep, as a walk's codes
+ * lie all over memory and it reads links besides.  A guess.
+ */
 #define WALK_PENALTY 3.0
 
-/* A walk reads about so many new codes for each node that it expands. */
+/* The new codes that an expansion reads: 8 to 25 on the benchmark's sets. */
 #define CODES_PER_EXPANSION 16.0
 
+/* The k of the last curve. */
 #define DEEPEST_CURVE 100
 
-/* Bounds on the rise in effort for ten times the rows, past that depth. */
+/*
+ * Past that k, bounds on the rise in effort for ten times the rows.  With
+ * these, four sets had a recall of 0.97 or more at k = 1000 and a target of
+ * 0.95.
+ */
 #define LEAST_DEEP_RISE 6
 #define MOST_DEEP_RISE 20
 
 /* Effort rises as this power of the index's growth.  A guess. */
 #define GROWTH_POWER 0.3
 
-/* A deep search looks at so many rows, and a few, for each that it needs. */
+/* Rows measured for each that is wanted: 1.2 to 2 with codes of 4 bits. */
 #define CANDIDATES_PER_ROW 1.5
 
 static double
@@ -39,6 +48,7 @@ live_rows(const AnnkMeta *meta)
 	return meta->nodes - meta->free_nodes;
 }
 
+/* To estimate one code in a sweep. */
 static double
 code_microseconds(const AnnkMeta *meta)
 {
@@ -46,6 +56,7 @@ code_microseconds(const AnnkMeta *meta)
 										   meta->code_bits);
 }
 
+/* To read and measure one vector. */
 static double
 vector_microseconds(const AnnkMeta *meta)
 {
@@ -270,9 +281,11 @@ annk_effort_for(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 }
 
 /*
- * A row is lost only if it is near the k-th and its estimate is too high by
- * more than this.  Making the second as rare as half the allowed misses costs
- * about a tenth of them.  The formula bounds the normal quantile from above.
+ * A true neighbour goes unmeasured, and so is lost, only if it is near the k-th
+ * and its estimate is too high by more than this many standard deviations. This
+ * makes the latter as rare as half the allowed misses, which spends about a
+ * tenth of them.  The formula bounds the normal distribution's quantile from
+ * above.
  */
 float
 annk_error_deviations(double recall)

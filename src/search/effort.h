@@ -19,10 +19,10 @@ typedef struct AnnkEffort
 {
 	AnnkMethod method;
 	float amount;        /* for annk_walk_to_effort() or annk_sweep_codes() */
-	double microseconds; /* roughly, heap apart */
+	double microseconds; /* roughly, without the table's part */
 } AnnkEffort;
 
-/* Do the settings, or the state of the index, rule out the use of codes? */
+/* Do the settings, or the state of the index, allow only an exact search? */
 extern bool annk_must_be_exact(const AnnkMeta *meta,
 							   const AnnkSettings *settings);
 
@@ -33,11 +33,12 @@ extern AnnkEffort annk_effort_for(const AnnkMeta *meta,
 /* The codes of cells that this query must sweep for an effort's amount. */
 extern double annk_sweep_codes(AnnkHardness *hardness, float effort);
 
-/* How many errors to allow a code's estimate, at this recall. */
+/* By how many standard deviations an estimate may be too high, at this recall.
+ */
 extern float annk_error_deviations(double recall);
 
 /*
- * Roughly how long it takes, heap apart, to find the k rows that pass a filter
+ * Roughly how long the index takes to find the k rows that pass a filter
  * among the "depth" nearest.
  */
 extern double annk_search_microseconds(const AnnkMeta *meta,

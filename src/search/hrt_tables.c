@@ -16,6 +16,10 @@
 #include "store/edit.h"
 #include "store/unpinned.h"
 
+/*
+ * The tables hold one row in so many, up to a limit, and a query reads a window
+ * of each.  More route better, for more pages and more codes read.  Guesses.
+ */
 #define ROWS_PER_ENTRY 32
 #define MOST_ENTRIES 65536
 #define WINDOW 8
@@ -40,7 +44,8 @@ sample_capacity(void)
 	Size each =
 		sizeof(SampledRow) + 2 * sizeof(AnnkKeyed) + sizeof(AnnkHashEntry);
 
-	return (int) Min((Size) maintenance_work_mem * 256 / each, MOST_ENTRIES);
+	return (int) Min(Max((Size) maintenance_work_mem * 256 / each, 1),
+					 MOST_ENTRIES);
 }
 
 /* Takes evenly spaced rows from the cells of all lists; returns how many. */

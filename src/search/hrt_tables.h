@@ -2,8 +2,8 @@
  * hrt_tables.h
  *	  The HRT router's tables in an index.
  *
- * They only steer.  A reader may find them out of date or half rewritten, and
- * then merely opens lists in a worse order.
+ * They only guide a search.  A reader may find them out of date or half
+ *rewritten, and then merely opens lists in a worse order.
  */
 #ifndef ANNK_SEARCH_HRT_TABLES_H
 #define ANNK_SEARCH_HRT_TABLES_H
@@ -12,7 +12,7 @@
 #include "store/store.h"
 
 /*
- * Writes the tables from a new sample of the rows, or disowns them if the
+ * Writes the tables from a new sample of the rows, or marks them absent if the
  * option "hrt" is off.  Only whoever is calibrating the index may call this.
  */
 extern void annk_hashes_write(AnnkStore *store, const AnnkSpace *space);

@@ -21,40 +21,51 @@
 
 /*
  * A walk sweeps one more cell for each so many nodes that it expands.  Sweeping
- * often costs an easy query nothing, as its walk is then shorter, and halves
- * the work of one whose neighbours lie in several regions (measured on seven
- * sets).  A walk of a given width, or by a calibration of version 0.1, has no
- * such gain.
+ * more often shortens the walks of queries whose neighbours lie in several
+ * regions, and wastes codes on the others.  On four sets, 16 read fewer codes
+ * than 48 or than intervals that adapt.
  */
 #define EXPANSIONS_PER_CELL 16
-#define EXPANSIONS_PER_CELL_BY_WIDTH 96
 
-/* Under inner product, cells are a poor guide and are dear to rank. */
+/* Under inner product cells are a poor guide: on "gpt2" they saved nothing. */
 #define EXPANSIONS_PER_CELL_BY_PRODUCT 64
+
+/* For a walk of a given width, and the calibrations of 0.1, which assume it. */
+#define EXPANSIONS_PER_CELL_BY_WIDTH 96
 
 /*
  * A long walk expands several nodes at a step, one more for each so many that
- * it has expanded, so that the CPU fetches their codes together.
+ * it has expanded.  The CPU then fetches their codes together, but a few of
+ * them would never have been expanded one by one.  Guesses.
  */
 #define EXPANSIONS_PER_STRIDE 12
 #define LONGEST_STRIDE 6
 
 #define MOST_FRESH (LONGEST_STRIDE * ANNK_MAX_DEGREE)
 
-/* Expanding some of the k best nodes finds most of the rest; fewer cannot. */
+/*
+ * No walk stops before it has expanded this share of its k best nodes, which is
+ * often enough to find the rest.  A guess.
+ */
 #define LEAST_WIDTH_SHARE (1.0f / 3)
 
-/* Fitted: see hardness.c. */
+/* The shape of the effort's factors; hardness.c says how they were fitted. */
 #define GAP_WEIGHT 5
 #define WIDEST_GAP 2
 #define LEAST_CLOSURE 0.3f
 
-/* Below this share of the query's scale, a gap is as likely the codes' noise.
- */
+/* A gap between scores this far below the query's scale is mostly noise. */
 #define LEAST_GAP_SCALE 0.05f
 
-/* Once a walk has read this share of the codes, it is quicker to sweep them. */
-#define MOST_WALKED_SHARE 0.4
+/*
+ * A walk that has read this share of the codes sweeps the rest, as each costs
+ * it three or four times what it costs a sweep.
+ */
+#define MOST_WALKED_SHARE 0.25
+
+/* What a walk's sets and queues start with room for.  They grow as needed. */
+#define USUAL_SEEN 2048
+#define USUAL_EXPANDED 256
 
 void
 annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
@@ -67,11 +78,11 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	walk->judges_hardness = false;
 	walk->hardness = (AnnkHardness){0};
 	walk->marks = palloc(ANNK_WALK_MARKS);
-	annk_nodeset_init(&walk->seen, 2048, store->meta.nodes);
-	annk_queue_init(&walk->candidates, 1024);
-	annk_queue_init(&walk->frontier, 1024);
-	annk_queue_init(&walk->spare, 16);
-	walk->expanded_capacity = 256;
+	annk_nodeset_init(&walk->seen, USUAL_SEEN, store->meta.nodes);
+	annk_queue_init(&walk->candidates, USUAL_SEEN / 2);
+	annk_queue_init(&walk->frontier, USUAL_SEEN / 2);
+	annk_queue_init(&walk->skipped, 16);
+	walk->expanded_capacity = USUAL_EXPANDED;
 	walk->expanded = palloc(walk->expanded_capacity * sizeof(float));
 }
 
@@ -113,7 +124,7 @@ annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 		annk_nodeset_add(&walk->seen, hidden[i]);
 	annk_queue_clear(&walk->candidates);
 	annk_queue_clear(&walk->frontier);
-	annk_queue_clear(&walk->spare);
+	annk_queue_clear(&walk->skipped);
 	walk->expanded_count = 0;
 	walk->cells_swept = walk->codes_swept = 0;
 	walk->codes_walked = walk->nodes_expanded = walk->closing_edges = 0;
@@ -185,7 +196,7 @@ annk_walk_ready(AnnkWalk *walk)
 	return walk->frontier.count > 0;
 }
 
-/* How many expanded nodes are as good as the best of the frontier. */
+/* The walk's width: the expanded nodes that score as well as its next one. */
 static Size
 frontier_rank(AnnkWalk *walk)
 {
@@ -246,6 +257,7 @@ annk_walk_effort(AnnkWalk *walk, Size k)
 	float closure;
 	bool by_product = annk_metrics[walk->probe->space->metric].by_product;
 
+	Assert(k > 0 && walk->frontier.count > 0);
 	if (is_too_narrow(walk, k, rank))
 		return 0;
 	if (!walk->judges_hardness)
@@ -277,10 +289,10 @@ take_best(AnnkWalk *walk, Size k)
 	float score = annk_queue_score(&walk->frontier);
 	uint32 node = annk_queue_pop(&walk->frontier);
 
-	/* More copies of one vector lead nowhere new, and must not end the walk. */
+	/* Beyond k, duplicates lead nowhere new, and must not count as width. */
 	if (rank >= k && walk->expanded[rank - 1] == score)
 	{
-		annk_queue_push(&walk->spare, score, node);
+		annk_queue_push(&walk->skipped, score, node);
 		return ANNK_NONE;
 	}
 
@@ -355,33 +367,36 @@ annk_walk_step(AnnkWalk *walk, Size k)
 	walk->codes_walked += fresh_count;
 }
 
-/* A walk that goes on for more rows may need the copies that it passed over. */
+/* A walk that goes on for more rows may need the duplicates that it skipped. */
 static void
-recall_spare_copies(AnnkWalk *walk)
+requeue_duplicates(AnnkWalk *walk)
 {
-	while (walk->spare.count > 0)
+	while (walk->skipped.count > 0)
 	{
-		float score = annk_queue_score(&walk->spare);
+		float score = annk_queue_score(&walk->skipped);
 
-		annk_queue_push(&walk->frontier, score, annk_queue_pop(&walk->spare));
+		annk_queue_push(&walk->frontier, score, annk_queue_pop(&walk->skipped));
 	}
+}
+
+bool
+annk_walk_is_too_long(const AnnkWalk *walk)
+{
+	return walk->codes_walked >
+		   Max(MOST_WALKED_SHARE * walk->store->meta.nodes, ANNK_CELL_CAPACITY);
 }
 
 void
 annk_walk_to_effort(AnnkWalk *walk, Size k, float effort)
 {
-	const AnnkMeta *meta = &walk->store->meta;
-	double most_codes =
-		Max(MOST_WALKED_SHARE * meta->nodes, ANNK_CELL_CAPACITY);
-
 	/* Only a walk that judged hardness from its start can go on doing so. */
 	if (walk->nodes_expanded == 0)
-		walk->judges_hardness |= meta->calibration.judges_hardness;
+		walk->judges_hardness |= walk->store->meta.calibration.judges_hardness;
 
-	recall_spare_copies(walk);
+	requeue_duplicates(walk);
 	while (annk_walk_ready(walk) && annk_walk_effort(walk, k) <= effort)
 	{
-		if (walk->codes_walked > most_codes)
+		if (annk_walk_is_too_long(walk))
 		{
 			while (annk_walk_sweep(walk))
 				continue;
@@ -394,7 +409,7 @@ annk_walk_to_effort(AnnkWalk *walk, Size k, float effort)
 void
 annk_walk_to_width(AnnkWalk *walk, Size k, Size width)
 {
-	recall_spare_copies(walk);
+	requeue_duplicates(walk);
 	while (annk_walk_ready(walk) && frontier_rank(walk) < width)
 		annk_walk_step(walk, k);
 }

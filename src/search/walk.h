@@ -22,8 +22,8 @@ typedef struct AnnkWalk
 	AnnkNodeSet seen;     /* nodes whose codes have been read */
 	AnnkQueue candidates; /* those, by the least score that they may have */
 	AnnkQueue frontier;   /* those not yet expanded, by estimated score */
-	AnnkQueue spare;      /* copies beyond the rows wanted so far, likewise */
-	float *expanded;      /* the others' estimated scores, ascending */
+	AnnkQueue skipped;    /* duplicates of expanded nodes, likewise */
+	float *expanded;      /* the expanded nodes' scores, ascending */
 	Size expanded_count;
 	Size expanded_capacity;
 
@@ -90,7 +90,14 @@ extern float annk_walk_effort(AnnkWalk *walk, Size k);
 /* Expands the best node, or the best few, of the frontier. */
 extern void annk_walk_step(AnnkWalk *walk, Size k);
 
-/* Walk until the effort, or until the "width" best nodes are all expanded. */
+/* Would it be quicker to sweep all the cells that are left than to walk on? */
+extern bool annk_walk_is_too_long(const AnnkWalk *walk);
+
+/*
+ * These walk on for the k nearest rows: until the effort is exceeded, or until
+ * the "width" best nodes are all expanded.  Either may be called again with
+ * more.
+ */
 extern void annk_walk_to_effort(AnnkWalk *walk, Size k, float effort);
 extern void annk_walk_to_width(AnnkWalk *walk, Size k, Size width);
 
