@@ -106,7 +106,7 @@ write_progress(AnnkCalibrator *calibrator, bool complete)
 	AnnkCalibrationProgress *stored;
 
 	if (complete)
-		annk_record_costs(calibrator);
+		annk_complete_calibration(calibrator);
 
 	annk_edit_begin(&edit, calibrator->store);
 	stored = annk_edit_calibration_progress(&edit);

@@ -53,6 +53,16 @@
 #define LEAST_EXTRAPOLATION 1.6f
 #define MOST_EXTRAPOLATION 4.0f
 
+/*
+ * A walk's effort means much the same on any table, and real queries can be
+ * harder than all that is made from the rows: passages of one text are near one
+ * another, as questions about them are not.  So curves have a floor.  These are
+ * its binary logarithms at the first level, by depth, and their rise for each
+ * level.  They are about the least that any of the benchmark's five sets needs.
+ */
+static const float floor_exponents[ANNK_CURVE_DEPTHS] = {0.3f, -2.5f, -3.4f};
+#define FLOOR_RISE 1.4f
+
 const int annk_curve_depths[ANNK_CURVE_DEPTHS] = {1, 10, 100};
 
 void
@@ -152,4 +162,14 @@ annk_curves_raise(AnnkCurves curves, const AnnkEffortHistogram *histogram,
 			else if (expected)
 				curves[depth][level] = INFINITY;
 	}
+}
+
+void
+annk_curves_raise_to_floor(AnnkCurves curves)
+{
+	for (int depth = 0; depth < ANNK_CURVE_DEPTHS; depth++)
+		for (int level = 0; level < ANNK_CURVE_LEVELS; level++)
+			curves[depth][level] =
+				Max(curves[depth][level],
+					exp2f(floor_exponents[depth] + FLOOR_RISE * level));
 }

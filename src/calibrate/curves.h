@@ -23,4 +23,7 @@ extern void annk_curves_raise(AnnkCurves curves,
 							  const AnnkEffortHistogram *histogram,
 							  bool expected);
 
+/* Raises a walk's curves to the least efforts that real queries have needed. */
+extern void annk_curves_raise_to_floor(AnnkCurves curves);
+
 #endif /* ANNK_CALIBRATE_CURVES_H */

@@ -313,11 +313,14 @@ add_sweep_costs(AnnkWalk *walk, AnnkCalibration *result, float weight)
 }
 
 void
-annk_record_costs(AnnkCalibrator *calibrator)
+annk_complete_calibration(AnnkCalibrator *calibrator)
 {
 	AnnkCalibration *result = &calibrator->progress.result;
 	AnnkWalk *walk = &calibrator->walk;
 	int blends = COSTED_SAMPLES / COSTED_PER_BLEND;
+
+	if (!goes_by_queries(&calibrator->progress))
+		annk_curves_raise_to_floor(result->walk);
 
 	annk_calibrator_use_best_router(calibrator);
 	for (int number = 0; number < COSTED_SAMPLES; number++)

@@ -45,7 +45,7 @@ extern void annk_calibrator_use_best_router(AnnkCalibrator *calibrator);
 extern void annk_record_sample(AnnkCalibrator *calibrator,
 							   const AnnkSample *sample);
 
-/* After the last sample: adds what each effort costs to the result. */
-extern void annk_record_costs(AnnkCalibrator *calibrator);
+/* After the last sample: completes the result, with what each effort costs. */
+extern void annk_complete_calibration(AnnkCalibrator *calibrator);
 
 #endif /* ANNK_CALIBRATE_GROUPS_H */
