@@ -213,7 +213,7 @@ for my $database (@databases)
 
 $standby->stop;
 crash_and_recover($primary);
-all_work($primary, $_, 'emptied and refilled, they survive a crash', 0.8) for @databases;
+all_work($primary, $_, 'emptied and refilled, they survive a crash') for @databases;
 
 SKIP:
 {

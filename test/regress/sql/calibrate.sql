@@ -13,7 +13,7 @@ CREATE INDEX items_v ON items USING annk (v);
 ANALYZE items (id);
 
 -- These queries lie far from the rows, and so look harder than they are.
-CREATE TABLE asked AS SELECT i, tapered(-i, 0.6) AS v FROM generate_series(1, 1100) i;
+CREATE TABLE asked AS SELECT i, tapered(-i, 2) AS v FROM generate_series(1, 1100) i;
 SELECT array_agg(v) AS sample FROM asked WHERE i > 100 \gset
 
 -- Searches for the first hundred, which are not in the sample.

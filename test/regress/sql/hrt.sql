@@ -42,7 +42,7 @@ SELECT annk_maintain('items_v');
 TRUNCATE queries;
 INSERT INTO queries SELECT near_blob(50 + i % 40) FROM generate_series(1, 80) i;
 SET annk.probes = 2;
-SELECT recall('queries') >= 0.7 AS routed;
+SELECT recall('queries') >= 0.8 AS routed;
 RESET annk.probes;
 
 -- Without tables, only this router is refused.
