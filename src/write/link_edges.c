@@ -130,21 +130,15 @@ add_from_lists(const Linker *linker, const float *point, Leaf *leaf)
 
 /*
  * A leaf that lies within a large group of near duplicates shows no gap.  So
- * this adds the exits of its best node that has edges, and returns how many.
- * Most nodes have none.
+ * this adds the exits among the edges of one of its nodes, and returns how
+ * many.  Most nodes have none.
  */
 static int
-add_exits(const Linker *linker, float farthest, Leaf *leaf)
+add_exits(const Linker *linker, uint32 *edges, int count, float farthest,
+		  Leaf *leaf)
 {
-	uint32 edges[ANNK_MAX_DEGREE];
 	float scores[ANNK_MAX_DEGREE];
-	int count = 0;
 	int exits = 0;
-
-	for (int i = 0; i < leaf->count && count == 0; i++)
-		count = annk_read_edges(linker->store, leaf->nodes[i], edges);
-	if (count == 0)
-		return 0;
 
 	annk_nearest_scores(linker->search, edges, count, scores);
 	for (int i = 0; i < count; i++)
@@ -154,23 +148,48 @@ add_exits(const Linker *linker, float farthest, Leaf *leaf)
 	return exits;
 }
 
-/* Returns how many of its nodes are exits. */
+/*
+ * Adds what a walk finds, and returns the worst score.  The walk is wider than
+ * usual, and yields more nodes, by "extra".
+ */
+static float
+add_from_walk(const Linker *linker, const float *point, int extra, Leaf *leaf)
+{
+	bool by_product = annk_metrics[linker->store->meta.metric].by_product;
+	uint32 nodes[LEAF_NODES + ANNK_PENDING_CAPACITY];
+	float scores[LEAF_NODES + ANNK_PENDING_CAPACITY];
+	int found = annk_nearest_nodes(
+		linker->search, point,
+		extra + (by_product ? IP_WALK_WIDTH : WALK_WIDTH),
+		extra + (by_product ? IP_WALK_WIDTH : LEAF_NODES), nodes, scores);
+
+	add_to_leaf(linker->store, leaf, nodes, found);
+	return found > 0 ? scores[found - 1] : 0;
+}
+
+/* Returns how many of the leaf's nodes are exits. */
 static int
 find_leaf(const Linker *linker, const float *point, Leaf *leaf)
 {
-	bool by_product = annk_metrics[linker->store->meta.metric].by_product;
-	uint32 nodes[LEAF_NODES];
-	float scores[LEAF_NODES];
-	int found = annk_nearest_nodes(
-		linker->search, point, by_product ? IP_WALK_WIDTH : WALK_WIDTH,
-		by_product ? IP_WALK_WIDTH : LEAF_NODES, nodes, scores);
+	uint32 edges[ANNK_MAX_DEGREE];
+	int count = 0;
+	float farthest;
 
 	leaf->count = 0;
-	add_to_leaf(linker->store, leaf, nodes, found);
-	if (by_product)
+	farthest = add_from_walk(linker, point, 0, leaf);
+	if (annk_metrics[linker->store->meta.metric].by_product)
+	{
 		add_from_lists(linker, point, leaf);
-	else if (found > 0)
-		return add_exits(linker, scores[found - 1], leaf);
+		return 0;
+	}
+
+	for (int i = 0; i < leaf->count && count == 0; i++)
+		count = annk_read_edges(linker->store, leaf->nodes[i], edges);
+	if (count > 0)
+		return add_exits(linker, edges, count, farthest, leaf);
+
+	/* Rows that arrived with this one fill the leaf, so look beyond them. */
+	add_from_walk(linker, point, ANNK_PENDING_CAPACITY, leaf);
 	return 0;
 }
 
