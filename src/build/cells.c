@@ -19,6 +19,7 @@
 #include "build/points.h"
 #include "common/summary.h"
 #include "kernels/kernels.h"
+#include "quantize/cylinder.h"
 
 /*
  * The rows that a new cell aims for, which leaves it space for inserts.
@@ -138,7 +139,7 @@ summarise_sample(const Cluster *cluster, AnnkArena arena)
 							   : summarise_list(cluster, points, count, arena);
 }
 
-/* Writes the next cell and its centre, for which "centre" is a buffer. */
+/* Writes the next cell, its centre and its bound.  "centre" is a buffer. */
 static void
 write_cell(Cluster *cluster, uint32 first_node, float *const *points, int count,
 		   float *centre)
@@ -149,11 +150,16 @@ write_cell(Cluster *cluster, uint32 first_node, float *const *points, int count,
 				cluster->cutting->first_cells[cluster->end_sibling];
 	AnnkBuildCell cell = {cluster->list, last ? ANNK_NONE : cluster->next_cell,
 						  first_node, count};
+	AnnkAxis axis = {build->space.width, centre, 0};
+	PGAlignedBlock bound;
 
 	annk_spool_write(build->cells, number, 1, &cell);
 	annk_mean_point((const float *const *) points, count, build->space.width,
 					centre);
 	annk_spool_write(build->records[ANNK_CELL_CENTRES], number, 1, centre);
+	annk_cylinder_fit((AnnkCylinder *) bound.data, &axis, centre,
+					  (const float *const *) points, count);
+	annk_spool_write(build->records[ANNK_CELL_BOUNDS], number, 1, bound.data);
 }
 
 static void
@@ -402,6 +408,7 @@ create_spools(AnnkBuild *build)
 	if (annk_metrics[build->space.metric].by_product)
 		create_records(build, ANNK_SKETCHES, meta->lists);
 	create_records(build, ANNK_CELL_CENTRES, meta->cells);
+	create_records(build, ANNK_CELL_BOUNDS, meta->cells);
 	create_records(build, ANNK_CODES, build->placed_count);
 }
 
@@ -417,6 +424,7 @@ open_first_list(const AnnkBuild *build)
 
 	annk_spool_write(build->cells, 0, 1, &(AnnkBuildCell){0, ANNK_NONE, 0, 0});
 	annk_spool_write(build->records[ANNK_CELL_CENTRES], 0, 1, zeros);
+	annk_spool_write(build->records[ANNK_CELL_BOUNDS], 0, 1, zeros);
 	annk_spool_write(build->records[ANNK_LISTS], 0, 1, zeros);
 	pfree(zeros);
 }

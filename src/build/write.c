@@ -184,8 +184,8 @@ annk_build_write_untrained(AnnkBuild *build)
 }
 
 /*
- * Writes one chain of unlisted rows.  They have no codes or cell centres, but
- * those arrays are indexed by node and cell, so "zeros" fills their places.
+ * Writes one chain of unlisted rows.  They have no codes, centres or bounds,
+ * but those arrays are indexed by node and cell, so "zeros" fills their places.
  */
 static void
 write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
@@ -213,7 +213,10 @@ write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
 
 		append_cell(build, &run, tids);
 		if (annk_meta_is_trained(meta))
+		{
 			annk_loader_append(build->loader, ANNK_CELL_CENTRES, zeros, 1);
+			annk_loader_append(build->loader, ANNK_CELL_BOUNDS, zeros, 1);
+		}
 		for (uint32 i = 0; outliers && i < count; i++)
 		{
 			append_edgeless_link(build, tids[i], ANNK_NODE_OUTLIER);

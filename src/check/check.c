@@ -99,6 +99,7 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 	annk_check_cells(&check);
 	annk_check_nodes(&check);
 	annk_sorter_end(check.members);
+	annk_check_bounds(&check);
 	if (against_heap)
 	{
 		annk_check_heap(&check, table);

@@ -102,6 +102,7 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 		case ANNK_CODES:
 			return is_trained ? meta->nodes : 0;
 		case ANNK_CELL_CENTRES:
+		case ANNK_CELL_BOUNDS:
 			return is_trained ? meta->cells : 0;
 		case ANNK_SKETCHES:
 			return annk_metrics[meta->metric].by_product ? meta->lists : 0;
@@ -113,7 +114,6 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 			return meta->queries;
 		case ANNK_LOCAL_ORIGINS:
 			return meta->origins;
-		case ANNK_CELL_BOUNDS:
 		case ANNK_ARRAYS:
 			break;
 	}

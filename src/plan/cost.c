@@ -364,7 +364,8 @@ approximate_microseconds(const AnnkCosting *costing,
 static double
 exact_scan_microseconds(const AnnkCosting *costing, double open, double rows)
 {
-	return annk_exact_scan_microseconds(&costing->meta, open, rows) +
+	return annk_exact_scan_microseconds(&costing->meta, costing->shares.skipped,
+										open, rows) +
 		   (costing->ordered ? sort_microseconds(rows, rows) : 0) +
 		   fetch_microseconds(costing, rows);
 }
@@ -448,7 +449,7 @@ annk_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 						   index->rel->baserestrictinfo,
 						   .limit = {.rows = ANNK_ROWS_ALL},
 						   .ordered = path->indexorderbys != NIL,
-						   .shares = {1, 1}};
+						   .shares = {1, 1, 0}};
 	AnnkLimitExprs exprs = {0};
 	double first = 0;
 

@@ -25,7 +25,7 @@ typedef struct AnnkCosting
 	bool parameterized;      /* the bound is a join clause */
 	bool skips_nearest;      /* there is an inner bound */
 	bool filters_measure;    /* a bound runs as a filter too */
-	AnnkRadiusShares shares; /* both 1 if the radius is not to count */
+	AnnkRadiusShares shares; /* {1, 1, 0} if the radius is not to count */
 
 	/* annk_costing_prepare() sets the rest. */
 	AnnkMeta meta;

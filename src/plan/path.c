@@ -252,7 +252,7 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 						   list_copy(rel->baserestrictinfo),
 						   .ordered = request.order != NULL,
 						   .parameterized = request.params != NULL,
-						   .shares = {1, 1}};
+						   .shares = {1, 1, 0}};
 	List *extra_clauses = clauses_for_subplans(root, rel);
 	AnnkPrefilterCost prefilter;
 

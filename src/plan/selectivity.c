@@ -49,7 +49,7 @@ annk_estimate_bound(PlannerInfo *root, IndexOptInfo *index,
 									exprType((Node *) bound->threshold));
 
 	if (radius == INFINITY)
-		shares = (AnnkRadiusShares){1, 1};
+		shares = (AnnkRadiusShares){1, 1, 0};
 	else if (!isfinite(radius) || index->rel->rows < MIN_ROWS_TO_SAMPLE ||
 			 !annk_user_sees_every_row(relation->rd_index->indrelid) ||
 			 !annk_estimate_radius(
@@ -62,6 +62,7 @@ annk_estimate_bound(PlannerInfo *root, IndexOptInfo *index,
 		annk_store_open(&store, relation);
 		shares.within = DEFAULT_RANGE_INEQ_SEL;
 		shares.open = Max(shares.within, annk_usual_open_share(&store.meta));
+		shares.skipped = 0;
 	}
 	index_close(relation, NoLock);
 	return shares;

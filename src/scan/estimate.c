@@ -13,6 +13,7 @@
 #include "common/column.h"
 #include "quantize/bound.h"
 #include "scan/estimate.h"
+#include "scan/open_cells.h"
 #include "search/walk.h"
 #include "store/unpinned.h"
 
@@ -24,6 +25,8 @@
 
 /* Times in microseconds, on the scale of search/effort.c.  Guesses. */
 #define SCAN_START 40.0
+#define PER_CELL 0.04
+#define PER_CELL_DIMENSION 0.0004
 #define PER_CODE 0.008
 #define PER_CODE_BYTE 0.0001
 #define PER_OPEN_ROW 0.06
@@ -166,7 +169,8 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 
 	annk_bound_init(&bound, space.metric, space.dims, vector, &probe);
 	annk_bound_set_radius(&bound, radius);
-	shares->open = sample_open_share(store, &bound);
+	shares->skipped = annk_skipped_cell_share(store, &bound);
+	shares->open = Min(sample_open_share(store, &bound), 1 - shares->skipped);
 	shares->open = Max(shares->open, shares->within);
 	return true;
 }
@@ -206,14 +210,17 @@ annk_usual_open_share(const AnnkMeta *meta)
 }
 
 double
-annk_exact_scan_microseconds(const AnnkMeta *meta, double open_share,
-							 double rows)
+annk_exact_scan_microseconds(const AnnkMeta *meta, double skipped_share,
+							 double open_share, double rows)
 {
 	double code_bytes =
 		annk_code_bytes(annk_space_width(meta->dims), meta->code_bits);
 	double vector_bytes = meta->dims * meta->element_bytes;
+	double bounds = annk_meta_has_cell_bounds(meta) ? meta->cells : 0;
 
-	return SCAN_START + meta->nodes * (PER_CODE + code_bytes * PER_CODE_BYTE) +
+	return SCAN_START + bounds * (PER_CELL + meta->dims * PER_CELL_DIMENSION) +
+		   meta->nodes * (1 - skipped_share) *
+			   (PER_CODE + code_bytes * PER_CODE_BYTE) +
 		   meta->nodes * open_share *
 			   (PER_OPEN_ROW + vector_bytes * PER_OPEN_BYTE) +
 		   rows * (PER_RETURNED_ROW + vector_bytes * PER_RETURNED_BYTE);

@@ -10,8 +10,9 @@
 /* Shares of an index's rows, from 0 to 1. */
 typedef struct AnnkRadiusShares
 {
-	double within; /* lie within the radius */
-	double open;   /* have codes that cannot prove them outside it */
+	double within;  /* lie within the radius */
+	double open;    /* have codes that cannot prove them outside it */
+	double skipped; /* are in cells whose bounds spare reading their codes */
 } AnnkRadiusShares;
 
 /* AnnkRadiusShares.open where there is no estimate, as for the k nearest. */
@@ -32,9 +33,11 @@ extern bool annk_estimate_radius(Relation index, NullableDatum query,
 
 /*
  * Roughly how long an exact scan takes to its end, heap and sorting apart, if
- * codes leave "open_share" of the rows open and "rows" are returned.
+ * it skips "skipped_share" of the rows by their cells, codes leave "open_share"
+ * of them open, and "rows" are returned.
  */
 extern double annk_exact_scan_microseconds(const AnnkMeta *meta,
+										   double skipped_share,
 										   double open_share, double rows);
 
 #endif /* ANNK_SCAN_ESTIMATE_H */

@@ -2,9 +2,10 @@
  * exact.c
  *	  The exact scan: every row of an index within a radius, nearest first.
  *
- * A *pass* runs over the outliers and then all the nodes in order, and measures
- * the rows that range.c cannot prove to be outside the pass's radius.  An
- * unordered scan is one pass, which returns the rows as it meets them.
+ * A *pass* runs over the outliers and then the nodes in order, skipping those
+ * of the cells that lie outside its radius.  It measures the rows that range.c
+ * cannot prove to be outside too.  An unordered scan is one pass, which returns
+ * the rows as it meets them.
  *
  * An ordered scan sorts them.  The smaller the radius, the faster the pass, so
  * it keeps only a few times the rows expected, and shrinks its radius to the
@@ -97,6 +98,7 @@ static void
 start_pass(AnnkExactScan *exact, double radius)
 {
 	set_radius(exact, radius);
+	annk_range_choose_cells(&exact->range);
 	exact->outliers = annk_range_outliers(&exact->range);
 	exact->next_node = 0;
 	exact->next_open = exact->range.count = 0;
@@ -108,8 +110,12 @@ next_batch(AnnkExactScan *exact)
 {
 	AnnkStore *store = exact->spec.store;
 	AnnkRange *range = &exact->range;
-	uint32 count =
-		Min(exact->end_node - exact->next_node, annk_range_run_length(range));
+	uint32 length = annk_range_run_length(range);
+	uint32 first =
+		annk_range_next_node(range, exact->next_node, exact->end_node);
+
+	/* Runs end at multiples of their length, and so where pages do. */
+	uint32 count = Min(exact->end_node - first, length - first % length);
 
 	CHECK_FOR_INTERRUPTS();
 
@@ -122,8 +128,8 @@ next_batch(AnnkExactScan *exact)
 		annk_range_test_outliers(range, &exact->cell);
 	else if (count > 0)
 	{
-		annk_range_test_run(range, exact->next_node, count);
-		exact->next_node += count;
+		annk_range_test_run(range, first, count);
+		exact->next_node = first + count;
 	}
 	else
 		return false;

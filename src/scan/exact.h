@@ -3,7 +3,7 @@
  *	  The exact scan: every row of an index within a radius, nearest first.
  *
  * This is what makes a search complete.  It relies on the nodes and the chains
- * of unlisted rows, and on no list, cell or edge.
+ * of unlisted rows, and on the cells' bounds to skip some of the nodes.
  */
 #ifndef ANNK_SCAN_EXACT_H
 #define ANNK_SCAN_EXACT_H
@@ -35,7 +35,7 @@ typedef struct AnnkExactScanSpec
 
 typedef struct AnnkExactScan AnnkExactScan;
 
-/* Lives in the current memory context.  Reads no row yet. */
+/* Lives in the current memory context.  Reads no vector yet. */
 extern AnnkExactScan *annk_exact_scan_begin(const AnnkExactScanSpec *spec);
 
 /*

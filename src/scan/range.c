@@ -15,6 +15,7 @@
 #include "postgres.h"
 
 #include "base/arena.h"
+#include "scan/open_cells.h"
 #include "scan/range.h"
 #include "search/walk.h"
 #include "store/layout.h"
@@ -34,6 +35,12 @@
  * to a third off a sweep of codes that are not in the CPU's cache.
  */
 #define CODES_PER_STEP 16
+
+/*
+ * Up to this share of a page's codes are copied out to be tested.  If more are
+ * wanted, it is quicker to test them all in place.  A guess.
+ */
+#define MAX_GATHERED_SHARE 0.6
 
 /* The one page of an array that is locked, if any, as ascending records are
  * read. */
@@ -114,6 +121,23 @@ annk_range_outliers(const AnnkRange *range)
 													   : ANNK_NONE);
 }
 
+void
+annk_range_choose_cells(AnnkRange *range)
+{
+	if (range->chosen != NULL)
+		pfree(range->chosen);
+	range->chosen = annk_nodes_of_open_cells(range->store, &range->bound);
+	if (range->chosen != NULL && range->gathered == NULL)
+		range->gathered = palloc(ANNK_PAGE_BYTES);
+}
+
+uint32
+annk_range_next_node(const AnnkRange *range, uint32 node, uint32 end)
+{
+	return range->chosen != NULL ? annk_next_node_in(range->chosen, node, end)
+								 : node;
+}
+
 uint32
 annk_range_run_length(const AnnkRange *range)
 {
@@ -167,6 +191,54 @@ test_code_page(AnnkRange *range, uint32 first, uint32 count)
 			step, range->nodes + range->count);
 	}
 	UnlockReleaseBuffer(buffer);
+	range->codes_tested += count;
+}
+
+/* The same for a few ascending nodes that share a page of codes. */
+static void
+test_gathered_codes(AnnkRange *range, const uint32 *nodes, uint32 count)
+{
+	Size code_bytes = range->store->layout[ANNK_CODES].record_bytes;
+	uint32 *open = range->nodes + range->count;
+	Buffer buffer;
+	const char *codes =
+		annk_lock_record(range->store, ANNK_CODES, nodes[0], &buffer);
+	int open_count;
+
+	for (uint32 i = 0; i < count; i++)
+		memcpy(range->gathered + i * code_bytes,
+			   codes + (nodes[i] - nodes[0]) * code_bytes, code_bytes);
+	UnlockReleaseBuffer(buffer);
+
+	open_count = annk_bound_test_codes(
+		&range->bound, (const AnnkCode *) range->gathered, 0, count, open);
+	for (int i = 0; i < open_count; i++)
+		open[i] = nodes[open[i]];
+	range->count += open_count;
+	range->codes_tested += count;
+}
+
+/* Like test_code_page(), but may leave out the nodes that are not chosen. */
+static void
+test_chosen_codes(AnnkRange *range, uint32 first, uint32 count)
+{
+	uint32 end = first + count;
+	uint32 nodes[ANNK_RANGE_BATCH];
+	uint32 chosen = 0;
+
+	for (uint32 node = first; node < end; node++)
+	{
+		nodes[chosen] = node;
+		chosen += range->chosen[node / 64] >> node % 64 & 1;
+	}
+	if (chosen == 0)
+		return;
+
+	count = nodes[chosen - 1] - nodes[0] + 1;
+	if (chosen > MAX_GATHERED_SHARE * count)
+		test_code_page(range, nodes[0], count);
+	else
+		test_gathered_codes(range, nodes, chosen);
 }
 
 /* Starts the batch with those nodes of the run that their codes leave open. */
@@ -174,13 +246,15 @@ static void
 test_codes(AnnkRange *range, uint32 first, uint32 end)
 {
 	range->count = 0;
-	range->codes_tested += end - first;
 	while (first < end)
 	{
 		uint32 count =
 			annk_records_on_page(range->store, ANNK_CODES, first, end);
 
-		test_code_page(range, first, count);
+		if (range->chosen != NULL)
+			test_chosen_codes(range, first, count);
+		else
+			test_code_page(range, first, count);
 		first += count;
 	}
 }

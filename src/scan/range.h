@@ -24,6 +24,9 @@ typedef struct AnnkRange
 	AnnkProbe probe;
 	AnnkBound bound; /* the caller sets its radius, at any time */
 	float *floats;   /* room for one vector */
+	uint64
+		*chosen; /* if not NULL, a bitmap of the only nodes to test in runs */
+	char *gathered; /* room for a page of codes, once there is a bitmap */
 
 	/* The rows that the last call left open. */
 	int count;
@@ -42,6 +45,17 @@ extern void annk_range_init(AnnkRange *range, AnnkStore *store,
 							const AnnkMeasure *measure,
 							const AnnkNodeSet *known,
 							const AnnkTidSet *matches);
+
+/*
+ * Narrows later runs to the nodes of the cells that the present radius leaves
+ * open, where that is possible and worth while.  Call it again before the
+ * radius grows.
+ */
+extern void annk_range_choose_cells(AnnkRange *range);
+
+/* The first node from "node" on that a run would test, or else "end". */
+extern uint32 annk_range_next_node(const AnnkRange *range, uint32 node,
+								   uint32 end);
 
 /* The length of run, in nodes, that is tested fastest. */
 extern uint32 annk_range_run_length(const AnnkRange *range);

@@ -88,6 +88,14 @@ annk_edit_cell(AnnkEdit *edit, uint32 number)
 	return cell;
 }
 
+void
+annk_reserve_cell_summaries(AnnkStore *store, uint32 count)
+{
+	annk_reserve_records(store, ANNK_CELL_CENTRES, count);
+	if (annk_meta_has_array(&store->meta, ANNK_CELL_BOUNDS))
+		annk_reserve_records(store, ANNK_CELL_BOUNDS, count);
+}
+
 uint32
 annk_edit_begin_new_cell(AnnkEdit *edit, AnnkStore *store)
 {
@@ -100,7 +108,7 @@ annk_edit_begin_new_cell(AnnkEdit *edit, AnnkStore *store)
 		{
 			annk_reserve_records(store, ANNK_CELLS, ++reserved);
 			if (annk_meta_is_trained(&store->meta))
-				annk_reserve_records(store, ANNK_CELL_CENTRES, reserved);
+				annk_reserve_cell_summaries(store, reserved);
 		}
 
 		annk_edit_begin(edit, store);
@@ -245,9 +253,36 @@ annk_set_cell_summarised(AnnkStore *store, uint32 number, uint32 summarised)
 	annk_edit_commit(&edit);
 }
 
+/* Measures points against the axis of a cell's bound. */
+static AnnkExtent
+extent_about(const AnnkStore *store, const AnnkCylinder *bound,
+			 const float *const *points, int count)
+{
+	int width = annk_space_width(store->meta.dims);
+	AnnkAxis axis = {width, palloc(width * sizeof(float)), 0};
+	AnnkExtent extent = annk_empty_extent;
+
+	annk_axis_decode(&axis, bound);
+	annk_extent_add_points(&extent, &axis, points, count);
+	pfree(axis.components);
+	return extent;
+}
+
+/*
+ * Widens a cell's bound for rows that the same edit is about to add.  That of
+ * an empty cell may be left from an earlier use, and so starts afresh.
+ */
+static void
+widen_bound(AnnkCylinder *bound, const AnnkCell *cell, AnnkExtent extent)
+{
+	if (cell->count == 0)
+		bound->extent = annk_empty_extent;
+	annk_extent_add(&bound->extent, &extent);
+}
+
 AnnkCellAddResult
 annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
-					  AnnkCellHeader *header)
+					  const float *point, AnnkCellHeader *header)
 {
 	AnnkEdit edit;
 	AnnkCell *cell;
@@ -267,6 +302,13 @@ annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 	link = annk_edit_record(&edit, ANNK_LINKS, node);
 	if (link->state == ANNK_NODE_UNLINKED)
 	{
+		if (annk_meta_has_cell_bounds(&store->meta))
+		{
+			AnnkCylinder *bound =
+				annk_edit_record(&edit, ANNK_CELL_BOUNDS, number);
+
+			widen_bound(bound, cell, extent_about(store, bound, &point, 1));
+		}
 		link->state = ANNK_NODE_LINKED;
 		annk_cell_append(cell, node, &link->tid);
 	}
@@ -324,19 +366,58 @@ extract_entries(AnnkCell *cell, const AnnkCell *chosen, AnnkCell *target)
 
 uint32
 annk_move_entries(AnnkStore *store, uint32 from, uint32 to,
-				  const AnnkCell *chosen)
+				  const AnnkCell *chosen, const float *const *points)
 {
+	bool has_bounds = annk_meta_has_cell_bounds(&store->meta);
+	AnnkExtent extent = annk_empty_extent;
 	AnnkEdit edit;
 	AnnkCell *source;
+	AnnkCell *target;
 	uint32 moved;
+
+	/* Only the caller can change the axis, so this need not hold up others. */
+	if (has_bounds)
+	{
+		AnnkCylinder *bound =
+			palloc(store->layout[ANNK_CELL_BOUNDS].record_bytes);
+
+		annk_read_records(store, ANNK_CELL_BOUNDS, to, 1, bound);
+		extent = extent_about(store, bound, points, chosen->count);
+		pfree(bound);
+	}
 
 	annk_edit_begin(&edit, store);
 	annk_edit_meta(&edit)->moves++;
 	annk_edit_cell(&edit, Min(from, to));
 	source = annk_edit_cell(&edit, from);
-	moved = extract_entries(source, chosen, annk_edit_cell(&edit, to));
+	target = annk_edit_cell(&edit, to);
+	if (has_bounds)
+		widen_bound(annk_edit_record(&edit, ANNK_CELL_BOUNDS, to), target,
+					extent);
+	moved = extract_entries(source, chosen, target);
 	annk_edit_commit(&edit);
 	return moved;
+}
+
+int
+annk_replace_cell_bound(AnnkStore *store, uint32 number,
+						const AnnkCylinder *bound, const uint32 *covered,
+						int covered_count, uint32 *others)
+{
+	AnnkEdit edit;
+	const AnnkCell *cell;
+	int count = 0;
+
+	annk_edit_begin(&edit, store);
+	cell = annk_edit_cell(&edit, number);
+	for (uint32 i = 0; i < cell->count; i++)
+		if (!annk_nodes_contain(covered, covered_count, cell->nodes[i]))
+			others[count++] = cell->nodes[i];
+	if (count == 0)
+		memcpy(annk_edit_record(&edit, ANNK_CELL_BOUNDS, number), bound,
+			   store->layout[ANNK_CELL_BOUNDS].record_bytes);
+	annk_edit_commit(&edit);
+	return count;
 }
 
 void

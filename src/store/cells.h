@@ -3,12 +3,13 @@
  *	  Changing cells, and the chains that they make up.
  *
  * Each function that changes something is one edit, which leaves a valid index.
- * Those that change a list's chain, or move entries, are for the holder of the
- * reorganising lock alone.
+ * Those that change a list's chain, move entries or replace a bound are for the
+ * holder of the reorganising lock alone.
  */
 #ifndef ANNK_STORE_CELLS_H
 #define ANNK_STORE_CELLS_H
 
+#include "quantize/cylinder.h"
 #include "store/edit.h"
 
 /* A cell without its entries. */
@@ -54,6 +55,9 @@ extern void annk_read_cell_headers(AnnkStore *store, uint32 list,
 /* Adds a cell to the edit, and checks that its count is within capacity. */
 extern AnnkCell *annk_edit_cell(AnnkEdit *edit, uint32 number);
 
+/* Adds the pages that a trained index needs beside those of "count" cells. */
+extern void annk_reserve_cell_summaries(AnnkStore *store, uint32 count);
+
 /*
  * Begins an edit of the metapage and takes a cell in it, which is returned.
  * The caller goes on to annk_edit_new_cell().
@@ -81,16 +85,32 @@ extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
 									 uint32 summarised);
 
 /*
- * Makes an UNLINKED node a LINKED member of the cell, and fills in *header.
- * This needs no lock, as it checks that the cell is still in the list.
+ * Makes an UNLINKED node a LINKED member of the cell, widens the cell's bound
+ * to hold its point, and fills in *header.  This needs no lock, as it checks
+ * that the cell is still in the list.
  */
 extern AnnkCellAddResult annk_add_node_to_cell(AnnkStore *store, uint32 list,
 											   uint32 number, uint32 node,
+											   const float *point,
 											   AnnkCellHeader *header);
 
-/* Moves as many of the entries of "chosen" as fit, and returns how many. */
+/*
+ * Moves as many of the entries of "chosen" as fit, and returns how many.
+ * "points" are theirs, for the target's bound; format 1 does not read them.
+ */
 extern uint32 annk_move_entries(AnnkStore *store, uint32 from, uint32 to,
-								const AnnkCell *chosen);
+								const AnnkCell *chosen,
+								const float *const *points);
+
+/*
+ * Replaces a cell's bound by one that holds the points of the nodes in
+ * "covered".  If the cell has others by now, it changes nothing
+ * and puts them in "others".  Returns how many of those there are.
+ */
+extern int annk_replace_cell_bound(AnnkStore *store, uint32 number,
+								   const AnnkCylinder *bound,
+								   const uint32 *covered, int covered_count,
+								   uint32 *others);
 
 /* Removes those entries of "chosen" that the cell still has. */
 extern void annk_remove_entries(AnnkStore *store, uint32 number,

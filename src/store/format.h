@@ -44,7 +44,7 @@ typedef enum AnnkArray
 	ANNK_ORIGIN,       /* one record, packed: AnnkSpace.origin */
 
 	/* An index of format 1 has no pages of these. */
-	ANNK_CELL_BOUNDS,   /* by cell: AnnkCellBound */
+	ANNK_CELL_BOUNDS,   /* by cell: AnnkCylinder */
 	ANNK_QUERIES,       /* packed: a stored query, of "dims" floats */
 	ANNK_LOCAL_ORIGINS, /* packed: a point */
 	ANNK_ARRAYS
@@ -150,17 +150,6 @@ annk_cell_is_in_list(const AnnkCell *cell)
 {
 	return cell->list < ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_KINDS - 1);
 }
-
-/*
- * A shell that holds the points of all of a cell's rows.  It is followed by an
- * AnnkCode, whose decoded point is the shell's centre.
- */
-typedef struct AnnkCellBound
-{
-	uint32 version; /* changes with the centre */
-	float inner;    /* no point is nearer to the centre */
-	float outer;    /* nor further; may be infinite */
-} AnnkCellBound;
 
 /* Followed by the AnnkCode of the list's centre. */
 typedef struct AnnkList
@@ -368,6 +357,14 @@ static inline bool
 annk_meta_has_array(const AnnkMeta *meta, AnnkArray array)
 {
 	return meta->version >= 2 || array < ANNK_CELL_BOUNDS;
+}
+
+/* Does each cell of a list have a cylinder that holds its rows' points? */
+static inline bool
+annk_meta_has_cell_bounds(const AnnkMeta *meta)
+{
+	return annk_meta_is_trained(meta) &&
+		   annk_meta_has_array(meta, ANNK_CELL_BOUNDS);
 }
 
 StaticAssertDecl(BLCKSZ >= 8192, "annk needs blocks of 8 kB or more");

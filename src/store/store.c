@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 
+#include "quantize/cylinder.h"
 #include "route/optimist.h"
 #include "store/layout.h"
 #include "store/page.h"
@@ -46,7 +47,7 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_SKETCHES] = packed(annk_sketch_bytes(width, meta->sketch_rank));
 	layout[ANNK_HASHES] = whole(sizeof(AnnkHashEntry));
 	layout[ANNK_ORIGIN] = packed(meta->dims * sizeof(float));
-	layout[ANNK_CELL_BOUNDS] = whole(sizeof(AnnkCellBound) + code_bytes);
+	layout[ANNK_CELL_BOUNDS] = whole(annk_cylinder_bytes(width));
 	layout[ANNK_QUERIES] = packed(meta->dims * sizeof(float));
 	layout[ANNK_LOCAL_ORIGINS] = packed(width * sizeof(float));
 }

@@ -25,6 +25,9 @@
 #define LEAST_SAMPLE 256
 #define MOST_SAMPLE 1024
 
+/* More would leave a busy cell's bound loose less often.  A guess. */
+#define REFIT_ATTEMPTS 4
+
 float *
 annk_read_centre(AnnkWriter *writer, AnnkArray array, uint32 number)
 {
@@ -118,9 +121,43 @@ annk_write_list_summary(AnnkWriter *writer, uint32 list,
 	annk_edit_commit(&edit);
 }
 
+/*
+ * Gives a cell a bound that is tight again, about the axis through its new
+ * centre.  Rows may enter the cell meanwhile, and are then measured too.  If
+ * they keep coming the old bound stays, which holds them all.
+ *
+ * VACUUM frees no node while a step that saw it in a cell is in progress, so
+ * the same number means the same point.
+ */
+static void
+refit_bound(AnnkWriter *writer, uint32 cell, const float *centre,
+			const uint32 *nodes, const float *const *points, int count)
+{
+	AnnkStore *store = &writer->store;
+	AnnkCylinder *bound = palloc(store->layout[ANNK_CELL_BOUNDS].record_bytes);
+	AnnkAxis axis = {writer->space.width, annk_alloc_points(writer, 1), 0};
+	uint32 covered[(REFIT_ATTEMPTS + 1) * ANNK_CELL_CAPACITY];
+
+	Assert(count <= ANNK_CELL_CAPACITY);
+	annk_cylinder_fit(bound, &axis, centre, points, count);
+	memcpy(covered, nodes, count * sizeof(uint32));
+	for (int attempt = 0; attempt < REFIT_ATTEMPTS; attempt++)
+	{
+		uint32 *others = covered + count;
+		int added =
+			annk_replace_cell_bound(store, cell, bound, covered, count, others);
+
+		if (added == 0)
+			break;
+		annk_extent_add_points(&bound->extent, &axis,
+							   annk_read_points(writer, others, added), added);
+		count += added;
+	}
+}
+
 void
-annk_write_cell_centre(AnnkWriter *writer, uint32 cell,
-					   const float *const *points, int count)
+annk_write_cell_summary(AnnkWriter *writer, uint32 cell, const uint32 *nodes,
+						const float *const *points, int count)
 {
 	float *centre;
 
@@ -130,5 +167,7 @@ annk_write_cell_centre(AnnkWriter *writer, uint32 cell,
 	centre = annk_alloc_points(writer, 1);
 	annk_mean(points, count, writer->space.width, centre);
 	annk_write_records(&writer->store, ANNK_CELL_CENTRES, cell, 1, centre);
+	if (annk_meta_has_cell_bounds(&writer->store.meta))
+		refit_bound(writer, cell, centre, nodes, points, count);
 	annk_set_cell_summarised(&writer->store, cell, count);
 }

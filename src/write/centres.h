@@ -31,8 +31,12 @@ extern void annk_write_list_summary(AnnkWriter *writer, uint32 list,
 									const float *const *points, int count,
 									uint32 rows);
 
-/* The same for a cell, by all of its points.  With none, does nothing. */
-extern void annk_write_cell_centre(AnnkWriter *writer, uint32 cell,
-								   const float *const *points, int count);
+/*
+ * Writes a cell's centre and bound, from the nodes that it has or is about to
+ * get, and their points.  With none, does nothing.
+ */
+extern void annk_write_cell_summary(AnnkWriter *writer, uint32 cell,
+									const uint32 *nodes,
+									const float *const *points, int count);
 
 #endif /* ANNK_WRITE_CENTRES_H */

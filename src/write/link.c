@@ -39,7 +39,8 @@ try_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 	if (*cell == ANNK_NONE)
 		return ANNK_CELL_GONE;
 
-	result = annk_add_node_to_cell(&writer->store, *list, *cell, node, &header);
+	result = annk_add_node_to_cell(&writer->store, *list, *cell, node, point,
+								   &header);
 	if (result == ANNK_CELL_ADDED && annk_cell_needs_work(&header))
 		annk_work_queue_add(&writer->queue, *list);
 	return result;

@@ -60,7 +60,8 @@ annk_merge_cell(AnnkWriter *writer, const AnnkCellHeaders *headers,
 			return false;
 		annk_purge_cell(store, header->number, &cell);
 		annk_set_cell_summarised(store, sibling, 0);
-		annk_move_entries(store, header->number, sibling, &cell);
+		annk_move_entries(store, header->number, sibling, &cell,
+						  annk_read_points(writer, cell.nodes, cell.count));
 	}
 
 	/* If a row has come in meanwhile, the cell stays for the next step. */

@@ -104,11 +104,13 @@ move_to_cell(Reassignment *work, const uint32 *cells, uint32 list,
 {
 	AnnkWriter *writer = work->writer;
 	AnnkCell moving;
+	const float *points[ANNK_CELL_CAPACITY];
 
 	moving.count = 0;
 	for (uint32 i = 0; i < work->cell.count; i++)
 		if (cells[i] == target->number)
 		{
+			points[moving.count] = work->points[i];
 			annk_cell_append(&moving, work->cell.nodes[i], &work->cell.tids[i]);
 			work->moved[i] = true;
 		}
@@ -116,12 +118,12 @@ move_to_cell(Reassignment *work, const uint32 *cells, uint32 list,
 		return;
 
 	/* What does not fit at the second attempt is as well left where it is. */
-	if (annk_move_entries(&writer->store, work->number, target->number,
-						  &moving) < moving.count)
+	if (annk_move_entries(&writer->store, work->number, target->number, &moving,
+						  points) < moving.count)
 	{
 		annk_split_cell(writer, list, target->number);
-		annk_move_entries(&writer->store, work->number, target->number,
-						  &moving);
+		annk_move_entries(&writer->store, work->number, target->number, &moving,
+						  points);
 	}
 	annk_work_queue_add(&writer->queue, list);
 }
@@ -181,6 +183,9 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 
 	for (uint32 i = 0; i < cell->count; i++)
 		if (!work->moved[i])
+		{
+			cell->nodes[staying] = cell->nodes[i];
 			work->points[staying++] = work->points[i];
-	annk_write_cell_centre(writer, number, work->points, staying);
+		}
+	annk_write_cell_summary(writer, number, cell->nodes, work->points, staying);
 }

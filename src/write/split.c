@@ -94,14 +94,18 @@ annk_split_cell(AnnkWriter *writer, uint32 list, uint32 number)
 					   cell.count, false);
 		uint32 sibling = annk_add_cell(store, list);
 		AnnkCell moving = {.count = 0};
+		uint32 staying[ANNK_CELL_CAPACITY];
 
 		for (int i = 0; i < parts.leaving; i++)
 			annk_cell_append(&moving, cell.nodes[parts.order[i]],
 							 &cell.tids[parts.order[i]]);
-		annk_write_cell_centre(writer, sibling, parts.points, parts.leaving);
-		annk_move_entries(store, number, sibling, &moving);
-		annk_write_cell_centre(writer, number, parts.points + parts.leaving,
-							   parts.staying);
+		for (int i = 0; i < parts.staying; i++)
+			staying[i] = cell.nodes[parts.order[parts.leaving + i]];
+		annk_write_cell_summary(writer, sibling, moving.nodes, parts.points,
+								parts.leaving);
+		annk_move_entries(store, number, sibling, &moving, parts.points);
+		annk_write_cell_summary(writer, number, staying,
+								parts.points + parts.leaving, parts.staying);
 	}
 	annk_workspace_end(outer);
 }

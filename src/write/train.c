@@ -86,7 +86,7 @@ publish(AnnkWriter *writer, const uint32 *placed, int count)
 	AnnkList *list;
 	uint32 cell;
 
-	annk_reserve_records(store, ANNK_CELL_CENTRES, store->meta.cells + 1);
+	annk_reserve_cell_summaries(store, store->meta.cells + 1);
 
 	cell = annk_edit_begin_new_cell(&edit, store);
 	list = annk_edit_record(&edit, ANNK_LISTS, 0);

@@ -12,8 +12,8 @@ use Test::More;
 our @EXPORT = qw(create_model create_index verdict is_sound start_workload
   operator_of page_kind @PAGE_KINDS);
 
-# The arrays, in the order of AnnkArray.
-our @PAGE_KINDS = qw(list cell link code vector list_centre cell_centre sketch hash origin);
+# The arrays that every trained index has, in the order of AnnkArray.
+our @PAGE_KINDS = qw(list cell link code vector list_centre cell_centre sketch hash origin bound);
 
 sub operator_of
 {
@@ -63,7 +63,8 @@ sub create_model
 }
 
 # Creates index "items_v", and compare(query), which raises an error unless
-# full scans of it, with and without the custom scan, return the table's rows.
+# full scans of it, with and without the custom scan, return the table's rows,
+# and a narrow radius returns those within it.
 sub create_index
 {
 	my ($node, $metric, $options) = @_;
@@ -87,6 +88,21 @@ sub create_index
 			ASSERT pg_stat_get_xact_numscans('items_v'::regclass) > scans, 'the index was not used';
 			RETURN ids;
 		END \$\$;
+		CREATE OR REPLACE FUNCTION compare_radius(query real[]) RETURNS void STABLE LANGUAGE plpgsql
+		SET enable_seqscan = off SET jit = off AS \$\$
+		DECLARE
+			radius float8;
+			expected int8[];
+			found int8[];
+		BEGIN
+			WITH measured AS MATERIALIZED (SELECT id, v $operator query AS distance FROM items)
+			SELECT max(distance), array_agg(id ORDER BY id) INTO radius, expected
+			FROM (SELECT * FROM measured WHERE distance < 1e9
+				  ORDER BY distance FETCH FIRST 30 ROWS WITH TIES) nearest;
+			EXECUTE 'SELECT array_agg(id ORDER BY id) FROM items WHERE v $operator \$1 <= \$2'
+				INTO found USING query, radius;
+			ASSERT found IS NOT DISTINCT FROM expected, format('the radius held %s, not %s', found, expected);
+		END \$\$;
 		CREATE OR REPLACE FUNCTION compare(query real[]) RETURNS void STABLE LANGUAGE plpgsql AS \$\$
 		DECLARE
 			expected int8[] := ARRAY(SELECT id FROM items ORDER BY id);
@@ -101,6 +117,7 @@ sub create_index
 				ASSERT found = expected, format('the index gave %s rows for the table''s %s',
 												cardinality(found), cardinality(expected));
 			END LOOP;
+			PERFORM compare_radius(query);
 		END \$\$;
 	});
 	return;
@@ -139,6 +156,7 @@ my %SCRIPTS = (
 	],
 	vacuum => [ 3, 'VACUUM (INDEX_CLEANUP ON, SKIP_LOCKED) items' ],
 	maintain => [ 1, "SELECT annk_maintain('items_v')" ],
+	radius => [ 4, "SELECT compare_radius(near(last_value - :k * 10)) FROM ids" ],
 	read => [ 2, 'SELECT compare(near(:k * 50))' ]);
 
 # Starts pgbench on a seeded mix of all that can happen to the table, and

@@ -16,7 +16,7 @@ srand($ENV{ANNK_TEST_SEED} // 1);
 
 # Sizes and offsets from src/store/format.h, for an index of degree 8.
 use constant { BLOCK => 8192, HEADER => 24, LABEL => 8, CONTENTS => 8160 };
-use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512 };
+use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512, BOUND => 80 };
 use constant { FREE => 0, UNLINKED => 2, LINKED => 3, NONE => 0xFFFFFFFF, NAN => 0x7FC00000 };
 my %META = (
 	magic => 0, version => 4, dims => 20, code_bits => 22, nodes => 32, cells => 36, lists => 40,
@@ -261,6 +261,8 @@ my @cases = (
 	[ 'vector', qr/vector of node \d+ is not finite/, sub { put('vector', linked_node() * VECTOR, NAN) } ],
 	[ "list's centre", qr/centre of list/, sub { put('list_centre', some_list() * CENTRE, NAN) } ],
 	[ "cell's centre", qr/centre of cell/, sub { put('cell_centre', some_cell() * CENTRE, NAN) } ],
+	[ "cell's extent", qr/outside the bound of cell/, sub { put('bound', some_cell() * BOUND + 12, 0) } ],
+	[ "cell's axis", qr/outside the bound of cell/, sub { put('bound', some_cell() * BOUND + 16, '', 'a32') } ],
 	[ 'hash entry', qr/Hash entry 0/, sub { put('hash', 4, 1e6) } ],
 	[ 'origin', qr/origin is not finite/, sub { put('origin', 0, NAN) } ]);
 
@@ -308,7 +310,7 @@ is($node->psql('postgres', 'DROP INDEX copies.t1_v_idx; INSERT INTO copies.t1 VA
 # Overwrites a few bytes of a page, most often near the start of its contents.
 sub scramble
 {
-	my $kinds = [qw(meta meta meta root branch leaf list list cell cell link link code vector list_centre cell_centre hash origin)];
+	my $kinds = [qw(meta meta meta root branch leaf list list cell cell link link code vector list_centre cell_centre hash origin bound)];
 	my $block = block_of($kinds->[ rand @$kinds ]);
 	my $reach = (BLOCK - HEADER) * rand()**4;
 

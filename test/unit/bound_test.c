@@ -10,7 +10,7 @@
 
 #include "base/random.h"
 #include "kernels/kernels.h"
-#include "quantize/bound.h"
+#include "quantize/cylinder.h"
 #include "tap.h"
 
 #define LENGTH(array) ((int) (sizeof(array) / sizeof((array)[0])))
@@ -52,7 +52,9 @@ static float point[MAX_DIMS + 64];
 static float probe_point[MAX_DIMS + 64];
 static int8_t probe_levels[MAX_DIMS + 64];
 static float query[MAX_DIMS];
+static float scratch[MAX_DIMS + 64];
 static AnnkCode *code;
+static AnnkCylinder *cylinder;
 
 typedef struct Tally
 {
@@ -132,6 +134,25 @@ code_rules_out(const AnnkBound *bound)
 		   annk_bound_test_codes(bound, code, 0, 1, open) == 0;
 }
 
+/* Fits "cylinder" to "point" alone, and leaves its axis in "scratch". */
+static void
+fit_cylinder(int width, const float *centre)
+{
+	const float *points[] = {point};
+
+	annk_cylinder_fit(cylinder, &(AnnkAxis){width, scratch, 0}, centre, points,
+					  1);
+}
+
+static bool
+cylinder_rules_out(const AnnkBound *bound)
+{
+	uint32_t open[1];
+
+	return bound->by_codes &&
+		   annk_bound_test_cylinders(bound, cylinder, 0, 1, scratch, open) == 0;
+}
+
 /* In two parts, as for a vector that crosses the end of a page. */
 static bool
 vector_rules_out(const AnnkBound *bound, const float *row, int dims)
@@ -144,13 +165,15 @@ vector_rules_out(const AnnkBound *bound, const float *row, int dims)
 			annk_bound_rules_out(bound, &sums, row + cut, dims - cut));
 }
 
-/* Returns whether the row has a code, which is left in "code". */
+/* Returns whether the row has a code, which is left in "code" and "cylinder".
+ */
 static bool
 encode(const AnnkSpace *space, const float *row)
 {
 	if (annk_space_project_row(space, row, true, point) != ANNK_PLACED)
 		return false;
 	annk_code_encode(space, point, code);
+	fit_cylinder(space->width, point);
 	return true;
 }
 
@@ -182,8 +205,9 @@ test_pair(const AnnkSpace *space, const float *row, Tally *tally)
 			continue;
 		annk_bound_set_radius(&bound, radius);
 		tally->tests++;
-		tally->wrong += (coded && code_rules_out(&bound)) ||
-						vector_rules_out(&bound, row, space->dims);
+		tally->wrong +=
+			(coded && (code_rules_out(&bound) || cylinder_rules_out(&bound))) ||
+			vector_rules_out(&bound, row, space->dims);
 	}
 }
 
@@ -272,9 +296,52 @@ test_worst_queries(AnnkMetric metric, int bits)
 	   2 * ROWS);
 }
 
+/* A cylinder's bound is reached by a query in the plane of point and axis. */
+static void
+test_worst_queries_for_cylinders(AnnkMetric metric)
+{
+	AnnkSpace space = {.metric = metric,
+					   .dims = 128,
+					   .width = 128,
+					   .code_bits = 4,
+					   .seed = 5,
+					   .scale = 1,
+					   .origin = origin};
+	Tally tally = {0};
+	int tight = 0;
+
+	memset(origin, 0, sizeof(origin));
+	for (int trial = 0; trial < ROWS; trial++)
+	{
+		double along = (trial % 2 ? 1 : -1) * (0.05 + 0.02 * noise());
+		float row[128];
+		float rotated[128];
+		double own;
+		AnnkProbe probe;
+		AnnkBound bound;
+
+		for (int dim = 0; dim < 128; dim++)
+			row[dim] = (float) noise();
+		encode(&space, row);
+		for (int dim = 0; dim < 128; dim++)
+			rotated[dim] = (float) (point[dim] + along * scratch[dim]);
+		unrotate(&space, rotated, query);
+		test_pair(&space, row, &tally);
+
+		own = distance(&space, 0, row, query);
+		bound_for_query(&space, &probe, &bound);
+		annk_bound_set_radius(&bound, own - 0.1 * fabs(own));
+		tight += cylinder_rules_out(&bound);
+	}
+	ok(tally.wrong == 0 && tight == ROWS,
+	   "%s, %s, cylinders: worst queries give %d wrong, and %d of %d tight",
+	   annk_kernels->name, annk_metrics[metric].name, tally.wrong, tight, ROWS);
+}
+
 int
 main(void)
 {
+	cylinder = malloc(annk_cylinder_bytes(annk_space_width(MAX_DIMS)));
 	code = malloc(annk_code_bytes(annk_space_width(MAX_DIMS), 4));
 
 	for (int level = ANNK_SIMD_PORTABLE; level <= ANNK_SIMD_AVX512_VNNI;
@@ -287,6 +354,7 @@ main(void)
 		{
 			for (int bits = 1; bits <= 4; bits *= 2)
 				test_worst_queries(metric, bits);
+			test_worst_queries_for_cylinders(metric);
 			for (int i = 0; i < LENGTH(shapes); i++)
 			{
 				Tally tally = {0};
@@ -302,5 +370,6 @@ main(void)
 		}
 	}
 	free(code);
+	free(cylinder);
 	return done_testing();
 }

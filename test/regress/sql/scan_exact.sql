@@ -47,13 +47,13 @@ CREATE INDEX ON tight USING annk (v cosine_ops);
 CREATE INDEX ON tight USING annk (v ip_ops);
 SELECT * FROM check_metrics('tight', '{1, 2}');
 
--- A check for duplicates that finds none reads the codes and the outliers, and little else.
+-- A check for duplicates that finds none reads some codes and the outliers, and little else.
 SELECT EXISTS (SELECT FROM items WHERE v <-> vec(1000001, 24) < 0.01);
-SELECT codes_swept >= 5000, vectors_read < 40, page_visits < 5100 / 113 + 70 FROM annk_last_scan();
+SELECT codes_swept < 5000, vectors_read < 40, page_visits < 5100 / 113 + 70 FROM annk_last_scan();
 
 -- One that finds a duplicate stops there.
-SELECT EXISTS (SELECT FROM items WHERE v <-> vec(4502, 24) < 0.01);
-SELECT codes_swept < 5000 FROM annk_last_scan();
+SELECT EXISTS (SELECT FROM items WHERE v <-> vec(4502, 24) < 100);
+SELECT codes_swept < 1000 FROM annk_last_scan();
 
 -- The exact ten nearest rows take few vectors.
 SET annk.recall = 1;
