@@ -44,10 +44,12 @@
 #define MOST_FRESH (LONGEST_STRIDE * ANNK_MAX_DEGREE)
 
 /*
- * No walk stops before it has expanded this share of its k best nodes, which is
- * often enough to find the rest.  A guess.
+ * No walk stops before it has expanded this share of its k best nodes.  A
+ * third, which the calibrations of 0.1 assume, lost 7% of the neighbours of
+ * queries on a subject that "fashion" lacked.  Only easy sets stop so soon.
  */
-#define LEAST_WIDTH_SHARE (1.0f / 3)
+#define LEAST_WIDTH_SHARE 0.75f
+#define LEAST_WIDTH_SHARE_BY_GAP (1.0f / 3)
 
 /* The shape of the effort's factors; hardness.c says how they were fitted. */
 #define GAP_WEIGHT 5
@@ -215,9 +217,12 @@ frontier_rank(AnnkWalk *walk)
 static bool
 is_too_narrow(AnnkWalk *walk, Size k, Size rank)
 {
+	float share =
+		walk->judges_hardness ? LEAST_WIDTH_SHARE : LEAST_WIDTH_SHARE_BY_GAP;
+
 	/* Duplicates lead only to one another, so each must be expanded. */
 	return rank < k &&
-		   (rank < LEAST_WIDTH_SHARE * k ||
+		   (rank < share * k ||
 			walk->expanded[rank - 1] == annk_queue_score(&walk->frontier));
 }
 

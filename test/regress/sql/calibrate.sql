@@ -13,7 +13,7 @@ CREATE INDEX items_v ON items USING annk (v);
 ANALYZE items (id);
 
 -- These queries lie far from the rows, and so look harder than they are.
-CREATE TABLE asked AS SELECT i, tapered(-i, 2) AS v FROM generate_series(1, 1100) i;
+CREATE TABLE asked AS SELECT i, tapered(-i, 0.7) AS v FROM generate_series(1, 1100) i;
 SELECT array_agg(v) AS sample FROM asked WHERE i > 100 \gset
 
 -- Searches for the first hundred, which are not in the sample.
@@ -36,7 +36,7 @@ SELECT :recall_before > 0.93;
 
 -- More queries than it keeps.
 SELECT annk_calibrate('items_v', :'sample');
-SELECT recall > 0.93, codes < 0.8 * :codes_before FROM search();
+SELECT recall > 0.93, codes < 0.9 * :codes_before FROM search();
 SELECT annk_check('items_v', true);
 
 -- Inserts calibrate again a step at a time, and still on those queries.
@@ -58,7 +58,7 @@ SELECT recall > 0.93 AS meets_target, codes AS codes_kept FROM search() \gset
 
 -- NULL makes it forget them.
 SELECT annk_calibrate('items_v', NULL);
-SELECT recall > 0.93, :codes_kept < 0.8 * codes FROM search();
+SELECT recall > 0.93, :codes_kept < 0.9 * codes FROM search();
 
 -- A few queries, or one, do not take the place of the index's own samples.
 SELECT annk_calibrate('items_v', tapered(1));
