@@ -5,7 +5,8 @@
  * The nodes pass through up to three tests, each of which reads only the
  * records of those that are left: the code, the vector, and the link, which
  * says whether the node is a row at all.  Each works in the page, under a share
- * lock, and no lock is held between them.
+ * lock, and no lock is held between them.  The nodes of cells that open_cells.c
+ * has ruled out need no test at all.
  *
  * So a code or a vector may be tested that is stale, half written, or not that
  * of the row in the link.  That does no harm.  The records of a row that the
