@@ -16,7 +16,8 @@
 
 PG_FUNCTION_INFO_V1(annk_calibrate_on_queries);
 
-/* Raises an error unless a search for each query can tell near rows from far.
+/*
+ * Raises an error unless a search for each query can tell near rows from far.
  */
 static void
 check_queries(AnnkWriter *writer, const AnnkQueries *queries)

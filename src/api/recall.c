@@ -91,7 +91,8 @@ try_query(Trial *trial, Datum query, const AnnkSample *sample)
 	MemoryContextReset(trial->context);
 }
 
-/* Draws up to "count" different rows that are not outliers; returns how many.
+/*
+ * Draws up to "count" different rows that are not outliers; returns how many.
  */
 static int
 sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)

@@ -11,7 +11,8 @@
 #include "kernels/kernels.h"
 #include "store/format.h"
 
-/* These only keep a setting within reason; both are far past any useful value.
+/*
+ * These only keep a setting within reason; both are far past any useful value.
  */
 #define MAX_PROBES 65536
 #define MAX_EF_SEARCH 10000

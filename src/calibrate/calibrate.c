@@ -9,7 +9,7 @@
  *
  * A build, VACUUM and annk_maintain() do all that at once.  An insert must not
  * take so long, so it does a few samples and leaves the progress in the
- *metapage.
+ * metapage.
  */
 #include "postgres.h"
 
@@ -40,7 +40,8 @@
 /* Vectors that a sample's search for its neighbours reads and projects. */
 #define SAMPLE_VECTOR_READS 1000
 
-/* Each thread has its own lists of neighbours, but must not change the result.
+/*
+ * Each thread has its own lists of neighbours, but must not change the result.
  */
 #define USUAL_THREADS 8
 

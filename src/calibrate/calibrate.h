@@ -14,7 +14,8 @@
 /* Has the index changed enough to be measured again?  This needs no lock. */
 extern bool annk_calibration_is_due(const AnnkMeta *meta);
 
-/* Measures the index against every one of its vectors, and stores the result.
+/*
+ * Measures the index against every one of its vectors, and stores the result.
  */
 extern void annk_calibrate(AnnkStore *store, const AnnkTeam *team);
 

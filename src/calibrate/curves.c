@@ -36,7 +36,8 @@
  */
 #define CONFIDENCE 2.0
 
-/* But the margin fades at about so many misses, as the last few cost the most.
+/*
+ * But the margin fades at about so many misses, as the last few cost the most.
  */
 #define TOLERATED_MISSES 0.012
 
@@ -94,8 +95,10 @@ effort_for_misses(const uint16 *found, double misses)
 	return 0;
 }
 
-/* The share of misses among samples at which the true share is very likely
- * below "allowed". */
+/*
+ * The share of misses among samples at which the true share is very likely
+ * below "allowed".
+ */
 static double
 cautious_misses(double allowed, double trials)
 {

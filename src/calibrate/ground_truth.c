@@ -3,8 +3,8 @@
  *	  Finding the true neighbours of samples.
  *
  * In the pass over all vectors, the backend reads a block of them while the
- *team compares the last block with the samples, as byte points.  That picks out
- *the few pairs that are worth an exact score.
+ * team compares the last block with the samples, as byte points.  That picks
+ * out the few pairs that are worth an exact score.
  */
 #include "postgres.h"
 

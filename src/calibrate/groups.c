@@ -75,7 +75,8 @@ static const Group groups[GROUPS] = {
 #define COSTED_EXPANSIONS 300
 #define CODES_POWER 0.5f
 
-/* One in so many of those is a blend, for sweeps, which suffer most from such.
+/*
+ * One in so many of those is a blend, for sweeps, which suffer most from such.
  */
 #define COSTED_PER_BLEND 3
 

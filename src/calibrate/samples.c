@@ -4,7 +4,7 @@
  *
  * The index cannot know what it will be asked.  Stored rows stand for queries
  * that resemble them.  Blends of rows and random directions stand for those
- *that do not: of the kinds tried, these two needed the most effort.
+ * that do not: of the kinds tried, these two needed the most effort.
  */
 #include "postgres.h"
 
@@ -191,7 +191,8 @@ draw_hard(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 	if (sampler->mean == NULL)
 		sampler->mean = mean_of_rows(sampler, MEAN_ROWS, random, NULL);
 
-	/* A blend's own rows would be needles in a haystack, as no real query has.
+	/*
+	 * A blend's own rows would be needles in a haystack, as no real query has.
 	 */
 	vector = mean_of_rows(sampler, rows, random,
 						  kind == ANNK_SAMPLE_BLEND ? &sample : NULL);

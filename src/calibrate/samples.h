@@ -25,9 +25,8 @@ typedef enum AnnkSampleKind
 	ANNK_SAMPLE_QUERY,    /* one that the user gave */
 	ANNK_SAMPLE_ROW,      /* like a new version of a stored row */
 	ANNK_SAMPLE_LONE_ROW, /* like a new row: its twins are hidden too */
-	ANNK_SAMPLE_BLEND,  /* of two or three rows, as a query on as many subjects
-						 */
-	ANNK_SAMPLE_FOREIGN /* in a random direction, as one of another modality */
+	ANNK_SAMPLE_BLEND,    /* a mix of two or three rows */
+	ANNK_SAMPLE_FOREIGN   /* in a random direction, unlike any row */
 } AnnkSampleKind;
 
 typedef struct AnnkNeighbour

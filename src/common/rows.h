@@ -38,8 +38,10 @@ extern bool annk_rows_next(AnnkRows *rows);
 extern void annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count,
 							  char *out);
 
-/* If the vectors would flood shared buffers, makes the store read through a
- * ring. */
+/*
+ * If the vectors would flood shared buffers, makes the store read through a
+ * ring.
+ */
 extern void annk_rows_use_ring(AnnkStore *store);
 
 #endif /* ANNK_COMMON_ROWS_H */

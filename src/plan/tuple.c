@@ -5,7 +5,7 @@
  * The index accepts rows well before it returns them, and accepts some that it
  * never returns.  So nothing large is copied.  If the query wants only columns
  * that are passed by value, those are saved; otherwise the row is fetched
- *again, and under the same snapshot it is the same row.
+ * again, and under the same snapshot it is the same row.
  */
 #include "postgres.h"
 

@@ -14,7 +14,8 @@
 #include "base/random.h"
 #include "kernels/kernels.h"
 
-/* The mean of n vectors is off by 1 / sqrt(n) of a typical distance: here 2%.
+/*
+ * The mean of n vectors is off by 1 / sqrt(n) of a typical distance: here 2%.
  */
 #define MAX_SAMPLE 2048
 

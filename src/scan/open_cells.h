@@ -22,7 +22,8 @@ extern uint64 *annk_nodes_of_open_cells(AnnkStore *store,
 /* Estimates, from a sample, the share of the cells that the above skips. */
 extern double annk_skipped_cell_share(AnnkStore *store, const AnnkBound *bound);
 
-/* The first node in the bitmap from "node" on and below "end", or else "end".
+/*
+ * The first node in the bitmap from "node" on and below "end", or else "end".
  */
 static inline uint32
 annk_next_node_in(const uint64 *bitmap, uint32 node, uint32 end)

@@ -26,7 +26,8 @@
 #define CELLS_AT_ONCE 2
 #define BATCH ((CELLS_AT_ONCE + 1) * ANNK_CELL_CAPACITY)
 
-/* How much of the next cell's TIDs to prefetch; the CPU follows on.  A guess.
+/*
+ * How much of the next cell's TIDs to prefetch; the CPU follows on.  A guess.
  */
 #define PREFETCHED_BYTES 512
 

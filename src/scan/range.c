@@ -43,8 +43,10 @@
  */
 #define MAX_GATHERED_SHARE 0.6
 
-/* The one page of an array that is locked, if any, as ascending records are
- * read. */
+/*
+ * The one page of an array that is locked, if any, as ascending records are
+ * read.
+ */
 typedef struct PageCursor
 {
 	AnnkStore *store;

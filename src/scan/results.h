@@ -87,7 +87,8 @@ extern void annk_results_decide_nearest(AnnkResults *results);
 /* The n-th accepted row, if any, where n is above the number returned. */
 extern AnnkResult *annk_results_nth(const AnnkResults *results, int64 n);
 
-/* The distance of a row that is in order.  Any other, or none, gives infinity.
+/*
+ * The distance of a row that is in order.  Any other, or none, gives infinity.
  */
 static inline double
 annk_result_sort_distance(const AnnkResult *result)

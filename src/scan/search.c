@@ -72,7 +72,8 @@ lists_moved(AnnkSearch *search)
 	return search->store.meta.moves != moves;
 }
 
-/* Sweeps or walks on until the effort is spent, or as the user's settings say.
+/*
+ * Sweeps or walks on until the effort is spent, or as the user's settings say.
  */
 static void
 advance_walk(AnnkSearch *search, AnnkEffort effort)
@@ -366,7 +367,8 @@ annk_search_begin(Relation index, const AnnkSettings *settings,
 	search->hidden = hidden;
 	search->hidden_count = hidden_count;
 
-	/* Every page is cut from the sequence that the first page's search begins.
+	/*
+	 * Every page is cut from the sequence that the first page's search begins.
 	 */
 	if (demand->page_rows > 0 && demand->rows > 0)
 		search->demand.rows = Min(demand->page_rows, demand->rows);

@@ -16,7 +16,8 @@
  */
 extern double annk_depth_needed(const AnnkSearch *search, int64 want);
 
-/* Should rows be put to accept() before they are measured, rather than after?
+/*
+ * Should rows be put to accept() before they are measured, rather than after?
  */
 extern bool annk_should_filter_first(const AnnkSearch *search);
 

@@ -33,7 +33,8 @@ extern AnnkEffort annk_effort_for(const AnnkMeta *meta,
 /* The codes of cells that this query must sweep for an effort's amount. */
 extern double annk_sweep_codes(AnnkHardness *hardness, float effort);
 
-/* By how many standard deviations an estimate may be too high, at this recall.
+/*
+ * By how many standard deviations an estimate may be too high, at this recall.
  */
 extern float annk_error_deviations(double recall);
 

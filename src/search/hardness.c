@@ -125,7 +125,8 @@ annk_hardness_walk_factor(AnnkHardness *hardness, int64 cells, float score)
 	float lead = LEAST_LEAD + relative(next - hardness->scores[0], scale);
 	float margin = MARGIN_WEIGHT * relative(next - score, scale);
 
-	/* "behind" is 1 at a margin of 0, and tends to 0 and to twice the margin.
+	/*
+	 * "behind" is 1 at a margin of 0, and tends to 0 and to twice the margin.
 	 */
 	float root = sqrtf(1 + margin * margin);
 	float behind = margin > 0 ? root + margin : 1 / (root - margin);

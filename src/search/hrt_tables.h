@@ -3,7 +3,7 @@
  *	  The HRT router's tables in an index.
  *
  * They only guide a search.  A reader may find them out of date or half
- *rewritten, and then merely opens lists in a worse order.
+ * rewritten, and then merely opens lists in a worse order.
  */
 #ifndef ANNK_SEARCH_HRT_TABLES_H
 #define ANNK_SEARCH_HRT_TABLES_H

@@ -3,8 +3,8 @@
  *	  Ranks an index's lists and cells for a query, only as far as is asked.
  *
  * Every router first estimates the lists' scores from the codes of their
- *centres, which are small.  It *refines* a score, from the list's full centre
- *or sketch, only when the list nears the front.
+ * centres, which are small.  It *refines* a score, from the list's full centre
+ * or sketch, only when the list nears the front.
  *
  * mean		ranks lists by their centres.
  * optimist	adds the deviations that a list's covariance sketch makes likely.
@@ -38,11 +38,13 @@
 #define KRT_AHEAD 6
 #define KRT_AHEAD_OF_WALK 3
 
-/* The same for OPTIMIST's lists, whose sketches can say far more than spreads.
+/*
+ * The same for OPTIMIST's lists, whose sketches can say far more than spreads.
  */
 #define OPTIMIST_AHEAD 12
 
-/* Lists that are estimated in one call, which bounds the arrays on the stack.
+/*
+ * Lists that are estimated in one call, which bounds the arrays on the stack.
  */
 #define LIST_BATCH 128
 

@@ -230,7 +230,8 @@ typedef struct AnnkCalibrationProgress
 	uint16 twinned_samples; /* of those that chose the router */
 	uint16 queries;         /* of the user's that it draws on */
 
-	/* Of that group's sweeps by router, and in the place of "auto" its walks.
+	/*
+	 * Of that group's sweeps by router, and in the place of "auto" its walks.
 	 */
 	AnnkEffortHistogram histograms[ANNK_ROUTER_KINDS];
 } AnnkCalibrationProgress;
@@ -256,7 +257,8 @@ typedef struct AnnkUnlistedChain
 	uint32 open_cell; /* no cell before this one has room */
 } AnnkUnlistedChain;
 
-/* In a queue's entry: the list's cells need no work, but the list itself may.
+/*
+ * In a queue's entry: the list's cells need no work, but the list itself may.
  */
 #define ANNK_CELLS_CHECKED 0x80000000u
 

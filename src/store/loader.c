@@ -148,7 +148,8 @@ annk_loader_append(AnnkLoader *loader, AnnkArray array, const void *records,
 	}
 }
 
-/* Generic WAL would skip an unlogged index's init fork, which must be logged.
+/*
+ * Generic WAL would skip an unlogged index's init fork, which must be logged.
  */
 static void
 fill_in(AnnkLoader *loader, BlockNumber block, const void *contents, Size bytes)

@@ -15,8 +15,10 @@ extern void annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 								const uint32 *nodes, int count, float *scores,
 								float *errors);
 
-/* The same, but quicker where many nodes are consecutive, as a built cell's
- * are. */
+/*
+ * The same, but quicker where many nodes are consecutive, as a built cell's
+ * are.
+ */
 extern void annk_estimate_cell_nodes(AnnkStore *store, const AnnkProbe *probe,
 									 const uint32 *nodes, int count,
 									 float *scores, float *errors);

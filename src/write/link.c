@@ -142,7 +142,8 @@ annk_link_all_pending(AnnkWriter *writer)
 	annk_store_refresh(store);
 	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
 	{
-		/* The list is a queue, so rows that come later need not be waited for.
+		/*
+		 * The list is a queue, so rows that come later need not be waited for.
 		 */
 		int left = store->meta.pending[pending].count;
 

@@ -279,7 +279,8 @@ count_unlisted(AnnkStore *store, AnnkUnlistedKind kind)
 	return headers.rows;
 }
 
-/* Returns the number of rows in the index, or -1 if not worth counting.
+/*
+ * Returns the number of rows in the index, or -1 if not worth counting.
  */
 static double
 clean_up(AnnkWriter *writer)
@@ -289,8 +290,10 @@ clean_up(AnnkWriter *writer)
 	bool changed_much = !store->meta.upkeep.no_dead_nodes;
 	bool is_trained;
 
-	/* Training may be about to put nodes that have since died in a pending
-	 * list. */
+	/*
+	 * Training may be about to put nodes that have since died in a pending
+	 * list.
+	 */
 	if (!annk_meta_is_trained(&store->meta))
 		annk_wait_for_lock(store, ANNK_LOCK_TRAINING);
 	is_trained = annk_meta_is_trained(&store->meta);
@@ -332,7 +335,8 @@ annk_vacuumcleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	annk_writer_close(&writer);
 	annk_workspace_end(outer);
 
-	/* With no count from either phase, leave pg_class alone, as a B-tree does.
+	/*
+	 * With no count from either phase, leave pg_class alone, as a B-tree does.
 	 */
 	if (rows < 0 && stats == NULL)
 		return NULL;

@@ -165,7 +165,8 @@ vector_rules_out(const AnnkBound *bound, const float *row, int dims)
 			annk_bound_rules_out(bound, &sums, row + cut, dims - cut));
 }
 
-/* Returns whether the row has a code, which is left in "code" and "cylinder".
+/*
+ * Returns whether the row has a code, which is left in "code" and "cylinder".
  */
 static bool
 encode(const AnnkSpace *space, const float *row)
