@@ -164,7 +164,7 @@ least_effort_by_gap(const AnnkMeta *meta, double recall, double k)
 	if (k <= DEEPEST_CURVE)
 		return 0;
 
-	/* Far past the curves gaps close, and effort is little more than width. */
+	/* Far past the curves scores crowd, and effort is little but width. */
 	return k *
 		   Min(codes_at_depth(meta->calibration.walk, recall, DEEPEST_CURVE) /
 				   DEEPEST_CURVE,

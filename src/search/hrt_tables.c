@@ -173,7 +173,7 @@ annk_hashes_search(AnnkStore *store, const AnnkProbe *probe, AnnkQueue *lists)
 	uint32 entries = store->meta.hash_entries;
 	uint32 size = Min(entries, WINDOW);
 	uint32 nodes[ANNK_HRT_TABLES * WINDOW];
-	uint32 homes[ANNK_HRT_TABLES * WINDOW];
+	uint32 lists_of_nodes[ANNK_HRT_TABLES * WINDOW];
 	float scores[ANNK_HRT_TABLES * WINDOW];
 	float errors[ANNK_HRT_TABLES * WINDOW];
 	int count = 0;
@@ -192,7 +192,7 @@ annk_hashes_search(AnnkStore *store, const AnnkProbe *probe, AnnkQueue *lists)
 			if (window[i].node < store->meta.nodes)
 			{
 				nodes[count] = window[i].node;
-				homes[count++] = window[i].list;
+				lists_of_nodes[count++] = window[i].list;
 			}
 	}
 	if (count == 0)
@@ -200,5 +200,5 @@ annk_hashes_search(AnnkStore *store, const AnnkProbe *probe, AnnkQueue *lists)
 
 	annk_estimate_nodes(store, probe, nodes, count, scores, errors);
 	for (int i = 0; i < count; i++)
-		annk_queue_push(lists, scores[i], homes[i]);
+		annk_queue_push(lists, scores[i], lists_of_nodes[i]);
 }

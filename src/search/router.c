@@ -352,7 +352,7 @@ annk_router_next_cell(AnnkRouter *router, AnnkCell *cell)
 			return false;
 		annk_chain_next(router->store, &router->chain, cell, true);
 
-		/* Since it was ranked, the cell may have been freed or set aside. */
+		/* Since it was ranked, it may have been freed, or become unlisted. */
 		in_list = annk_cell_is_in_list(cell);
 		if (router->by_cell || !in_list)
 			router->chain.next = ANNK_NONE;

@@ -49,15 +49,15 @@
  * queries on a subject that "fashion" lacked.  Only easy sets stop so soon.
  */
 #define LEAST_WIDTH_SHARE 0.75f
-#define LEAST_WIDTH_SHARE_BY_GAP (1.0f / 3)
+#define LEAST_WIDTH_SHARE_BY_EXCESS (1.0f / 3)
 
 /* The shape of the effort's factors; hardness.c says how they were fitted. */
-#define GAP_WEIGHT 5
-#define WIDEST_GAP 2
+#define EXCESS_WEIGHT 5
+#define MOST_EXCESS 2
 #define LEAST_CLOSURE 0.3f
 
-/* A gap between scores this far below the query's scale is mostly noise. */
-#define LEAST_GAP_SCALE 0.05f
+/* An excess this far below the query's scale is mostly noise. */
+#define LEAST_EXCESS_SCALE 0.05f
 
 /*
  * A walk that has read this share of the codes sweeps the rest, as each costs
@@ -218,7 +218,7 @@ static bool
 is_too_narrow(AnnkWalk *walk, Size k, Size rank)
 {
 	float share =
-		walk->judges_hardness ? LEAST_WIDTH_SHARE : LEAST_WIDTH_SHARE_BY_GAP;
+		walk->judges_hardness ? LEAST_WIDTH_SHARE : LEAST_WIDTH_SHARE_BY_EXCESS;
 
 	/* Duplicates lead only to one another, so each must be expanded. */
 	return rank < k &&
@@ -228,7 +228,7 @@ is_too_narrow(AnnkWalk *walk, Size k, Size rank)
 
 /* The effort as version 0.1 reckoned it, for the calibrations that it left. */
 static float
-effort_by_gap(AnnkWalk *walk, Size k, Size rank)
+effort_by_excess(AnnkWalk *walk, Size k, Size rank)
 {
 	float next = annk_queue_score(&walk->frontier);
 	float factor = 1;
@@ -237,7 +237,7 @@ effort_by_gap(AnnkWalk *walk, Size k, Size rank)
 	{
 		float kth = walk->expanded[k - 1];
 
-		factor += GAP_WEIGHT * (next - kth) / Max(fabsf(next), fabsf(kth));
+		factor += EXCESS_WEIGHT * (next - kth) / Max(fabsf(next), fabsf(kth));
 	}
 	return rank * (factor * factor) * (factor * factor);
 }
@@ -247,7 +247,7 @@ effort_by_gap(AnnkWalk *walk, Size k, Size rank)
  * to find.  An easy query shows them within a few steps, and a hard one only
  * after a long walk.
  *
- * gap		The next node scores much worse than the k-th best.
+ * excess	The next node scores much worse than the k-th best.
  * closure	Many edges of the expanded nodes lead to one another.  If few do,
  *			those nodes are lone finds, and there are more like them.
  * lists	The lists that have not been swept lie far behind; see hardness.h.
@@ -258,7 +258,7 @@ annk_walk_effort(AnnkWalk *walk, Size k)
 	Size rank = frontier_rank(walk);
 	float next = annk_queue_score(&walk->frontier);
 	float kth;
-	float gap = 1;
+	float excess = 1;
 	float closure;
 	bool by_product = annk_metrics[walk->probe->space->metric].by_product;
 
@@ -266,22 +266,23 @@ annk_walk_effort(AnnkWalk *walk, Size k)
 	if (is_too_narrow(walk, k, rank))
 		return 0;
 	if (!walk->judges_hardness)
-		return effort_by_gap(walk, k, rank);
+		return effort_by_excess(walk, k, rank);
 
 	kth = walk->expanded[Min(k, walk->expanded_count) - 1];
 	if (rank >= k)
 	{
 		float scale = annk_hardness_scale(&walk->hardness, next);
 
-		scale = Max(fabsf(next), by_product ? scale : LEAST_GAP_SCALE * scale);
-		gap += GAP_WEIGHT * Min((next - kth) / scale, WIDEST_GAP);
+		scale =
+			Max(fabsf(next), by_product ? scale : LEAST_EXCESS_SCALE * scale);
+		excess += EXCESS_WEIGHT * Min((next - kth) / scale, MOST_EXCESS);
 	}
 	closure = LEAST_CLOSURE +
 			  (float) walk->closing_edges / (float) walk->nodes_expanded;
 
 	/* Under inner product the lists say less, so closure must say more. */
-	return sqrtf((float) rank) * (gap * gap) * (gap * gap) * gap *
-		   (closure * closure) * (by_product ? closure : 1) *
+	return sqrtf((float) rank) * (excess * excess) * (excess * excess) *
+		   excess * (closure * closure) * (by_product ? closure : 1) *
 		   annk_hardness_walk_factor(&walk->hardness, walk->cells_swept,
 									 Max(next, kth));
 }

@@ -20,7 +20,7 @@ use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512, BOUND => 8
 use constant { FREE => 0, UNLINKED => 2, LINKED => 3, NONE => 0xFFFFFFFF, NAN => 0x7FC00000 };
 my %META = (
 	magic => 0, version => 4, dims => 20, code_bits => 22, nodes => 32, cells => 36, lists => 40,
-	first_free_node => 48, free_nodes => 52, open_nulls => 100, tail => 104, walk => 2200);
+	first_free_node => 48, free_nodes => 52, open_nulls => 100, pending => 104, walk => 2200);
 
 my $node = start_node('main', settings => { statement_timeout => '60s', log_statement => 'none' });
 $node->stop;
@@ -222,8 +222,8 @@ my @cases = (
 	[ 'count of free nodes', qr/nodes are free/, sub { put('meta', $META{free_nodes}, 1) } ],
 	[ 'first free node', qr/free nodes is broken/, sub { put('meta', $META{first_free_node}, linked_node()) } ],
 	[ 'open cell', qr/open cell/, sub { put('meta', $META{open_nulls}, some_cell()) } ],
-	[ 'lost tail', qr/in no pending list/, sub { put('meta', $META{tail}, 0); undef } ],
-	[ 'repeat in the tail', qr/pending lists twice/, sub { put('meta', $META{tail} + 4, get('meta', $META{tail} + 8)) } ],
+	[ 'lost pending list', qr/in no pending list/, sub { put('meta', $META{pending}, 0); undef } ],
+	[ 'repeat in a pending list', qr/pending lists twice/, sub { put('meta', $META{pending} + 4, get('meta', $META{pending} + 8)) } ],
 	[ 'calibration', qr/calibration holds a NaN/, sub { put('meta', $META{walk}, NAN) } ],
 	[ 'count of blocks', qr/file is shorter/, sub { put('root', 0, 1e6) } ],
 	[ 'short file', qr/file is shorter/, sub { substr($file, -2 * BLOCK) = ''; 1 } ],

@@ -210,7 +210,7 @@ main(void)
 	test_search("2000 centres", cloud_make(2000, 40, 0.3, 2), &cloud, false);
 	test_search("by angle", cloud_make(1000, 40, 0.3, 2), &cloud, true);
 	test_search("islands", cloud_make(2000, 60, 0.02, 2), &islands, false);
-	test_search("a gallery and a few", cloud_make(515, 40, 0.3, 2), &cloud,
+	test_search("a byte panel and a few", cloud_make(515, 40, 0.3, 2), &cloud,
 				false);
 	test_search("one centre", cloud_make(1, 1, 0.3, 2), &cloud, false);
 	test_search("five centres", cloud_make(5, 1, 0.3, 2), &cloud, false);

@@ -52,7 +52,7 @@ SELECT id FROM items ORDER BY v <-> '{-3e38,-3e38,3e38,3e38}' LIMIT 1;
 
 -- No more than a batch is ever pending, and annk_maintain links it.
 INSERT INTO items (v) SELECT random_vector(4) FROM generate_series(1, 100);
-SELECT index, unlinked_rows BETWEEN 1 AND 31 AS short_tail FROM state;
+SELECT index, unlinked_rows BETWEEN 1 AND 31 AS short_list FROM state;
 SELECT annk_maintain('items_l2'), annk_maintain('items_cosine');
 SELECT * FROM state;
 

@@ -56,23 +56,23 @@ SELECT o.lists, m.lists > 40 AS many FROM annk_info('one_list') o, annk_info('ma
 INSERT INTO asked SELECT vector_on(i) FROM generate_series(1, 800) i;
 SELECT lists FROM annk_info('one_list');
 
--- Each clump lies in one cell, so calibration finds that one cell is enough.
+-- Each cluster lies in one cell, so calibration finds that one cell is enough.
 -- That must hold neither against pending rows, nor once a cell splits.
-CREATE TABLE clumps AS
-SELECT clump, d, 100 * random() AS x FROM generate_series(0, 127) clump, generate_series(1, 24) d;
+CREATE TABLE centres AS
+SELECT centre, d, 100 * random() AS x FROM generate_series(0, 127) centre, generate_series(1, 24) d;
 CREATE FUNCTION vector_in(int) RETURNS real[] LANGUAGE sql AS $$
-    SELECT array_agg((x + random())::real ORDER BY d) FROM clumps WHERE clump = $1
+    SELECT array_agg((x + random())::real ORDER BY d) FROM centres WHERE centre = $1
 $$;
-CREATE TABLE clumped WITH (autovacuum_enabled = off) AS
+CREATE TABLE grouped WITH (autovacuum_enabled = off) AS
 SELECT vector_in(i % 128) AS v FROM generate_series(1, 128 * 12) i;
-CREATE INDEX clumped_v ON clumped USING annk (v);
+CREATE INDEX grouped_v ON grouped USING annk (v);
 SET annk.graph = off;
 
-INSERT INTO clumped SELECT vector_in(0) FROM generate_series(1, 20);
-SELECT unlinked_rows, annk_recall('clumped_v') > 0.94 AS recall FROM annk_info('clumped_v');
+INSERT INTO grouped SELECT vector_in(0) FROM generate_series(1, 20);
+SELECT unlinked_rows, annk_recall('grouped_v') > 0.94 AS recall FROM annk_info('grouped_v');
 
-INSERT INTO clumped SELECT vector_in(0) FROM generate_series(1, 600);
-SELECT annk_maintain('clumped_v');
-SELECT calibrated_rows, annk_recall('clumped_v', samples => 500) > 0.94 AS recall
-FROM annk_info('clumped_v');
+INSERT INTO grouped SELECT vector_in(0) FROM generate_series(1, 600);
+SELECT annk_maintain('grouped_v');
+SELECT calibrated_rows, annk_recall('grouped_v', samples => 500) > 0.94 AS recall
+FROM annk_info('grouped_v');
 RESET annk.graph;
