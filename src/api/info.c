@@ -117,6 +117,7 @@ array_bytes(const AnnkStore *store, AnnkArray array, bool exists)
 	return Int64GetDatum((int64) (pages * BLCKSZ));
 }
 
+/* Fills in the result's columns.  Reads every link and every cell. */
 static void
 describe(AnnkStore *store, Datum *values, bool *nulls)
 {

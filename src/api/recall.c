@@ -24,6 +24,7 @@
 
 PG_FUNCTION_INFO_V1(annk_recall);
 
+/* Limits that keep the arguments within reason, far past any useful value. */
 #define MAX_K 1000000
 #define MAX_SAMPLES 1000000
 
@@ -38,6 +39,7 @@ typedef struct Trial
 	int64 wanted;
 } Trial;
 
+/* The scans' AnnkDemand.accept: passes every row that the snapshot sees. */
 static bool
 is_visible(void *arg, ItemPointer tid, void **payload)
 {
@@ -92,7 +94,8 @@ try_query(Trial *trial, Datum query, const AnnkSample *sample)
 }
 
 /*
- * Draws up to "count" different rows that are not outliers; returns how many.
+ * Draws up to "count" different rows at random, and returns how many.  Outliers
+ * are left out: they have no point to search from.
  */
 static int
 sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)

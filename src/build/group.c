@@ -107,6 +107,7 @@ distribute(const Sorting *sort, const char *assignments, uint32 first,
 	}
 }
 
+/* Reads the source twice: to count each group, and to write its records. */
 static AnnkGroups
 run_sort(AnnkBuild *build, Sorting *sort)
 {

@@ -8,8 +8,8 @@
 #include "build/state.h"
 
 /*
- * Records sorted by cluster.  Cluster c has those from starts[c] up to starts[c
- * + 1], in ascending order of row or node.
+ * Records sorted by cluster, and then by row or node.  Those of cluster c begin
+ * at starts[c], and end where the next cluster's begin.
  */
 typedef struct AnnkGroups
 {

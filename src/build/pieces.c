@@ -105,6 +105,7 @@ label_with_pieces(Window *window)
 	}
 }
 
+/* Divides a window's records into pieces of near points, and visits each. */
 static AnnkStatus
 visit_window(const AnnkPieceWork *work, Window *window, AnnkArena arena)
 {

@@ -231,6 +231,7 @@ take_bucket(const AnnkBuild *build, AnnkArena *arena, Bucket *bucket)
 	return cache->copies != NULL;
 }
 
+/* The arena that one task needs to prune one bucket. */
 static Size
 bucket_memory(const AnnkBuild *build)
 {

@@ -130,6 +130,10 @@ add_unlisted(Reading *reading, AnnkUnlistedKind kind, ItemPointer tid)
 	reading->build->unlisted_counts[kind]++;
 }
 
+/*
+ * Keeps one row's vector.  The first live vector decides the index's length,
+ * and a deleted row of another length is left out.
+ */
 static void
 read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 {

@@ -41,7 +41,8 @@
 #define SAMPLE_VECTOR_READS 1000
 
 /*
- * Each thread has its own lists of neighbours, but must not change the result.
+ * Each thread needs memory for its own lists of neighbours.  That is planned
+ * for this many threads, however many run, lest their number change the result.
  */
 #define USUAL_THREADS 8
 
@@ -165,6 +166,10 @@ samples_per_step(const AnnkStore *store)
 	return (int) Max(STEP_BYTES / bytes, 1);
 }
 
+/*
+ * Does an insert's share of a calibration: begins one, or traces a few samples,
+ * or completes it.  The progress goes back to the metapage.
+ */
 static void
 take_step(AnnkCalibrator *calibrator)
 {

@@ -37,7 +37,8 @@
 #define CONFIDENCE 2.0
 
 /*
- * But the margin fades at about so many misses, as the last few cost the most.
+ * That margin fades out as the allowed share of misses falls to about this,
+ * because the last few neighbours cost the most to find.
  */
 #define TOLERATED_MISSES 0.012
 

@@ -66,6 +66,9 @@ typedef struct Finder
 	uint8 *flags;
 } Finder;
 
+/*
+ * One reading of all the vectors, which finds the neighbours of many samples.
+ */
 typedef struct Pass
 {
 	AnnkStore *store;
@@ -197,6 +200,10 @@ offer_row(const Pass *pass, Finder *finder, uint32 node, const float *point)
 	}
 }
 
+/*
+ * A task: compares TASK_ROWS rows of the block with every sample as byte
+ * points, and scores exactly the pairs that could be neighbours.
+ */
 static void
 compare_task(void *arg, size_t item, int thread)
 {

@@ -92,6 +92,10 @@ annk_sample_of_row(AnnkSampler *sampler, uint32 node)
 	return sample;
 }
 
+/*
+ * Makes a sample of a random row.  An ANNK_SAMPLE_ROW hides only that row from
+ * its search; an ANNK_SAMPLE_LONE_ROW hides its near duplicates too.
+ */
 static AnnkSample
 draw_row(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 {
@@ -177,6 +181,7 @@ turn_at_random(const AnnkSampler *sampler, AnnkRandom *random, double *vector)
 					half_range * (2 * annk_random_unit(random) - 1);
 }
 
+/* Makes an ANNK_SAMPLE_BLEND or an ANNK_SAMPLE_FOREIGN. */
 static AnnkSample
 draw_hard(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 {
@@ -192,7 +197,8 @@ draw_hard(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 		sampler->mean = mean_of_rows(sampler, MEAN_ROWS, random, NULL);
 
 	/*
-	 * A blend's own rows would be needles in a haystack, as no real query has.
+	 * Hide the rows that a blend is made of.  They would be far nearer to it
+	 * than any other row, which is not so for a real query.
 	 */
 	vector = mean_of_rows(sampler, rows, random,
 						  kind == ANNK_SAMPLE_BLEND ? &sample : NULL);

@@ -1,6 +1,6 @@
 /*
  * bounds.c
- *	  Checking that each cell's bound holds the points of its rows.
+ *	  Checking that each cell's bound, a cylinder, holds the points of its rows.
  */
 #include "postgres.h"
 
@@ -21,6 +21,7 @@ typedef struct BoundCheck
 	float *point;
 } BoundCheck;
 
+/* Does the node's point lie within the cylinder that was last read? */
 static bool
 bound_holds_node(BoundCheck *state, uint32 node)
 {

@@ -130,6 +130,10 @@ check_unmatched_entry(AnnkCheck *check, Relation table, Snapshot snapshot,
 				TID_PARTS(entry.key));
 }
 
+/*
+ * Goes through the sorted rows.  Each of the table's must directly follow one
+ * entry of the index, with the same TID and the same value.
+ */
 static void
 compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 {

@@ -1,6 +1,6 @@
 /*
  * sorter.c
- *	  Sorts triples of integers in bounded memory, with a tuplesort.
+ *	  Sorts AnnkSortItems in bounded memory, with a tuplesort.
  */
 #include "postgres.h"
 
@@ -11,6 +11,7 @@
 #include "check/sorter.h"
 #include "store/compat.h"
 
+/* Those of an AnnkSortItem.  The first two are the sort keys. */
 #define FIELDS 3
 
 struct AnnkSorter

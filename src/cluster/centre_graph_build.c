@@ -249,6 +249,10 @@ link_rings(Builder *builder)
 	}
 }
 
+/*
+ * Chooses every centre's edges anew, by searching the old graph, or rings if
+ * there is none.  Adds the distances that it computes to *operations.
+ */
 static AnnkStatus
 build_graph(AnnkCentreGraph *graph, bool from_scratch, const AnnkTeam *team,
 			AnnkArena arena, uint64_t *operations)

@@ -26,6 +26,7 @@ typedef struct AnnkQueue
 extern void annk_queue_init(AnnkQueue *queue, Size capacity);
 extern void annk_queue_push_all(AnnkQueue *queue, const float *scores,
 								const uint32 *numbers, int count);
+/* Only for the functions below, which call it when the heap is empty. */
 extern void annk_queue_refill(AnnkQueue *queue);
 
 /* Replaces what "to" holds.  It is initialised, or else zeroed. */

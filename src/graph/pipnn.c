@@ -108,7 +108,10 @@ avoid_represented(AnnkWorkspace *workspace, const uint8_t *roles, int count,
 	}
 }
 
-/* Leaves each point's k picks in the workspace, and its role in "roles". */
+/*
+ * Leaves each point's k picks in the workspace.  "roles" gets each point's
+ * AnnkLeafRole: whether it stands for a group of near duplicates.
+ */
 static void
 pick_in_leaf(Linker *linker, const int32_t *leaf, int count, int k,
 			 uint8_t *roles)

@@ -5,7 +5,8 @@
  * The file of an instruction set includes simd.h, defines the names below,
  * includes this file, and fills its table from KERNEL_TABLE().
  *
- * - TILE_ROWS, TILE_STRIPS: the part of a product that fits in registers
+ * - TILE_ROWS, TILE_STRIPS: the part of a product that fits in registers, in
+ *   rows of its left side and strips of its panel (see panel.h)
  * - multiply_add(a, b, c): a * b + c, always fused or never
  * - min_floats(a, b), max_floats(a, b): of each lane
  * - lanes_above(a, b): bit i is set where a[i] > b[i]

@@ -132,6 +132,10 @@ sample_open_share(AnnkStore *store, const AnnkBound *bound)
 	return (double) open / tested;
 }
 
+/*
+ * Counts the rows within the radius in the nearest cells, and samples the rest.
+ * Returns false if the query gives no point to estimate from.
+ */
 static bool
 estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 				AnnkRadiusShares *shares)

@@ -14,7 +14,10 @@
 /* Call between index_rescan() and the first row.  The demand is copied. */
 extern void annk_scan_set_demand(IndexScanDesc scan, const AnnkDemand *demand);
 
-/* The payload of the row last returned; its distance is in xs_orderbyvals. */
+/*
+ * What AnnkDemand.accept() left in *payload for the row last returned.  That
+ * row's distance is in xs_orderbyvals.
+ */
 extern void *annk_scan_payload(IndexScanDesc scan);
 
 /* What the scan has done since it was last rescanned. */

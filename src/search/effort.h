@@ -46,12 +46,15 @@ extern double annk_search_microseconds(const AnnkMeta *meta,
 									   const AnnkSettings *settings, double k,
 									   double depth);
 
-/* The same for one that sweeps with a set of "matches" TIDs in hand. */
+/*
+ * Roughly how long it takes to find the k nearest of a filter's matches, once
+ * their TIDs have been collected, by sweeping only their codes.
+ */
 extern double annk_sweep_microseconds(const AnnkMeta *meta,
 									  const AnnkSettings *settings, double k,
 									  double matches);
 
-/* The same for one that measures every row. */
+/* Roughly how long it takes to measure every row. */
 extern double annk_exact_microseconds(const AnnkMeta *meta);
 
 #endif /* ANNK_SEARCH_EFFORT_H */

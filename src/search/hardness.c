@@ -51,6 +51,7 @@ squared_radius(const AnnkRouter *router, uint32 list)
 		   (float) router->probe->space->width;
 }
 
+/* Takes the router's scores for a new query, and sets the scale and spread. */
 static void
 rank_lists(AnnkHardness *hardness)
 {

@@ -39,7 +39,8 @@
 #define KRT_AHEAD_OF_WALK 3
 
 /*
- * The same for OPTIMIST's lists, whose sketches can say far more than spreads.
+ * OPTIMIST keeps this many lists refined ahead of need.  That is more than KRT
+ * does, as a sketch can move a list far from its first estimate.  A guess.
  */
 #define OPTIMIST_AHEAD 12
 

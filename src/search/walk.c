@@ -175,6 +175,7 @@ annk_walk_reroute(AnnkWalk *walk)
 		continue;
 }
 
+/* How many nodes the walk expands for each cell that it sweeps. */
 static int
 expansions_per_cell(const AnnkWalk *walk)
 {

@@ -84,6 +84,7 @@ annk_shards_of(PG_FUNCTION_ARGS)
 }
 
 PG_FUNCTION_INFO_V1(annk_route);
+/* Returns an array of the shards to ask for a query, best first. */
 Datum
 annk_route(PG_FUNCTION_ARGS)
 {

@@ -231,7 +231,8 @@ typedef struct AnnkCalibrationProgress
 	uint16 queries;         /* of the user's that it draws on */
 
 	/*
-	 * Of that group's sweeps by router, and in the place of "auto" its walks.
+	 * That group's efforts: for sweeps at each router's number, and for walks
+	 * at ANNK_ROUTER_AUTO.
 	 */
 	AnnkEffortHistogram histograms[ANNK_ROUTER_KINDS];
 } AnnkCalibrationProgress;

@@ -2,6 +2,9 @@
  * centres.h
  *	  Reading and rewriting the summaries of lists and cells in a live index.
  *
+ * A *summary* is what a search knows of them without reading their rows: the
+ * centre, with a cell's bound, or a list's spread, code and sketch.
+ *
  * Only the holder of the reorganising lock, or the trainer, writes them.
  */
 #ifndef ANNK_WRITE_CENTRES_H

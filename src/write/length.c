@@ -60,6 +60,10 @@ any_vector_may_be_visible(AnnkStore *store, Relation table, bool remove_others)
 	return found;
 }
 
+/*
+ * Raises the error for a vector of another length.  If only deleted rows stand
+ * in its way, the error says how to get rid of them.
+ */
 static void
 report_wrong_length(AnnkStore *store, Relation table, int dims)
 {
