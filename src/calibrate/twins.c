@@ -40,7 +40,9 @@
 /* Estimates of a duplicate's distance lie within so many errors of zero. */
 #define NOISE_DEVIATIONS 3
 
-#define MOST_ROWS (2 * ANNK_MAX_TWINS + ANNK_CELL_CAPACITY)
+/* Room for the pending rows, and for a few cells. */
+#define MOST_ROWS                                                              \
+	(ANNK_PENDING_LISTS * ANNK_PENDING_CAPACITY + 3 * ANNK_CELL_CAPACITY)
 
 struct AnnkTwinFinder
 {

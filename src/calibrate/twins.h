@@ -12,8 +12,12 @@
 
 #include "store/store.h"
 
-/* Any more count as a region of the data.  A guess; each costs a code read. */
-#define ANNK_MAX_TWINS 4096
+/*
+ * A larger group counts as a region of the data.  It has cells of its own, and
+ * to hide it would send the router to cells that are empty, as no real query
+ * does.
+ */
+#define ANNK_MAX_TWINS 200
 
 typedef struct AnnkTwinFinder AnnkTwinFinder;
 
