@@ -23,6 +23,13 @@
 #define LEAST_SPREAD 0.02f
 #define LEAST_LEAD 0.05f
 
+/*
+ * Greater differences make a query no easier.  They arise where the best list
+ * is one tight cluster, whose own rows may be as hard to search as any.  A
+ * guess.
+ */
+#define MOST_DIFFERENCE 4.0f
+
 /* How sharply the next list's centre is compared with the wanted rows. */
 #define MARGIN_WEIGHT 3
 
@@ -108,11 +115,11 @@ next_list_score(AnnkHardness *hardness, double share)
 	return below + (float) (position - rank) * (above - below);
 }
 
-/* A difference of scores as a share of the scale, at most a large number. */
+/* A difference of scores as a share of the scale. */
 static inline float
 relative(float difference, float scale)
 {
-	return Max(Min(difference / scale, 1e3f), -1e3f);
+	return Max(Min(difference / scale, MOST_DIFFERENCE), -MOST_DIFFERENCE);
 }
 
 float

@@ -65,6 +65,16 @@
  */
 #define MOST_WALKED_SHARE 0.25
 
+/*
+ * A cell is *unresolved* if this share of its rows, and so many, lie within so
+ * many errors of the best few nodes.  Guesses that no cell of ordinary rows
+ * comes near.
+ */
+#define UNRESOLVED_SHARE (1.0f / 3)
+#define UNRESOLVED_ROWS 32
+#define UNRESOLVED_DEVIATIONS 4
+#define BEST_FEW 10
+
 /* What a walk's sets and queues start with room for.  They grow as needed. */
 #define USUAL_SEEN 2048
 #define USUAL_EXPANDED 256
@@ -88,15 +98,35 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	walk->expanded = palloc(walk->expanded_capacity * sizeof(float));
 }
 
-/* Queues newly seen nodes.  This overwrites their errors. */
 static void
 queue_nodes(AnnkWalk *walk, const uint32 *nodes, int count, const float *scores,
-			float *errors)
+			const float *errors)
 {
+	float least_scores[Max(MOST_FRESH, ANNK_CELL_CAPACITY)];
+
 	for (int i = 0; i < count; i++)
-		errors[i] = scores[i] - walk->deviations * errors[i];
+		least_scores[i] = scores[i] - walk->deviations * errors[i];
 	annk_queue_push_all(&walk->frontier, scores, nodes, count);
-	annk_queue_push_all(&walk->candidates, errors, nodes, count);
+	annk_queue_push_all(&walk->candidates, least_scores, nodes, count);
+}
+
+/*
+ * Codes cannot tell the members of a large group of near duplicates apart, so
+ * no walk can find the best of them.  All must be seen, and they fill whole
+ * cells.
+ */
+static bool
+is_unresolved(AnnkWalk *walk, const float *scores, const float *errors,
+			  int count)
+{
+	float best = annk_queue_score(&walk->frontier);
+	int close = 0;
+
+	if (walk->expanded_count >= BEST_FEW)
+		best = walk->expanded[BEST_FEW - 1];
+	for (int i = 0; i < count; i++)
+		close += fabsf(scores[i] - best) <= UNRESOLVED_DEVIATIONS * errors[i];
+	return close >= Max(UNRESOLVED_SHARE * count, UNRESOLVED_ROWS);
 }
 
 static void
@@ -113,6 +143,8 @@ sweep_nodes(AnnkWalk *walk, const uint32 *nodes, uint32 count)
 							 scores, errors);
 	queue_nodes(walk, fresh, fresh_count, scores, errors);
 	walk->codes_swept += fresh_count;
+	walk->unresolved = walk->judges_hardness &&
+					   is_unresolved(walk, scores, errors, fresh_count);
 }
 
 void
@@ -140,6 +172,7 @@ annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 		sweep_nodes(walk, pending->nodes, pending->count);
 	}
 	walk->pending_codes = walk->codes_swept;
+	walk->unresolved = false;
 }
 
 bool
@@ -192,7 +225,7 @@ annk_walk_ready(AnnkWalk *walk)
 	int per_cell = expansions_per_cell(walk);
 
 	walk->router.seeds_walk = true;
-	while (walk->frontier.count == 0 ||
+	while (walk->frontier.count == 0 || walk->unresolved ||
 		   walk->cells_swept * per_cell <= walk->nodes_expanded)
 		if (!annk_walk_sweep(walk))
 			break;

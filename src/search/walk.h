@@ -31,6 +31,7 @@ typedef struct AnnkWalk
 	bool judges_hardness;
 	AnnkHardness hardness;
 	uint8 *marks;        /* a lossy set of the expanded nodes */
+	bool unresolved;     /* is the last cell so?  Then the next one is due. */
 	int64 closing_edges; /* that led to a node which was already expanded */
 
 	int64 cells_swept;
