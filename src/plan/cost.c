@@ -39,8 +39,8 @@
 #define PAGE_VISIT 0.4        /* to pin and lock a heap page */
 #define TUPLE_VISIT 0.05      /* to read a row in a sequential scan */
 #define HEAP_FETCH 0.6        /* to fetch a row by its TID */
-#define JOIN_PROBE 1.5        /* to look a row up in another table */
 #define INDEX_ENTRY 0.04      /* to read a TID from a B-tree */
+#define ARRAY_ELEMENT 0.3     /* to make a key by a subquery and look it up */
 #define NODE_VISIT 0.025      /* to read a TID from an annk index */
 #define SIMPLE_OPERATOR 0.015 /* what cpu_operator_cost stands for */
 #define COMPARISON 0.015      /* of two rows in a sort */
@@ -214,7 +214,9 @@ rows_wanted(const AnnkCosting *costing)
 		return ANNK_USUAL_LIMIT;
 	if (limit->rows == ANNK_ROWS_ALL)
 		return clamp_row_est(costing->passing * costing->shares.within);
-	return limit->rows;
+
+	/* See pages.c. */
+	return limit->is_paged ? limit->page_rows : limit->rows;
 }
 
 /* The time for what the planner charges this much, if that is all CPU. */
@@ -244,11 +246,12 @@ annk_costing_prepare(AnnkCosting *costing)
 		Min(1, costing->passing / Max(costing->index->tuples, 1));
 	costing->wanted = Min(rows_wanted(costing), costing->passing);
 
-	cost_qual_eval_node(
-		&filters,
-		annk_choose_subplans(
-			rel, (Node *) extract_actual_clauses(costing->filters, false)),
-		costing->root);
+	cost_qual_eval_node(&filters,
+						annk_choose_subplans(costing->root, rel,
+											 (Node *) extract_actual_clauses(
+												 costing->filters, false),
+											 costing->wanted),
+						costing->root);
 	costing->filter_microseconds = cpu_microseconds(filters.per_tuple);
 	costing->filter_start_microseconds = cpu_microseconds(filters.startup);
 	costing->cost_per_microsecond = cost_per_microsecond(costing);
@@ -284,12 +287,14 @@ annk_table_prefilter(const AnnkCosting *costing)
 }
 
 AnnkPrefilterCost
-annk_bitmap_prefilter(const AnnkCosting *costing, Path *bitmap)
+annk_bitmap_prefilter(const AnnkCosting *costing, Path *bitmap, List *arrays)
 {
 	double rows = rows_in_bitmap(costing->index->rel, bitmap);
+	double elements = annk_count_array_keys(costing->root, arrays);
 
 	return (AnnkPrefilterCost){ANNK_TIDS_BITMAP,
-							   NODE_START + rows * INDEX_ENTRY,
+							   NODE_START + rows * INDEX_ENTRY +
+								   elements * ARRAY_ELEMENT,
 							   Max(rows, costing->passing)};
 }
 
@@ -341,7 +346,8 @@ annk_cost_stream(const AnnkCosting *costing, AnnkSearchPlan *search)
 										   2 * rows, tried);
 
 	search->distance_microseconds = distance_microseconds(costing);
-	search->streamed_row_microseconds = time / rows + JOIN_PROBE;
+	search->streamed_row_microseconds =
+		time / rows + ANNK_JOIN_PROBE_MICROSECONDS;
 }
 
 /* The time for the first rows of an approximate scan, by the quicker way. */
@@ -389,7 +395,7 @@ exact_microseconds(const AnnkCosting *costing,
 												 tried * share));
 }
 
-void
+double
 annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 			   Path *path)
 {
@@ -407,7 +413,7 @@ annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 		if (limit->is_final)
 			path->rows = Min(path->rows, costing->limit_is_parameter
 											 ? ROWS_BELOW_PARAMETER
-											 : limit->rows);
+											 : rows_wanted(costing));
 	}
 	else if (costing->bounded && limit->is_absent && !annk_exact_radius)
 		first = last = approximate_microseconds(costing, prefilter);
@@ -420,6 +426,7 @@ annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 	path->startup_cost =
 		(1 - RETURNING_SHARE) * (start + first) * costing->cost_per_microsecond;
 	path->total_cost = (start + last) * costing->cost_per_microsecond;
+	return start + first;
 }
 
 /*

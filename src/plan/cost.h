@@ -11,6 +11,9 @@
 /* Turns a time into a cost where no rival plan gives a rate.  A guess. */
 #define ANNK_USUAL_COST_PER_MICROSECOND 0.5
 
+/* The time to look a row up in another table, from cache.  A guess. */
+#define ANNK_JOIN_PROBE_MICROSECONDS 1.5
+
 /* One way of using one index for one query. */
 typedef struct AnnkCosting
 {
@@ -51,8 +54,10 @@ extern void annk_costing_prepare(AnnkCosting *costing);
 extern void annk_costing_add_filter(AnnkCosting *costing, RestrictInfo *filter);
 
 extern AnnkPrefilterCost annk_table_prefilter(const AnnkCosting *costing);
+
+/* "arrays" are the clauses from annk_subplans_as_arrays() that it may use. */
 extern AnnkPrefilterCost annk_bitmap_prefilter(const AnnkCosting *costing,
-											   Path *bitmap);
+											   Path *bitmap, List *arrays);
 
 /* The time to collect the TIDs and then to find the rows wanted among them. */
 extern double annk_prefiltered_microseconds(const AnnkCosting *costing,
@@ -62,9 +67,10 @@ extern double annk_prefiltered_microseconds(const AnnkCosting *costing,
 extern void annk_cost_stream(const AnnkCosting *costing,
 							 AnnkSearchPlan *search);
 
-/* Sets the rows and costs of a custom scan. */
-extern void annk_cost_path(const AnnkCosting *costing,
-						   const AnnkPrefilterCost *prefilter, Path *path);
+/* Sets the rows and costs of a custom scan.  Returns the time to its first row.
+ */
+extern double annk_cost_path(const AnnkCosting *costing,
+							 const AnnkPrefilterCost *prefilter, Path *path);
 
 /* The access method's amcostestimate, for plain index scans. */
 extern void annk_cost_estimate(PlannerInfo *root, IndexPath *path,

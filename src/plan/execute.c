@@ -44,6 +44,15 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 				   exec_rt_fetch(plan->scan.scanrelid, estate)->rellockmode);
 	init_exprs(state, plan);
 	annk_tuples_init(&state->tuples, node);
+
+	/*
+	 * A join filter knows only the old rows of the other table.  A recheck may
+	 * be of a newer one, which the join itself will judge.
+	 */
+	if (estate->es_epq_active != NULL && state->plan.has_join_filter)
+		state->tuples.filter = ExecInitQual(
+			list_delete_last(list_copy(plan->scan.plan.qual)), &node->ss.ps);
+
 	annk_filter_tids_init(&state->filter_tids, node, state->plan.tid_source,
 						  &state->tuples, eflags);
 }

@@ -253,14 +253,10 @@ demand_rows(AnnkScanState *state, AnnkDemand *demand)
 	else
 	{
 		/* It takes one more row to see where the ties end. */
-		int64 page = limit->page_rows + limit->with_ties;
-
 		demand->rows += limit->with_ties;
-		if (limit->is_paged && demand->rows > page)
-		{
-			demand->page_rows = page;
-			demand->rows = (demand->rows + page - 1) / page * page;
-		}
+		demand->page_rows = limit->is_paged
+								? limit->page_rows + limit->with_ties
+								: demand->rows;
 	}
 }
 

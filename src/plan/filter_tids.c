@@ -69,7 +69,7 @@ collect_from_btree(BitmapIndexScanState *btree, Relation table, AnnkTidSet *set)
 }
 
 static void
-collect_from_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
+run_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 {
 	BitmapIndexScanState *single = (BitmapIndexScanState *) filter_tids->bitmap;
 	TIDBitmap *bitmap;
@@ -87,6 +87,34 @@ collect_from_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 	bitmap = (TIDBitmap *) MultiExecProcNode(filter_tids->bitmap);
 	annk_tidset_add_bitmap(set, bitmap);
 	tbm_free(bitmap);
+}
+
+/*
+ * A key of the bitmap may be an array from the same plan as a hashed SubPlan
+ * among the filters; see subplans.c.  Running that plan clears its changed
+ * parameters, by which the SubPlan knows that its hash table is stale.  So they
+ * are put back.
+ */
+static void
+collect_from_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
+{
+	List *subplans = filter_tids->tuples->node->ps.subPlan;
+	List *changed = NIL;
+	ListCell *subplan;
+	ListCell *params;
+
+	foreach(subplan, subplans)
+		changed = lappend(
+			changed,
+			bms_copy(lfirst_node(SubPlanState, subplan)->planstate->chgParam));
+	run_bitmap(filter_tids, set);
+	forboth(subplan, subplans, params, changed)
+	{
+		PlanState *plan = lfirst_node(SubPlanState, subplan)->planstate;
+
+		plan->chgParam = bms_join(plan->chgParam, lfirst(params));
+	}
+	list_free(changed);
 }
 
 /* Adds the TID that indexes have for the heap row in "slot". */

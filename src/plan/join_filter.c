@@ -11,6 +11,7 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/restrictinfo.h"
@@ -19,8 +20,8 @@
 #include "rewrite/rewriteManip.h"
 #include "utils/lsyscache.h"
 
+#include "plan/cost.h"
 #include "plan/join_filter.h"
-
 #include "store/compat.h"
 
 /*
@@ -30,17 +31,25 @@
  */
 #define MAX_JOIN_SELECTIVITY 0.07
 
-/* Can the query's joins be anticipated, with no policy or row lock to mind? */
-static bool
-has_plain_joins(PlannerInfo *root)
-{
-	ListCell *cell;
+/*
+ * If the join's rows can be looked up and measured in this time, sorting them
+ * is no slower than planning the subquery and searching.  A guess.
+ */
+#define MIN_SORT_MICROSECONDS 150
 
-	foreach(cell, root->join_info_list)
-		if (lfirst_node(SpecialJoinInfo, cell)->jointype != JOIN_SEMI)
-			return false;
-	return root->qual_security_level == 0 && root->rowMarks == NIL &&
-		   root->placeholder_list == NIL && !root->hasLateralRTEs;
+/* Is there anything in "node" that a subquery could not evaluate again? */
+static bool
+is_unrepeatable(Node *node, void *context)
+{
+	return node != NULL &&
+		   (IsA(node, PlaceHolderVar) || IsA(node, SubPlan) ||
+			expression_tree_walker(node, is_unrepeatable, context));
+}
+
+static bool
+may_repeat(void *expr)
+{
+	return !is_unrepeatable(expr, NULL) && !contain_volatile_functions(expr);
 }
 
 /* Would a second scan of this relation, in a subquery, give the same rows? */
@@ -48,40 +57,58 @@ static bool
 may_scan_twice(PlannerInfo *root, RelOptInfo *rel)
 {
 	RangeTblEntry *rte = planner_rt_fetch(rel->relid, root);
-	ListCell *cell;
 
-	if (rte->rtekind != RTE_RELATION || rte->tablesample != NULL ||
-		rte->relkind == RELKIND_FOREIGN_TABLE)
-		return false;
-	foreach(cell, rel->baserestrictinfo)
-	{
-		Node *clause = (Node *) lfirst_node(RestrictInfo, cell)->clause;
-
-		if (contain_volatile_functions(clause) || contain_subplans(clause))
-			return false;
-	}
-	return true;
+	return rte->rtekind == RTE_RELATION && rte->tablesample == NULL &&
+		   rte->relkind != RELKIND_FOREIGN_TABLE &&
+		   may_repeat(rte->securityQuals) &&
+		   may_repeat(extract_actual_clauses(rel->baserestrictinfo, false));
 }
 
-/* SELECT column FROM rel WHERE its own conditions hold. */
+/* An expression of the columns of "rel", for a query that has no other table.
+ */
+static Node *
+copy_for_subquery(RelOptInfo *rel, Expr *expr)
+{
+	Node *copy = (Node *) copyObject(expr);
+
+	ChangeVarNodes(copy, rel->relid, 1, 0);
+	return copy;
+}
+
+/* SELECT column FROM rel WHERE its own conditions hold, under its policies. */
 static Query *
 make_subquery(PlannerInfo *root, RelOptInfo *rel, Expr *column)
 {
 	Query *query = makeNode(Query);
 	RangeTblRef *table = makeNode(RangeTblRef);
-	Expr *conditions = make_ands_explicit(
-		extract_actual_clauses(rel->baserestrictinfo, false));
+	List *conditions = NIL;
+	List *policies;
+	ListCell *cell;
 
-	table->rtindex = rel->relid;
-	query->commandType = CMD_SELECT;
-	query->jointree =
-		makeFromExpr(list_make1(table), (Node *) copyObject(conditions));
-	query->targetList =
-		list_make1(makeTargetEntry(copyObject(column), 1, NULL, false));
-	ChangeVarNodes((Node *) query->jointree, rel->relid, 1, 0);
-	ChangeVarNodes((Node *) query->targetList, rel->relid, 1, 0);
 	annk_copy_table_entry(query, root->parse,
 						  planner_rt_fetch(rel->relid, root));
+
+	/* The planner has made each policy a list, and expects an expression. */
+	policies = linitial_node(RangeTblEntry, query->rtable)->securityQuals;
+	foreach(cell, policies)
+		lfirst(cell) = copy_for_subquery(rel, make_ands_explicit(lfirst(cell)));
+
+	foreach(cell, rel->baserestrictinfo)
+	{
+		RestrictInfo *condition = lfirst(cell);
+
+		if (!condition->pseudoconstant &&
+			(int) condition->security_level >= list_length(policies))
+			conditions = lappend(conditions, condition->clause);
+	}
+
+	table->rtindex = 1;
+	query->commandType = CMD_SELECT;
+	query->jointree =
+		makeFromExpr(list_make1(table),
+					 copy_for_subquery(rel, make_ands_explicit(conditions)));
+	query->targetList = list_make1(makeTargetEntry(
+		(Expr *) copy_for_subquery(rel, column), 1, NULL, false));
 	return query;
 }
 
@@ -109,7 +136,10 @@ plan_filter(PlannerInfo *root, RelOptInfo *other, const OpExpr *join)
 	return SS_process_sublinks(root, (Node *) sublink, true);
 }
 
-/* An equality of "rel", on the left, and "other"; NULL if they have none. */
+/*
+ * An equality of "rel", on the left, and "other"; NULL if they have none.  It
+ * must come from an equivalence class, which that of an outer join does not.
+ */
 static OpExpr *
 find_equality(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *other,
 			  Selectivity *selectivity)
@@ -125,9 +155,8 @@ find_equality(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *other,
 		Relids theirs = ours_is_left ? join->right_relids : join->left_relids;
 		OpExpr *equality;
 
-		if (!OidIsValid(join->hashjoinoperator) ||
-			contain_subplans((Node *) join->clause) ||
-			!bms_equal(ours, rel->relids) ||
+		if (join->parent_ec == NULL || !OidIsValid(join->hashjoinoperator) ||
+			!may_repeat(join->clause) || !bms_equal(ours, rel->relids) ||
 			!bms_equal(theirs, other->relids) ||
 			!OidIsValid(get_commutator(join->hashjoinoperator)))
 			continue;
@@ -143,16 +172,31 @@ find_equality(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *other,
 	return NULL;
 }
 
-RestrictInfo *
-annk_filter_from_join(PlannerInfo *root, RelOptInfo *rel)
+/*
+ * Are the rows that join too few to be worth planning a filter for?  They must
+ * also be so few that the planner will look them up, and not scan the table.
+ */
+static bool
+sort_will_do(const RelOptInfo *table, double rows, double distance_microseconds)
 {
+	return rows * (ANNK_JOIN_PROBE_MICROSECONDS + distance_microseconds) <
+			   MIN_SORT_MICROSECONDS &&
+		   rows * random_page_cost <
+			   table->pages * seq_page_cost + table->tuples * cpu_tuple_cost;
+}
+
+RestrictInfo *
+annk_filter_from_join(PlannerInfo *root, RelOptInfo *rel,
+					  double distance_microseconds)
+{
+	RelOptInfo *table = annk_whole_table(root, rel);
 	Selectivity least = MAX_JOIN_SELECTIVITY;
 	RelOptInfo *best_rel = NULL;
 	OpExpr *best = NULL;
 	RestrictInfo *filter;
 	Node *subplan;
 
-	if (IS_OTHER_REL(rel) || !rel->has_eclass_joins || !has_plain_joins(root))
+	if (!rel->has_eclass_joins)
 		return NULL;
 
 	for (int relid = -1;
@@ -162,7 +206,7 @@ annk_filter_from_join(PlannerInfo *root, RelOptInfo *rel)
 		Selectivity selectivity;
 		OpExpr *equality;
 
-		if (other != rel && may_scan_twice(root, other) &&
+		if (other != table && may_scan_twice(root, other) &&
 			(equality = find_equality(root, rel, other, &selectivity)) !=
 				NULL &&
 			selectivity < least)
@@ -172,13 +216,15 @@ annk_filter_from_join(PlannerInfo *root, RelOptInfo *rel)
 			best = equality;
 		}
 	}
-	if (best == NULL)
+	if (best == NULL ||
+		sort_will_do(table, least * table->rows, distance_microseconds))
 		return NULL;
 
 	subplan = plan_filter(root, best_rel, best);
 	if (!IsA(subplan, SubPlan) || !((SubPlan *) subplan)->useHashTable)
 		return NULL;
 	filter = make_simple_restrictinfo(root, (Expr *) subplan);
+	filter->security_level = root->qual_security_level;
 	filter->norm_selec = least;
 	return filter;
 }

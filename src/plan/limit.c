@@ -46,6 +46,14 @@ annk_limit_set_rows(AnnkLimit *limit, NullableDatum count, NullableDatum offset)
 		limit->rows = limit->page_rows + Max(skipped, 0);
 }
 
+RelOptInfo *
+annk_whole_table(PlannerInfo *root, RelOptInfo *rel)
+{
+	if (rel->top_parent_relids == NULL)
+		return rel;
+	return find_base_rel(root, bms_singleton_member(rel->top_parent_relids));
+}
+
 /* ---- What a query does with its rows ---- */
 
 static bool
@@ -192,9 +200,7 @@ distinct_may_repeat(PlannerInfo *root, const RelOptInfo *table)
 static bool
 needs_true_order(PlannerInfo *root, RelOptInfo *rel, const PathKey *key)
 {
-	if (rel->top_parent_relids != NULL)
-		rel = find_base_rel(root, bms_singleton_member(rel->top_parent_relids));
-
+	rel = annk_whole_table(root, rel);
 	if (root->parse->hasWindowFuncs)
 		return !returns_every_row(root) || !annk_only_ranks_by(root, key);
 	return aggregates_rows(root) || may_merge_join_on(rel, key) ||
@@ -338,7 +344,8 @@ find_sort_limit(PlannerInfo *root, const PathKey *key, AnnkLimit *limit,
 
 	*limit = (AnnkLimit){.approximate = true,
 						 .is_paged = has_offset(query) && sorts_in_time,
-						 .is_outer = top != root};
+						 .is_outer = top != root,
+						 .has_outer_tie_break = outer_ties};
 	if (set_count(limit, exprs, query->limitCount, query->limitOffset))
 		limit->is_final = returns_every_row(root);
 	else if (limit->is_outer)
@@ -352,8 +359,7 @@ find_sort_limit(PlannerInfo *root, const PathKey *key, AnnkLimit *limit,
 
 	/* See stragglers.c for what can be put back in order. */
 	return sorts_in_time && root->sort_pathkeys != NIL &&
-		   (limit->is_final || !limit->is_outer ||
-			!(outer_ties || has_offset(query)));
+		   (limit->is_final || !outer_ties);
 }
 
 /* Is this a cursor with no LIMIT, whose rows go to the client as they come? */

@@ -43,6 +43,9 @@ typedef struct AnnkLimit
 
 	/* The LIMIT belongs to an enclosing query. */
 	bool is_outer;
+
+	/* An enclosing query sorts the rows that tie, before the LIMIT. */
+	bool has_outer_tie_break;
 } AnnkLimit;
 
 /* A LIMIT and OFFSET that are known only at run time, as bigint expressions. */
@@ -51,6 +54,9 @@ typedef struct AnnkLimitExprs
 	Expr *count; /* if NULL, AnnkLimit has the numbers */
 	Expr *offset;
 } AnnkLimitExprs;
+
+/* The table of which "rel" is a partition or a child; otherwise "rel". */
+extern RelOptInfo *annk_whole_table(PlannerInfo *root, RelOptInfo *rel);
 
 /* "key" is the order in which the scan of "rel" returns rows; NULL for none. */
 extern AnnkLimit annk_limit_of(PlannerInfo *root, RelOptInfo *rel,

@@ -177,7 +177,9 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 	if (!path.search.bound_is_filter)
 		quals = list_delete(quals, path.bound_clause);
 	plan->scan.plan.qual = (List *) set_distance_apart(
-		annk_choose_subplans(rel, (Node *) quals), path.distance);
+		annk_choose_subplans(root, rel, (Node *) quals,
+							 path.search.rows_wanted),
+		path.distance);
 	plan->custom_private = list_make1(pack_search(&path.search));
 	plan->custom_exprs = list_of_exprs(&path);
 	if (children != NIL)

@@ -44,12 +44,18 @@ typedef struct AnnkSearchPlan
 	bool bound_is_filter; /* the bound is among the filters too */
 	AnnkLine inner_line;
 
+	bool has_join_filter; /* the last filter is from join_filter.c */
+
 	/* The prefilter, and the share of rows that the filters should keep. */
 	AnnkTidSource tid_source;
 	double prefilter_microseconds;
 	double selectivity;
 
-	/* For the planner: the time to measure a row without the index, */
+	/* For the planner: the rows that the scan will be asked for, */
+	double rows_wanted;
+	/* the time to find them, */
+	double microseconds;
+	/* the time to measure a row without the index, */
 	double distance_microseconds;
 	/* and to find and join one more row of a long stream. */
 	double streamed_row_microseconds;

@@ -25,11 +25,13 @@
 #include "plan/bitmap.h"
 #include "plan/cost.h"
 #include "plan/join_filter.h"
+#include "plan/pages.h"
 #include "plan/path.h"
 #include "plan/selectivity.h"
 #include "plan/stragglers.h"
 #include "plan/stream.h"
 #include "plan/subplans.h"
+#include "plan/tie_sort.h"
 #include "store/compat.h"
 
 static set_rel_pathlist_hook_type next_pathlist_hook;
@@ -85,6 +87,7 @@ set_limit(AnnkPath *path, AnnkCosting *costing, const AnnkOrder *order)
 	if (bms_is_member(rel->relid, costing->root->all_result_relids))
 		costing->limit.is_absent = false;
 
+	annk_plan_as_first_page(costing->root, &costing->limit);
 	path->search.limit = costing->limit;
 	path->exprs[ANNK_EXPR_COUNT] = exprs.count;
 	path->exprs[ANNK_EXPR_OFFSET] = exprs.offset;
@@ -113,7 +116,8 @@ guards_other_clauses(const RestrictInfo *clause, List *others)
  * it must run before some filter, it also keeps its place among the filters.
  */
 static void
-set_bound(AnnkPath *path, AnnkCosting *costing, const AnnkBound *bound)
+set_bound(AnnkPath *path, AnnkCosting *costing, const AnnkBound *bound,
+		  RestrictInfo *join_filter)
 {
 	PlannerInfo *root = costing->root;
 
@@ -123,7 +127,9 @@ set_bound(AnnkPath *path, AnnkCosting *costing, const AnnkBound *bound)
 	path->exprs[ANNK_EXPR_THRESHOLD] = bound->threshold;
 	path->search.bound_line = bound->distance.line;
 	path->search.bound_is_filter =
-		guards_other_clauses(bound->clause, costing->filters);
+		guards_other_clauses(bound->clause, costing->filters) ||
+		(join_filter != NULL &&
+		 guards_other_clauses(bound->clause, list_make1(join_filter)));
 
 	costing->bounded = true;
 	costing->filters = list_delete_ptr(costing->filters, bound->clause);
@@ -136,8 +142,7 @@ set_bound(AnnkPath *path, AnnkCosting *costing, const AnnkBound *bound)
 						 costing->shares.within);
 }
 
-/* Has the index skip the rows that "distance > last" rejects, if there is one.
- */
+/* If a filter is "distance > last", lets the index skip the nearer rows. */
 static void
 set_inner_bound(AnnkPath *path, AnnkCosting *costing, Expr *query)
 {
@@ -212,7 +217,7 @@ choose_prefilter(CustomPath *custom, const AnnkCosting *costing,
 	bitmap = annk_find_bitmap(root, rel, extra_clauses);
 	if (bitmap == NULL)
 		return by_table;
-	by_bitmap = annk_bitmap_prefilter(costing, bitmap);
+	by_bitmap = annk_bitmap_prefilter(costing, bitmap, extra_clauses);
 	if (by_table.source != ANNK_TIDS_NONE &&
 		annk_prefiltered_microseconds(costing, &by_table) <
 			annk_prefiltered_microseconds(costing, &by_bitmap))
@@ -263,7 +268,7 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	if (request.order != NULL)
 		set_order(&path, rel, request.order);
 	if (request.bound != NULL)
-		set_bound(&path, &costing, request.bound);
+		set_bound(&path, &costing, request.bound, request.join_filter);
 	set_inner_bound(&path, &costing, distance->query);
 
 	custom->methods = &annk_path_methods;
@@ -284,6 +289,7 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 		if (clause != NULL)
 			extra_clauses = lappend(extra_clauses, clause);
 		path.join_filter = request.join_filter->clause;
+		path.search.has_join_filter = true;
 		annk_costing_add_filter(&costing, request.join_filter);
 	}
 	custom->path.parallel_safe =
@@ -292,9 +298,12 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	path.search.tid_source = prefilter.source;
 	path.search.prefilter_microseconds = prefilter.microseconds;
 	path.search.selectivity = costing.selectivity;
+	path.search.rows_wanted =
+		costing.limit_is_parameter ? ANNK_USUAL_LIMIT : costing.wanted;
 	if (!costing.limit.is_final && request.join_filter == NULL)
 		annk_cost_stream(&costing, &path.search);
-	annk_cost_path(&costing, &prefilter, &custom->path);
+	path.search.microseconds =
+		annk_cost_path(&costing, &prefilter, &custom->path);
 	if (request.join_filter != NULL)
 		custom->path.rows =
 			clamp_row_est(custom->path.rows * request.join_filter->norm_selec);
@@ -345,20 +354,31 @@ offer_path(PlannerInfo *root, RelOptInfo *rel, Path *path)
 		rel->pathlist = list_insert_nth(rel->pathlist, place, path);
 }
 
-/* Offers a scan, and if it feeds a top-k through a join, one that foresees it.
+/*
+ * Offers a scan.  For a top-k above a join, offers one with a join filter in
+ * its place, if that should be faster.  The planner cannot be left to choose,
+ * as it takes each further row of a stream to cost what an exact scan's does.
  */
 static void
 offer_scan(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 {
 	Path *path = make_path(root, index, request);
-	AnnkLimit limit = annk_path_of((CustomPath *) path).search.limit;
+	AnnkSearchPlan plain = annk_path_of((CustomPath *) path).search;
 
-	offer_path(root, index->rel, path);
-	if (!limit.approximate || limit.is_final)
-		return;
-	request.join_filter = annk_filter_from_join(root, index->rel);
+	if (plain.limit.approximate && !plain.limit.is_final)
+		request.join_filter = annk_filter_from_join(
+			root, index->rel, plain.distance_microseconds);
 	if (request.join_filter != NULL)
-		offer_path(root, index->rel, make_path(root, index, request));
+	{
+		Path *filtered = make_path(root, index, request);
+		double streamed = Min(path->rows, plain.rows_wanted /
+											  request.join_filter->norm_selec);
+
+		if (annk_path_of((CustomPath *) filtered).search.microseconds <
+			plain.microseconds + streamed * plain.streamed_row_microseconds)
+			path = filtered;
+	}
+	offer_path(root, index->rel, path);
 }
 
 /* Offers the inner side of a nested loop for each JOIN ON distance < r. */
@@ -493,7 +513,11 @@ finish_upper_paths(PlannerInfo *root, UpperRelationKind stage,
 	if (next_upper_paths_hook != NULL)
 		next_upper_paths_hook(root, stage, input_rel, output_rel, extra);
 	if (stage == UPPERREL_ORDERED)
+	{
+		annk_add_page_paths(root, input_rel, output_rel);
 		annk_drop_slow_streams(root, output_rel);
+		annk_keep_first_page_path(root, output_rel);
+	}
 	else if (stage == UPPERREL_FINAL)
 		annk_sort_stragglers(root, output_rel);
 }
@@ -502,6 +526,7 @@ void
 annk_hook_into_planner(void)
 {
 	RegisterCustomScanMethods(&annk_plan_methods);
+	RegisterCustomScanMethods(&annk_tie_sort_methods);
 	next_pathlist_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = offer_table_paths;
 	next_upper_paths_hook = create_upper_paths_hook;

@@ -14,41 +14,38 @@
 #include "optimizer/pathnode.h"
 
 #include "plan/cost.h"
+#include "plan/pages.h"
 #include "plan/stragglers.h"
 #include "plan/stream.h"
 #include "store/compat.h"
 
 static bool
-sort_is_faster(PlannerInfo *root, const CustomPath *scan, const Path *sort)
+sort_is_faster(PlannerInfo *root, const CustomPath *scan, Path *sort,
+			   double rows)
 {
 	AnnkSearchPlan search = annk_path_of(scan).search;
-	RelOptInfo *table = scan->path.parent;
-	double wanted =
-		search.limit.rows > 0 ? search.limit.rows : ANNK_USUAL_LIMIT;
+	RelOptInfo *table = annk_whole_table(root, scan->path.parent);
 
-	if (table->top_parent_relids != NULL)
-		table =
-			find_base_rel(root, bms_singleton_member(table->top_parent_relids));
-
-	return sort->total_cost / ANNK_USUAL_COST_PER_MICROSECOND +
+	return annk_first_page_cost(root, sort, rows) /
+				   ANNK_USUAL_COST_PER_MICROSECOND +
 			   sort->rows * search.distance_microseconds <
-		   table->rows * Min(1, wanted / sort->rows) *
+		   table->rows * Min(1, rows / sort->rows) *
 			   search.streamed_row_microseconds;
 }
 
 void
 annk_drop_slow_streams(PlannerInfo *root, RelOptInfo *ordered_rel)
 {
-	Path *sort = NULL;
+	AnnkLimit limit;
+	double rows;
+	Path *sort;
 	ListCell *cell;
 
-	if (bms_membership(root->all_baserels) != BMS_MULTIPLE || !enable_sort)
+	if (bms_membership(root->all_baserels) != BMS_MULTIPLE || !enable_sort ||
+		!annk_find_straggling_limit(ordered_rel, &limit))
 		return;
-
-	/* The list is in order of total cost. */
-	foreach(cell, ordered_rel->pathlist)
-		if (sort == NULL && annk_find_straggling_scan(lfirst(cell)) == NULL)
-			sort = lfirst(cell);
+	rows = limit.rows > 0 ? limit.page_rows : ANNK_USUAL_LIMIT;
+	sort = annk_first_page_path(root, ordered_rel->pathlist, rows, false);
 	if (sort == NULL || annk_disabled_nodes(sort))
 		return;
 
@@ -56,7 +53,7 @@ annk_drop_slow_streams(PlannerInfo *root, RelOptInfo *ordered_rel)
 	{
 		CustomPath *scan = annk_find_straggling_scan(lfirst(cell));
 
-		if (scan != NULL && sort_is_faster(root, scan, sort))
+		if (scan != NULL && sort_is_faster(root, scan, sort, rows))
 			ordered_rel->pathlist =
 				foreach_delete_current(ordered_rel->pathlist, cell);
 	}

@@ -7,20 +7,22 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
 
-#include "plan/limit.h"
 #include "plan/subplans.h"
 
 /* The length that scalararraysel() assumes of an array that it cannot see. */
 #define ASSUMED_ARRAY_LENGTH 10
+
+/* A look-up by a cached B-tree takes as long as this many operators.  A guess.
+ */
+#define PROBE_OPERATORS 100
 
 static bool
 has_volatile_subplan(Node *node, void *context)
@@ -58,43 +60,68 @@ only_alternative(SubPlan *subplan)
 	return (Node *) alternative;
 }
 
-static Node *
-choose_for_calls(Node *node, void *context)
+typedef struct SubplanChoice
 {
-	double calls = *(double *) context;
-	SubPlan *best = NULL;
-	ListCell *cell;
+	PlannerInfo *root;
+	double tuples; /* in the table */
+	double wanted; /* rows that must pass the filter */
+} SubplanChoice;
 
-	if (node == NULL || !IsA(node, AlternativeSubPlan))
-		return expression_tree_mutator(node, choose_for_calls, context);
-
-	foreach(cell, ((AlternativeSubPlan *) node)->subplans)
-	{
-		SubPlan *subplan = lfirst(cell);
-
-		if (best == NULL ||
-			subplan->startup_cost + calls * subplan->per_call_cost <
-				best->startup_cost + calls * best->per_call_cost)
-			best = subplan;
-	}
-	return only_alternative(copyObject(best));
+/*
+ * The cost of running a correlated subquery once.  The planner charges each run
+ * for reading an index page and a heap page from disk; a search runs it so
+ * often that those are in cache.
+ */
+static Cost
+probe_cost(const SubPlan *correlated)
+{
+	return PROBE_OPERATORS * cpu_operator_cost +
+		   Max(0, correlated->per_call_cost - 2 * random_page_cost -
+					  PROBE_OPERATORS * cpu_operator_cost);
 }
 
 /*
  * PostgreSQL would choose by the rows that the scan returns, but a filter runs
- * on many more.  If the subquery has m rows, hashing it costs m and a search
- * tests about k * rows / m, so the two break even at sqrt(k * rows) calls.
+ * on many more.  If the subquery has m rows, and each admits a row of the
+ * table, a search tests about wanted * tuples / m.
  */
-Node *
-annk_choose_subplans(const RelOptInfo *rel, Node *filter)
+static Node *
+choose_alternatives(Node *node, void *context)
 {
-	double calls = sqrt(ANNK_USUAL_LIMIT * Max(rel->tuples, 1));
+	const SubplanChoice *choice = context;
+	SubPlan *correlated;
+	SubPlan *hashed;
+	double calls;
 
-	return contain_subplans(filter) ? choose_for_calls(filter, &calls) : filter;
+	if (node == NULL || !IsA(node, AlternativeSubPlan))
+		return expression_tree_mutator(node, choose_alternatives, context);
+
+	correlated = linitial(((AlternativeSubPlan *) node)->subplans);
+	hashed = llast(((AlternativeSubPlan *) node)->subplans);
+	calls =
+		choice->tuples *
+		Min(1, choice->wanted /
+				   planner_subplan_get_plan(choice->root, hashed)->plan_rows);
+	if (correlated == hashed ||
+		calls * probe_cost(correlated) >= hashed->startup_cost)
+		return only_alternative(copyObject(hashed));
+
+	correlated = copyObject(correlated);
+	correlated->per_call_cost = probe_cost(correlated);
+	return only_alternative(correlated);
 }
 
-/* "x op ANY (subquery)" with the subquery as an array; NULL if it is not one.
- */
+Node *
+annk_choose_subplans(PlannerInfo *root, const RelOptInfo *rel, Node *filter,
+					 double wanted)
+{
+	if (!root->hasAlternativeSubPlans)
+		return filter;
+	return choose_alternatives(
+		filter, &(SubplanChoice){root, Max(rel->tuples, 1), wanted});
+}
+
+/* "x op ANY (subquery)" with the subquery as an array, or NULL. */
 static Expr *
 subplan_as_array(SubPlan *subplan, bool is_alternative)
 {
@@ -135,8 +162,7 @@ subplan_as_array(SubPlan *subplan, bool is_alternative)
 	return (Expr *) any;
 }
 
-/* A clause with no other SubPlan that "clause" implies; NULL if there is none.
- */
+/* A clause that "clause" implies, whose only SubPlans are arrays; or NULL. */
 static Expr *
 implied_clause(Expr *clause)
 {
@@ -227,18 +253,26 @@ estimate_arrays(PlannerInfo *root, Node *node)
 	}
 }
 
+/* Replaces each hashed SubPlan by the comparison that it makes. */
+static Node *
+comparisons_of(Node *node, void *context)
+{
+	if (node != NULL && IsA(node, AlternativeSubPlan))
+		node = llast(((AlternativeSubPlan *) node)->subplans);
+	if (node != NULL && IsA(node, SubPlan) && ((SubPlan *) node)->useHashTable)
+		return ((SubPlan *) node)->testexpr;
+	return expression_tree_mutator(node, comparisons_of, context);
+}
+
 /*
- * Can a subquery's rows change from one rescan to the next?  A hashed SubPlan
- * would not notice that, once another SubPlan had rerun their common plan.
+ * May an index test a filter on rows that a policy hides?  PostgreSQL takes any
+ * SubPlan to leak, but a hashed one shows such a row only to its comparison.
  */
 static bool
-may_depend_on_outer_rows(PlannerInfo *root)
+may_precede_policies(RelOptInfo *rel, RestrictInfo *filter)
 {
-	for (; root != NULL; root = root->parent_root)
-		if (root->hasRecursion || (root->parent_root != NULL &&
-								   root->parent_root->plan_params != NIL))
-			return true;
-	return false;
+	return restriction_is_securely_promotable(filter, rel) ||
+		   !contain_leaked_vars(comparisons_of((Node *) filter->clause, NULL));
 }
 
 RestrictInfo *
@@ -249,8 +283,7 @@ annk_subplans_as_arrays(PlannerInfo *root, RelOptInfo *rel,
 	Expr *clause;
 
 	if (!contain_subplans((Node *) filter->clause) ||
-		!restriction_is_securely_promotable(filter, rel) ||
-		may_depend_on_outer_rows(root) ||
+		!may_precede_policies(rel, filter) ||
 		annk_contains_volatile(root, (Node *) filter->clause) ||
 		(clause = implied_clause(filter->clause)) == NULL ||
 		is_andclause(clause))
@@ -259,4 +292,30 @@ annk_subplans_as_arrays(PlannerInfo *root, RelOptInfo *rel,
 	result = make_simple_restrictinfo(root, clause);
 	estimate_arrays(root, (Node *) result);
 	return result;
+}
+
+typedef struct ElementCount
+{
+	PlannerInfo *root;
+	double elements;
+} ElementCount;
+
+static bool
+count_elements(Node *node, void *context)
+{
+	ElementCount *count = context;
+
+	if (node != NULL && IsA(node, SubPlan))
+		count->elements +=
+			planner_subplan_get_plan(count->root, (SubPlan *) node)->plan_rows;
+	return expression_tree_walker(node, count_elements, context);
+}
+
+double
+annk_count_array_keys(PlannerInfo *root, List *clauses)
+{
+	ElementCount count = {.root = root};
+
+	count_elements((Node *) extract_actual_clauses(clauses, false), &count);
+	return count.elements;
 }

@@ -12,9 +12,11 @@ extern bool annk_contains_volatile(PlannerInfo *root, Node *expr);
 
 /*
  * Returns a copy of a filter of "rel" in which each EXISTS that may be either
- * hashed or run for each row has only the way that suits a search.
+ * hashed or run for each row has only the way that suits a search for "wanted"
+ * rows.
  */
-extern Node *annk_choose_subplans(const RelOptInfo *rel, Node *filter);
+extern Node *annk_choose_subplans(PlannerInfo *root, const RelOptInfo *rel,
+								  Node *filter, double wanted);
 
 /*
  * A clause that a B-tree can serve and that "filter" implies, made by turning
@@ -23,6 +25,9 @@ extern Node *annk_choose_subplans(const RelOptInfo *rel, Node *filter);
  */
 extern RestrictInfo *annk_subplans_as_arrays(PlannerInfo *root, RelOptInfo *rel,
 											 RestrictInfo *filter);
+
+/* The rows of all the subqueries in a list of such clauses. */
+extern double annk_count_array_keys(PlannerInfo *root, List *clauses);
 
 /*
  * Estimates "x = ANY (ARRAY(subquery))" by the subquery's rows, which

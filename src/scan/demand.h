@@ -28,7 +28,7 @@ typedef struct AnnkDemand
 	double inner_radius;
 
 	/*
-	 * If "rows" includes an OFFSET, what it would be without; otherwise 0.  The
+	 * What "rows" would be with no OFFSET, or 0 if it is not a page.  The
 	 * scan then searches as for the first page and streams the rest, so that
 	 * all pages are cut from one sequence and do not overlap.
 	 */

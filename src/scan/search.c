@@ -37,6 +37,14 @@
 #define LOOK_AHEAD 2
 
 /*
+ * Each row that a page misses moves all later pages by one, so their misses add
+ * up.  Pages after the first are searched this much deeper, which is slower.
+ * Measured on two of the benchmark's sets, the fifth page has 0.92 of its true
+ * rows at 1 and 0.965 at 3; the fifty-first has 0.7 and 0.96.
+ */
+#define LATER_PAGE_DEPTH 3
+
+/*
  * Each widening raises the depth by at least this factor.  More overshoots
  * further; less pays for widening more often.  A guess.
  */
@@ -234,6 +242,7 @@ static void
 widen(AnnkSearch *search, int64 want)
 {
 	const AnnkMeta *meta = &search->store.meta;
+	double depth = annk_depth_needed(search, want);
 	AnnkEffort effort;
 
 	if (search->stage == ANNK_STAGE_PREFILTER)
@@ -245,8 +254,9 @@ widen(AnnkSearch *search, int64 want)
 		return;
 	}
 
-	search->depth =
-		Max(annk_depth_needed(search, want), search->depth * DEPTH_GROWTH);
+	if (search->demand.page_rows > 0 && search->results.returned > 0)
+		depth *= LATER_PAGE_DEPTH;
+	search->depth = Max(depth, search->depth * DEPTH_GROWTH);
 	effort = annk_effort_for(meta, &search->settings, search->depth);
 
 	if (!search->has_query || annk_must_be_exact(meta, &search->settings) ||

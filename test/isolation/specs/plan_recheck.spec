@@ -8,10 +8,12 @@ setup
 	CREATE INDEX ON items USING annk (v);
 	CREATE TABLE tallies AS SELECT id, 0 AS tally FROM generate_series(1, 5) id;
 	CREATE INDEX ON tallies (id);
-	ANALYZE items, tallies;
+	CREATE TABLE picks AS SELECT id FROM generate_series(2, 2000, 50) id;
+	CREATE INDEX ON picks (id);
+	ANALYZE items, tallies, picks;
 }
 
-teardown { DROP TABLE items, tallies; }
+teardown { DROP TABLE items, tallies, picks; }
 
 session writer
 setup			{ BEGIN; }
@@ -20,6 +22,7 @@ step nudge_2	{ UPDATE items SET v = ARRAY[2.5, 0] WHERE id = 2; }
 step banish_2	{ UPDATE items SET v = ARRAY[99, 0] WHERE id = 2; }
 step delete_2	{ DELETE FROM items WHERE id = 2; }
 step tally_2	{ UPDATE tallies SET tally = 10 WHERE id = 2; }
+step renumber_2	{ UPDATE items SET id = -2 WHERE id = 2; UPDATE picks SET id = -2 WHERE id = 2; }
 step commit		{ COMMIT; }
 
 session reader
@@ -46,6 +49,9 @@ step joined
 	ORDER BY 3 LIMIT 3 FOR UPDATE OF tallies;
 }
 
+# Here both change, and still join.  The join is a filter of the search too.
+step picked		{ SELECT id FROM items JOIN picks USING (id) ORDER BY v <-> ARRAY[0, 0] LIMIT 3 FOR UPDATE; }
+
 permutation explain close_2 lock commit
 permutation nudge_2 lock commit
 permutation delete_2 lock commit
@@ -57,3 +63,4 @@ permutation banish_2 purge commit
 permutation nudge_2 close_near commit
 permutation banish_2 close_near commit
 permutation tally_2 joined commit
+permutation renumber_2 picked commit

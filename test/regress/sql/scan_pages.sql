@@ -43,6 +43,13 @@ SELECT ordering, in_order, cardinality(ids), (SELECT count(DISTINCT id) FROM unn
 FROM unnest(ARRAY['key', 'key, id']) ordering, read_pages(uniform_vec(-1), 'id % 7 < 4', ordering, 700, 100);
 RESET annk.recall;
 
+-- The misses of earlier pages do not add up to spoil a later one.
+SELECT skip, avg((SELECT count(*) FROM unnest(got.keys) key WHERE key = ANY (truth.keys))) >= 0.9 * 12 recall
+FROM unnest(ARRAY[48, 300]) skip, generate_series(1, 20) seed,
+     format('SELECT id, v <-> uniform_vec(%s) key FROM items ORDER BY key LIMIT 12 OFFSET %s', -seed, skip) query,
+     answer(query) got, exact_answer(query) truth
+GROUP BY 1 ORDER BY 1;
+
 -- A page that starts from a distance has the target recall, at any depth.
 CREATE FUNCTION keyset_page(seed int, depth int, OUT hits int, OUT vectors bigint, OUT rejected bigint)
 LANGUAGE plpgsql AS $$
