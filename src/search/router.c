@@ -291,7 +291,12 @@ rank_cells(AnnkRouter *router, uint32 list, AnnkCell *scratch)
 	while (annk_chain_next(router->store, &chain, scratch, false) &&
 		   scratch->list == list)
 	{
-		float score = centre_score(router, ANNK_CELL_CENTRES, chain.current);
+		/* A list's only cell has its centre, whose estimate does for a walk. */
+		bool is_alone = chain.current == first_cell && chain.next == ANNK_NONE;
+		float score =
+			router->seeds_walk && is_alone
+				? router->mean_scores[list]
+				: centre_score(router, ANNK_CELL_CENTRES, chain.current);
 
 		if (router->by_cell)
 			annk_queue_push(&router->chains, score, chain.current);
