@@ -31,7 +31,7 @@
 
 /*
  * The work of a step, and the parts of a sample's that depend on no size, as
- * bytes read.  With these a step takes some 10 ms, whatever the index.
+ * bytes read.  Guesses, meant to give steps of about 10 ms.
  */
 #define STEP_BYTES 5e7
 #define SAMPLE_BYTES 1e6

@@ -28,13 +28,14 @@ typedef struct Group
 	AnnkSampleKind kind;
 	bool expected; /* see annk_curves_raise() */
 
-	/* More cost build time, and fewer cost query time through wider margins. */
+	/* More slow a build; fewer widen the margins, and so slow queries. */
 	int samples;
 
 	/* One in so many is traced to the last depth, which takes far longer. */
 	int samples_per_deep;
 } Group;
 
+/* The numbers are guesses.  They add up to some 0.3 s of traces. */
 static const Group groups[GROUPS] = {
 	[GROUP_ROUTERS] = {ANNK_SAMPLE_ROW, true, 32, PG_INT32_MAX},
 	[GROUP_ROWS] = {ANNK_SAMPLE_ROW, true, 256, 8},
@@ -55,7 +56,7 @@ static const Group groups[GROUPS] = {
 
 /*
  * A sweep passes over much of the index, so a group traces only as many as make
- * up this many rows, for each router.  That is about 2% of a build's time.
+ * up this many rows, for each router.  A guess.
  */
 #define SWEPT_ROWS 5e6
 #define LEAST_SWEEPS 32

@@ -22,7 +22,7 @@
  */
 #define WALK_PENALTY 3.0
 
-/* The new codes that an expansion reads: 8 to 25 on the benchmark's sets. */
+/* The new codes that an expansion reads: 6 to 25 on the benchmark's sets. */
 #define CODES_PER_EXPANSION 16.0
 
 /* The k of the last curve. */

@@ -11,8 +11,8 @@
 #include "write/reorganise.h"
 
 /*
- * The shortest step of a calibration grows with the index, to some 10 ms at
- * this size.  Larger indexes leave calibration to VACUUM.
+ * The shortest step of a calibration grows with the index, to a sweep of
+ * 250,000 codes at this size.  Larger indexes leave calibration to VACUUM.
  */
 #define MOST_NODES_CALIBRATED_IN_STEPS 1000000
 
