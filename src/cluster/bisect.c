@@ -20,7 +20,9 @@
 
 /*
  * How many of Lloyd's iterations run, and over how many cells at a time.  More
- * of either gives tighter cells, and costs in proportion.  Both are guesses.
+ * of either gives tighter cells, and costs in proportion.  On 20,000 rows of
+ * SIFT, with about four cells to a list, two passes gave a walk 0.003 more
+ * recall than one or none.  The second figure is a guess.
  */
 #define REFINING_PASSES 2
 #define MAX_REFINED_CELLS 32

@@ -47,7 +47,10 @@
  * The last edge in every so many goes first to an exit, if there is one: a
  * candidate at more than EXIT_DISTANCE_RATIO times the squared distance of
  * every edge so far.  Lower values give a walk more ways out of a dense cluster
- * that no gap bounds, and fewer within it.  Both are guesses.
+ * that no gap bounds, and fewer within it.  Both are guesses.  Exits made no
+ * difference to builds of seven sets, but raised recall from 0.877 to 0.890,
+ * for 3% more codes, on one of two clustered sets that were inserted row by
+ * row.
  */
 #define EDGES_PER_EXIT 4
 #define EXIT_DISTANCE_RATIO 2

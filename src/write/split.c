@@ -27,7 +27,9 @@
 /*
  * After a split, up to so many cells of so many nearby lists are marked stale,
  * as their rows may now be nearer to one of the two parts.  More would keep
- * more rows in their nearest lists, for more reassigning.  Guesses.
+ * more rows in their nearest lists, for more reassigning.  Both are guesses.
+ * On 20,000 inserted rows of SIFT, marking none saved 1% of the page accesses,
+ * and cost a sweep 0.005 of its recall, as a mean over four orders of the rows.
  */
 #define NEIGHBOUR_LISTS 3
 #define CELLS_OF_A_NEIGHBOUR 16
