@@ -25,15 +25,8 @@
 #define DEFAULT_ITERATIONS 5
 
 /*
- * The last iterations dissolve only empty clusters, so that the centres can
- * adjust to the last rebalancing.  More would fit better, and balance worse.  A
- * guess.
- */
-#define FINAL_ITERATIONS 1
-
-/*
- * How many iterations may be added to fill empty clusters, before those are
- * dropped and fewer than k centres returned.  A guess.
+ * How many iterations may be added that only fill empty clusters, before those
+ * are dropped and fewer than k centres returned.  A guess.
  */
 #define EXTRA_ITERATIONS 8
 
@@ -173,7 +166,7 @@ iterate(Training *training, int *done)
 		int left = plan->iterations - *done;
 		int moved;
 		AnnkStatus status = annk_divisive_rebalance(
-			&training->lloyd, plan->unbalanced || left <= FINAL_ITERATIONS,
+			&training->lloyd, plan->unbalanced || left <= 0,
 			training->scratch, &moved);
 
 		if (status != ANNK_DONE || (moved == 0 && (left <= 0 || !changed)))
