@@ -38,10 +38,10 @@
 
 /*
  * Only a row's best edges get a back edge, as each may cost a page write.  More
- * would make new rows easier to reach.  Guesses.
+ * would make new rows easier to reach.  But on 20,000 rows of "gpt2", 32 took a
+ * tenth more page accesses, and gave the same recall to within 0.005.
  */
 #define BACK_EDGES 16
-#define IP_BACK_EDGES 32
 
 /*
  * An edge is taken for an exit from a group of near duplicates if it ends at
@@ -288,9 +288,7 @@ choose_edges(const Linker *linker, NewRow *row, const float *point)
 static void
 plan_back_edges(Linker *linker, const NewRow *row, const AnnkEdgeChange *change)
 {
-	int left = annk_metrics[linker->store->meta.metric].by_product
-				   ? IP_BACK_EDGES
-				   : BACK_EDGES;
+	int left = BACK_EDGES;
 	bool in_small_group = row->near_duplicate_count < LEAF_NODES / 2;
 	uint32 last_offset = 0;
 
