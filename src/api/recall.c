@@ -122,7 +122,7 @@ sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)
 	return (int) Min(seen, (uint32) count);
 }
 
-/* Each is hidden from its own search, and so are its twins. */
+/* Each is hidden from its own search, and so are its near duplicates. */
 static void
 try_stored_rows(Trial *trial, int samples)
 {

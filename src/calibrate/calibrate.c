@@ -127,7 +127,7 @@ static double
 affordable_share(const AnnkSpace *space)
 {
 	Size each = 2 * sizeof(float) * space->width +
-				ANNK_MAX_TWINS * sizeof(uint32) +
+				ANNK_MAX_NEAR_DUPLICATES * sizeof(uint32) +
 				USUAL_THREADS * ANNK_SAMPLE_NEIGHBOURS * sizeof(AnnkNeighbour);
 
 	return maintenance_work_mem * 512.0 / (double) each / annk_most_samples();

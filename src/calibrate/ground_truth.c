@@ -42,7 +42,7 @@
 #define SEARCH_WIDTH 300
 #define SEARCH_DEVIATIONS 3.5f
 
-/* Codes may be unable to tell thousands of twins apart. */
+/* Codes may be unable to tell thousands of near duplicates apart. */
 #define MOST_MEASURED_ROWS 1000
 
 #define DEPTH ANNK_SAMPLE_NEIGHBOURS

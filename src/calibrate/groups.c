@@ -15,7 +15,7 @@
 typedef enum GroupNumber
 {
 	GROUP_ROUTERS, /* only chooses the router */
-	GROUP_ROWS,    /* skipped unless many rows have twins */
+	GROUP_ROWS,    /* only if many rows have near duplicates */
 	GROUP_LONE_ROWS,
 	GROUP_BLENDS,
 	GROUP_FOREIGN,
@@ -48,11 +48,11 @@ static const Group groups[GROUPS] = {
 #define LEAST_GROUP_SAMPLES 16
 
 /*
- * Queries near a row differ from others if it has this many twins, and are
- * worth a group if this many of the first group's rows do.  Guesses.
+ * Queries near a row differ from others if it has this many near duplicates,
+ * and are worth a group if this many of the first group's rows do.  Guesses.
  */
-#define MANY_TWINS 4
-#define MANY_TWINNED_SAMPLES 3
+#define MANY_NEAR_DUPLICATES 4
+#define MANY_DUPLICATED_SAMPLES 3
 
 /*
  * A sweep passes over much of the index, so a group traces only as many as make
@@ -145,7 +145,7 @@ group_samples(const AnnkCalibrationProgress *progress)
 		return Min(Max(samples, ANNK_ENOUGH_QUERIES), progress->queries);
 	if ((progress->group != GROUP_ROUTERS && goes_by_queries(progress)) ||
 		(progress->group == GROUP_ROWS &&
-		 progress->twinned_samples < MANY_TWINNED_SAMPLES))
+		 progress->duplicated_samples < MANY_DUPLICATED_SAMPLES))
 		return 0;
 	return Max(samples, LEAST_GROUP_SAMPLES);
 }
@@ -155,7 +155,8 @@ static bool
 count_sample(AnnkCalibrationProgress *progress, const AnnkSample *sample)
 {
 	if (progress->group == GROUP_ROUTERS)
-		progress->twinned_samples += sample->twin_count >= MANY_TWINS;
+		progress->duplicated_samples +=
+			sample->near_duplicate_count >= MANY_NEAR_DUPLICATES;
 	if (++progress->samples_done < group_samples(progress))
 		return false;
 

@@ -26,7 +26,7 @@ annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
 	*sampler = (AnnkSampler){
 		.store = store,
 		.space = space,
-		.twins = annk_twin_finder_create(store, space),
+		.finder = annk_near_finder_create(store, space),
 		.elements = palloc(store->layout[ANNK_VECTORS].record_bytes),
 		.floats = palloc(space->dims * sizeof(float))};
 	annk_column_of(store->index, &sampler->column);
@@ -86,9 +86,9 @@ annk_sample_of_row(AnnkSampler *sampler, uint32 node)
 
 	if (node == ANNK_NONE || !annk_sampler_point(sampler, node, sample.point))
 		return (AnnkSample){0};
-	sample.hidden = annk_find_twins(sampler->twins, node, sample.point,
-									&sample.hidden_count);
-	sample.twin_count = sample.hidden_count - 1;
+	sample.hidden = annk_find_near_duplicates(
+		sampler->finder, node, sample.point, &sample.hidden_count);
+	sample.near_duplicate_count = sample.hidden_count - 1;
 	return sample;
 }
 
@@ -110,7 +110,7 @@ draw_row(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 	return sample;
 }
 
-/* Hides a row and its twins from a sample. */
+/* Hides a row and its near duplicates from a sample. */
 static void
 hide_row(AnnkSampler *sampler, uint32 node, AnnkSample *sample)
 {

@@ -6,7 +6,7 @@
 #define ANNK_CALIBRATE_SAMPLES_H
 
 #include "base/random.h"
-#include "calibrate/twins.h"
+#include "calibrate/near_duplicates.h"
 #include "common/column.h"
 
 /* One more than the deepest curve needs shows whether the last is tied. */
@@ -24,7 +24,7 @@ typedef enum AnnkSampleKind
 {
 	ANNK_SAMPLE_QUERY,    /* one that the user gave */
 	ANNK_SAMPLE_ROW,      /* like a new version of a stored row */
-	ANNK_SAMPLE_LONE_ROW, /* like a new row: its twins are hidden too */
+	ANNK_SAMPLE_LONE_ROW, /* like a new row: hides near duplicates too */
 	ANNK_SAMPLE_BLEND,    /* a mix of two or three rows */
 	ANNK_SAMPLE_FOREIGN   /* in a random direction, unlike any row */
 } AnnkSampleKind;
@@ -38,7 +38,7 @@ typedef struct AnnkNeighbour
 typedef struct AnnkSample
 {
 	float *point; /* NULL if none could be drawn */
-	int twin_count;
+	int near_duplicate_count;
 
 	/* Nodes that count as not being in the index, ascending. */
 	int hidden_count;
@@ -54,7 +54,7 @@ typedef struct AnnkSampler
 	AnnkStore *store;
 	const AnnkSpace *space;
 	AnnkColumn column;
-	AnnkTwinFinder *twins;
+	AnnkNearFinder *finder;
 	void *elements; /* room for a stored vector */
 	float *floats;  /* and for the same as floats */
 	double *mean;   /* of some rows; NULL until it is needed */

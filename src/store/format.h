@@ -223,12 +223,12 @@ typedef struct AnnkEffortHistogram
  */
 typedef struct AnnkCalibrationProgress
 {
-	AnnkCalibration result; /* from the groups of samples that are done */
-	uint16 group;           /* the one under way; see calibrate/groups.h */
-	uint16 samples_done;    /* of that group */
-	uint16 sample_percent;  /* of each group's usual number of samples */
-	uint16 twinned_samples; /* of those that chose the router */
-	uint16 queries;         /* of the user's that it draws on */
+	AnnkCalibration result;    /* from the groups of samples that are done */
+	uint16 group;              /* the one under way; see calibrate/groups.h */
+	uint16 samples_done;       /* of that group */
+	uint16 sample_percent;     /* of each group's usual number of samples */
+	uint16 duplicated_samples; /* of those that chose the router */
+	uint16 queries;            /* of the user's that it draws on */
 
 	/*
 	 * That group's efforts: for sweeps at each router's number, and for walks

@@ -1,15 +1,16 @@
 /*
- * twins.c
+ * near_duplicates.c
  *	  Finding the near duplicates of a row.
  *
  * The squared distances to the rows of the nearest cells are counted in bins of
- * a quarter of an octave.  The twins are the rows below a run of empty bins.
+ * a quarter of an octave.  The near duplicates are the rows below a run of
+ * empty bins.
  */
 #include "postgres.h"
 
 #include <math.h>
 
-#include "calibrate/twins.h"
+#include "calibrate/near_duplicates.h"
 #include "search/walk.h"
 #include "store/nodes.h"
 #include "store/unpinned.h"
@@ -20,19 +21,20 @@
 #define BINS (256 * BINS_PER_OCTAVE)
 
 /*
- * The empty bins above the twins.  A large group needs a wider gap, or every
- * well separated cluster would count as one.  Both are guesses.
+ * The empty bins above the near duplicates.  A large group needs a wider gap,
+ * or every well separated cluster would count as one.  Both are guesses.
  */
 #define SMALL_GROUP 32
 #define GAP_ABOVE_SMALL_GROUP BINS_PER_OCTAVE
 #define GAP_ABOVE_LARGE_GROUP (3 * BINS_PER_OCTAVE)
 
 /* A group is at most this share of the index.  A guess. */
-#define MOST_TWIN_SHARE 0.125
+#define MOST_GROUP_SHARE 0.125
 
 /*
- * The search ends once it has met so many rows that are plainly no twins: their
- * squared distance is this share of the point's squared norm.  Guesses.
+ * The search ends once it has met so many rows that are plainly not near
+ * duplicates: their squared distance is this share of the point's squared norm.
+ * Guesses.
  */
 #define ENOUGH_STRANGERS 200
 #define STRANGER_DISTANCE 0.2f
@@ -44,7 +46,7 @@
 #define MOST_ROWS                                                              \
 	(ANNK_PENDING_LISTS * ANNK_PENDING_CAPACITY + 3 * ANNK_CELL_CAPACITY)
 
-struct AnnkTwinFinder
+struct AnnkNearFinder
 {
 	AnnkStore *store;
 	AnnkSpace space; /* the index's, but with Euclidean scores */
@@ -58,10 +60,10 @@ struct AnnkTwinFinder
 	uint16 bins[MOST_ROWS];
 };
 
-AnnkTwinFinder *
-annk_twin_finder_create(AnnkStore *store, const AnnkSpace *space)
+AnnkNearFinder *
+annk_near_finder_create(AnnkStore *store, const AnnkSpace *space)
 {
-	AnnkTwinFinder *finder = palloc(sizeof(AnnkTwinFinder));
+	AnnkNearFinder *finder = palloc(sizeof(AnnkNearFinder));
 
 	finder->store = store;
 	finder->space = *space;
@@ -83,7 +85,7 @@ bin_of(float score)
 }
 
 static void
-add_rows(AnnkTwinFinder *finder, const uint32 *nodes, int count)
+add_rows(AnnkNearFinder *finder, const uint32 *nodes, int count)
 {
 	float stranger = STRANGER_DISTANCE * finder->probe.squared_norm;
 	float scores[ANNK_CELL_CAPACITY];
@@ -101,13 +103,13 @@ add_rows(AnnkTwinFinder *finder, const uint32 *nodes, int count)
 	}
 }
 
-/* Returns the bin below which the rows are twins; 0 if none are. */
+/* Returns the bin below which the rows are near duplicates; 0 if none are. */
 static int
-find_gap(const AnnkTwinFinder *finder)
+find_gap(const AnnkNearFinder *finder)
 {
 	const AnnkMeta *meta = &finder->store->meta;
-	double most =
-		Min(MOST_TWIN_SHARE * (meta->nodes - meta->free_nodes), ANNK_MAX_TWINS);
+	double most = Min(MOST_GROUP_SHARE * (meta->nodes - meta->free_nodes),
+					  ANNK_MAX_NEAR_DUPLICATES);
 	uint16 rows[BINS] = {0};
 	int below = 0;
 	int empty = 0;
@@ -129,11 +131,11 @@ find_gap(const AnnkTwinFinder *finder)
 }
 
 uint32 *
-annk_find_twins(AnnkTwinFinder *finder, uint32 node, const float *point,
-				int *count)
+annk_find_near_duplicates(AnnkNearFinder *finder, uint32 node,
+						  const float *point, int *count)
 {
 	const AnnkPendingList *pending = finder->store->meta.pending;
-	uint32 *twins;
+	uint32 *group;
 	int gap;
 	int found = 0;
 
@@ -155,9 +157,9 @@ annk_find_twins(AnnkTwinFinder *finder, uint32 node, const float *point,
 		if (finder->bins[i] < gap)
 			finder->nodes[found++] = finder->nodes[i];
 
-	twins = palloc((found + 1) * sizeof(uint32));
-	memcpy(twins, finder->nodes, found * sizeof(uint32));
-	twins[found] = node;
-	*count = annk_sort_nodes(twins, found + 1);
-	return twins;
+	group = palloc((found + 1) * sizeof(uint32));
+	memcpy(group, finder->nodes, found * sizeof(uint32));
+	group[found] = node;
+	*count = annk_sort_nodes(group, found + 1);
+	return group;
 }
