@@ -228,10 +228,10 @@ static void
 time_codes(int width, int bits)
 {
 	static float origin[MAX_WIDTH];
-	AnnkSpace space = {ANNK_METRIC_L2, width, width, bits, 1, 1, origin};
+	AnnkSpace space = {ANNK_METRIC_L2, width, width, bits, 1, 1, origin, {0}};
 	float *point = allocate(width * sizeof(float));
-	AnnkProbe probe = {
-		.space = &space, .point = point, .levels = allocate(width)};
+	void *probe_memory = allocate(annk_probe_memory(&space));
+	AnnkProbe probe;
 	size_t bytes = annk_code_bytes(width, bits);
 	char *memory = allocate(CODES * bytes);
 	const AnnkCode *codes[CODES];
@@ -242,6 +242,7 @@ time_codes(int width, int bits)
 	double additions = 3 * width * log2(width);
 	char shape[64];
 
+	annk_probe_init(&probe, &space, probe_memory);
 	for (int i = 0; i < CODES; i++)
 	{
 		AnnkCode *code = (AnnkCode *) (memory + i * 101 % CODES * bytes);
@@ -261,12 +262,12 @@ time_codes(int width, int bits)
 
 	snprintf(shape, sizeof(shape), "%d x %d, %d bits", CODES, width, bits);
 	MEASURE("code_dots", CODES * width / 4,
-			annk_kernels->code_dots(probe.levels, levels, CODES, width, bits,
-									dots));
+			annk_kernels->code_dots(probe.views[0].levels, levels, CODES, width,
+									bits, dots));
 	MEASURE("estimate", CODES * width / 4,
 			annk_probe_estimate(&probe, codes, CODES, scores, errors));
 	free(point);
-	free(probe.levels);
+	free(probe_memory);
 	free(memory);
 }
 

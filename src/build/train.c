@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+
 #include "base/random.h"
 #include "cluster/kmeans.h"
 #include "common/backend.h"
@@ -20,6 +22,18 @@
 
 /* Rows for each task.  Trades overhead against even loads; a guess. */
 #define PROJECTED_BY_TASK 256
+
+/*
+ * Tight groups are sought among so many points, around so many random ones, and
+ * around more once a group has been found.  More find smaller groups, and slow
+ * every build.  Guesses.
+ */
+#define ORIGIN_SAMPLE 4096
+#define FIRST_SEEDS 64
+#define MOST_SEEDS 1024
+
+/* Local origins take at most this fraction of the build's memory. */
+#define ORIGIN_MEMORY_DIVISOR 16
 
 typedef struct Sample
 {
@@ -138,6 +152,41 @@ take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
 	return sample;
 }
 
+/* Gives the space a local origin in each tight group of the sample. */
+static void
+add_local_origins(AnnkBuild *build, const Sample *sample)
+{
+	AnnkSpace *space = &build->space;
+	uint32 *count = &build->store.meta.origins;
+	Size point_bytes = space->width * sizeof(float);
+	Size most = build->memory / ORIGIN_MEMORY_DIVISOR / point_bytes;
+	AnnkRandom random = annk_random_stream(space->seed, sample->count);
+	const float **points = palloc(ORIGIN_SAMPLE * sizeof(float *));
+	AnnkOriginSearch search = {points, Min(sample->count, ORIGIN_SAMPLE), 0};
+	float *origins = palloc(point_bytes);
+
+	search.rows_per_point = (double) build->row_count / search.count;
+	for (int i = 0; i < search.count; i++)
+		points[i] =
+			sample->points[annk_share_start(sample->count, search.count, i)];
+
+	space->local = (AnnkLocalOrigins){.count = count, .points = origins};
+	for (int seeds = 0;
+		 seeds < (*count == 0 ? FIRST_SEEDS : MOST_SEEDS) && *count < most;
+		 seeds++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!annk_propose_origin(space, &search,
+								 annk_random_below(&random, search.count),
+								 origins + *count * space->width))
+			continue;
+		++*count;
+		space->local.points = origins =
+			repalloc(origins, (*count + 1) * point_bytes);
+	}
+	pfree(points);
+}
+
 /* Fills "centres" by k-means, and sets build->clusters. */
 static void
 train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
@@ -147,6 +196,7 @@ train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
 	AnnkKmeans kmeans = kmeans_of(build, sample.count, build->plan.clusters);
 	AnnkClustering clustering = {.centres = centres};
 
+	add_local_origins(build, &sample);
 	annk_backend_check(annk_kmeans_train(&kmeans,
 										 (const float *const *) sample.points,
 										 team, arena, &clustering));

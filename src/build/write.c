@@ -149,6 +149,8 @@ annk_build_writer_begin(AnnkBuildWriter *writer, AnnkBuild *build,
 	if (writer->buffer == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 	annk_loader_append(build->loader, ANNK_ORIGIN, build->space.origin, 1);
+	annk_loader_append(build->loader, ANNK_LOCAL_ORIGINS,
+					   build->space.local.points, build->store.meta.origins);
 }
 
 void

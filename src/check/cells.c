@@ -107,6 +107,7 @@ check_lists(CellCheck *state)
 	AnnkList *record = palloc(store->layout[ANNK_LISTS].record_bytes);
 	const AnnkCode *code = annk_list_code(record);
 	bool any_in_use = false;
+	float step;
 
 	for (uint32 list = 0; list < store->meta.lists; list++)
 	{
@@ -115,11 +116,19 @@ check_lists(CellCheck *state)
 		if (record->first_cell == ANNK_NONE)
 			continue;
 		any_in_use = true;
+		step = code->step;
 
 		if (!isfinite(record->spread) || record->spread < 0 ||
 			!isfinite(code->squared_norm) || !isfinite(code->step))
 			annk_check_fail(check, ANNK_LISTS, list,
 							"List %u has an impossible spread or code.", list);
+		if (annk_meta_has_array(&store->meta, ANNK_LOCAL_ORIGINS) &&
+			annk_split_step(&step, ANNK_MAX_LOCAL_ORIGINS) >
+				store->meta.origins)
+			annk_check_fail(
+				check, ANNK_LISTS, list,
+				"The code of list %u names an origin that does not exist.",
+				list);
 		check_centre(state, ANNK_LIST_CENTRES, list);
 		check_chain(state, list, record->first_cell,
 					annk_record_block(store, ANNK_LISTS, list));

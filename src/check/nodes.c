@@ -15,13 +15,15 @@
 /*
  * Another CPU may round a point differently, and so give it a slightly
  * different code.  A stored code therefore passes if its norm, and its distance
- * from the point, are close to those of a code computed now.  The tolerances
- * are fractions of the squared norm.  They trade false alarms against missed
- * damage, and are guesses.
+ * from the point, are close to those of a code computed now.  The tolerance
+ * is a fraction of the squared norm.  It trades false alarms against missed
+ * damage, and is a guess.
  */
-#define NORM_TOLERANCE 2e-3f
 #define CODE_TOLERANCE 2e-3f
 #define NEGLIGIBLE 1e-10f
+
+/* A short offset from a local origin has the rounding of the whole point. */
+#define POINT_TOLERANCE 0x1p-18f
 
 typedef struct NodeCheck
 {
@@ -159,24 +161,37 @@ check_code(NodeCheck *state, uint32 node, const float *vector)
 {
 	AnnkCheck *check = state->check;
 	AnnkCode *code = state->code;
+	uint32 origin;
 	float norm;
 	float error;
+	float tolerance;
 
 	if (annk_space_project(&state->space, vector, state->point) != ANNK_PLACED)
 		annk_check_fail(check, ANNK_VECTORS, node,
 						"Node %u is in the graph, but its vector has no point.",
 						node);
-	annk_code_encode(&state->space, state->point, code);
+
+	annk_read_records(&check->store, ANNK_CODES, node, 1, code);
+	origin = annk_code_origin(&state->space, code);
+	if (origin > check->store.meta.origins)
+		annk_check_fail(
+			check, ANNK_CODES, node,
+			"The code of node %u names origin %u, but there are only %u.", node,
+			origin, check->store.meta.origins);
+	annk_code_encode_from(&state->space, origin, state->point, code);
 	norm = code->squared_norm;
 	error = code_error(state);
 
+	tolerance =
+		CODE_TOLERANCE * norm + NEGLIGIBLE +
+		POINT_TOLERANCE * sqrtf(norm * annk_distance_to_origin(&state->space, 0,
+															   state->point));
+
 	/* Written so that NaN fails. */
 	annk_read_records(&check->store, ANNK_CODES, node, 1, code);
-	if (!(fabsf(code->squared_norm - norm) <=
-			  NORM_TOLERANCE * norm + NEGLIGIBLE &&
+	if (!(fabsf(code->squared_norm - norm) <= tolerance &&
 		  isfinite(code->step) &&
-		  fabsf(code_error(state) - error) <=
-			  CODE_TOLERANCE * norm + NEGLIGIBLE))
+		  fabsf(code_error(state) - error) <= tolerance))
 		annk_check_fail(
 			check, ANNK_CODES, node,
 			"The code of node %u disagrees with its vector, in block %u.", node,

@@ -13,6 +13,9 @@
  *
  * and with both lengths known, that bounds the score from below.
  *
+ * For a code from a local origin, read the offsets from it for the point and
+ *the query.
+ *
  * Two kinds of rounding are allowed for.  The operator's is folded into the
  * radius, which gives a limit on the true distance.  Our own is covered by a
  * margin in each test.  Every margin is at least twice the worst case.
@@ -52,6 +55,13 @@
 #define SQUARED_DISTANCE_MARGIN 0x1p-40f
 #define PRODUCT_MARGIN 0x1p-29f
 
+/*
+ * Of the lengths of a row's point and the query's, those margins cover only the
+ * offsets from a local origin.  This share of the origin's norm covers what the
+ * rest does to their distance.
+ */
+#define ORIGIN_MARGIN 0x1p-15f
+
 /* Stands in for the step of zero that a negligible point has. */
 #define TINY_STEP 0x1p-80f
 
@@ -60,31 +70,38 @@
 
 /* ---- The query and the radius ---- */
 
-/* Measures the angle between the probe's point and its levels. */
-static void
-measure_probe_error(AnnkBound *bound)
+/* Measures the angle between what a view was rounded from and its levels. */
+static __attribute__((noinline)) void
+measure_view_error(const AnnkProbe *probe, AnnkProbeView *view)
 {
-	const AnnkProbe *probe = bound->probe;
-	int width = probe->space->width;
-	double point_squares =
-		annk_kernels->exact_dot(probe->point, probe->point, width);
+	const AnnkSpace *space = probe->space;
+	const float *point = probe->point;
+	float offset[ANNK_MAX_WIDTH];
 	double level_squares = 0;
 	double product = 0;
 	double angle = M_PI_2;
 
-	for (int i = 0; i < width; i++)
+	if (view->origin != 0 && !annk_metrics[space->metric].by_product)
 	{
-		level_squares += probe->levels[i] * probe->levels[i];
-		product += (double) probe->levels[i] * probe->point[i];
+		annk_offset_from_origin(space, view->origin, point, offset);
+		point = offset;
+	}
+	for (int i = 0; i < space->width; i++)
+	{
+		level_squares += view->levels[i] * view->levels[i];
+		product += (double) view->levels[i] * point[i];
 	}
 	if (level_squares > 0)
 	{
+		double point_squares =
+			annk_kernels->exact_dot(point, point, space->width);
 		double cosine = product / sqrt(level_squares * point_squares);
 
-		bound->inverse_level_norm = (float) (1 / sqrt(level_squares));
+		view->inverse_level_norm = (float) (1 / sqrt(level_squares));
 		angle = fmin(acos(fmin(cosine, 1)) + ANGLE_MARGIN, M_PI_2);
 	}
-	bound->probe_error = (AnnkAngle){(float) cos(angle), (float) sin(angle)};
+	view->error = (AnnkAngle){(float) cos(angle), (float) sin(angle)};
+	view->has_error = true;
 }
 
 /* Could the operator's inner product with some coded row overflow? */
@@ -110,10 +127,7 @@ annk_bound_init(AnnkBound *bound, AnnkMetric metric, int dims,
 						 .limit = INFINITY};
 
 	if (probe != NULL && !products_may_overflow(bound, probe->space))
-	{
 		bound->probe = probe;
-		measure_probe_error(bound);
-	}
 }
 
 /*
@@ -156,6 +170,9 @@ annk_bound_set_radius(AnnkBound *bound, double radius)
 /* What is known of a batch of codes. */
 typedef struct CodeBatch
 {
+	const uint8_t *levels[BATCH];
+	uint32_t numbers[BATCH];
+	uint32_t origins[BATCH];
 	float squared_norms[BATCH];
 	float steps[BATCH];
 	int32_t dots[BATCH];    /* from code_dots() */
@@ -174,30 +191,42 @@ angle_of(float cosine)
 	return (AnnkAngle){cosine, sqrtf(fabsf((1 - cosine) * (1 + cosine)))};
 }
 
+/* What a float sum over a point may lose, as a share of its terms' sizes. */
+static inline float
+point_sum_error(const AnnkSpace *space)
+{
+	return (float) ((space->width + EXTRA_TERMS) * ROUNDING_PER_TERM);
+}
+
+/* The share of its terms by which a score is lowered, to allow for rounding. */
+static inline float
+score_margin(const AnnkSpace *space)
+{
+	return 2 * point_sum_error(space) + POINT_MARGIN;
+}
+
 /*
- * The least score that each code's point can have.  It may be NaN, which rules
+ * The least score that each code's offset can have.  It may be NaN, which rules
  * nothing out.  The compiler vectorises this.
  */
 static void
-least_scores(const AnnkBound *bound, const CodeBatch *restrict batch, int count,
-			 float *restrict scores)
+least_scores(const AnnkBound *bound, const AnnkProbeView *view,
+			 const CodeBatch *restrict batch, int count, float *restrict scores)
 {
-	const AnnkProbe *probe = bound->probe;
-	const AnnkSpace *space = probe->space;
+	const AnnkSpace *space = bound->probe->space;
 	bool by_product = bound->metric->by_product;
-	int32_t offset = ((1 << space->code_bits) - 1) * probe->level_sum;
-	float sum_error =
-		(float) ((space->width + EXTRA_TERMS) * ROUNDING_PER_TERM);
-	float margin = 2 * sum_error + POINT_MARGIN;
+	int32_t offset = ((1 << space->code_bits) - 1) * view->level_sum;
+	float sum_error = point_sum_error(space);
+	float margin = score_margin(space);
 	float greatest_cosine = 1 + sum_error;
-	float inverse_level_norm = bound->inverse_level_norm;
-	AnnkAngle probe_error = bound->probe_error;
+	float inverse_level_norm = view->inverse_level_norm;
+	AnnkAngle probe_error = view->error;
 
 	/* score = norm_weight * |x|^2 - dot_weight * |x| * cosine + constant */
 	float norm_weight = by_product ? 0 : 1 - margin;
-	float dot_weight = (by_product ? 1 : 2) * sqrtf(probe->squared_norm);
+	float dot_weight = (by_product ? 1 : 2) * sqrtf(view->squared_norm);
 	float cosine_margin = by_product ? margin : 0;
-	float constant = norm_weight * probe->squared_norm -
+	float constant = norm_weight * view->squared_norm -
 					 (by_product ? PRODUCT_MARGIN : SQUARED_DISTANCE_MARGIN);
 
 	for (int i = 0; i < count; i++)
@@ -225,47 +254,157 @@ least_scores(const AnnkBound *bound, const CodeBatch *restrict batch, int count,
 	}
 }
 
+/* The limit on the scores of offsets from a view's origin. */
+static float
+limit_from_origin(const AnnkBound *bound, const AnnkProbeView *view)
+{
+	float distance;
+
+	if (view->origin == 0)
+		return bound->score_limit;
+	if (bound->metric->by_product)
+		return bound->score_limit - view->origin_score +
+			   2 * score_margin(bound->probe->space) * view->origin_norm *
+				   sqrtf(view->squared_norm);
+	distance = sqrtf(bound->score_limit > 0 ? bound->score_limit : 0) +
+			   ORIGIN_MARGIN * view->origin_norm;
+	return distance * distance;
+}
+
+/*
+ * Tests the first "count" codes of a batch, which have one origin.  Stores the
+ * numbers of the open ones, and returns how many there are.
+ */
+static int
+test_run(const AnnkBound *bound, uint32_t origin, CodeBatch *batch, int count,
+		 uint32_t *open)
+{
+	const AnnkSpace *space = bound->probe->space;
+	AnnkProbeView *view;
+	float scores[BATCH];
+	float limit;
+	int any_open = 0;
+	int open_count = 0;
+
+	if (origin > annk_local_origin_count(space))
+	{
+		memcpy(open, batch->numbers, count * sizeof(uint32_t));
+		return count;
+	}
+
+	view = annk_probe_view(bound->probe, origin);
+	if (!view->has_error)
+		measure_view_error(bound->probe, view);
+	limit = limit_from_origin(bound, view);
+	annk_kernels->code_dots(view->levels, batch->levels, count, space->width,
+							space->code_bits, batch->dots);
+	annk_kernels->code_squares(batch->levels, count, space->width,
+							   space->code_bits, batch->squares);
+	least_scores(bound, view, batch, count, scores);
+
+	/* Most batches have no open row, and this loop is vectorised. */
+	for (int i = 0; i < count; i++)
+		any_open |= !(scores[i] > limit);
+	for (int i = 0; any_open && i < count; i++)
+	{
+		open[open_count] = batch->numbers[i];
+		open_count += !(scores[i] > limit);
+	}
+	return open_count;
+}
+
+/*
+ * Is an offset so short that its row is ruled out, whichever way it points?
+ * That settles the rows of every cluster but those around the query.
+ */
+static bool
+length_rules_out(const AnnkBound *bound, uint32_t origin, float squared_norm)
+{
+	const AnnkSpace *space = bound->probe->space;
+	float margin = score_margin(space);
+	const AnnkProbeView *view;
+	float product;
+	float score;
+
+	if (origin > annk_local_origin_count(space))
+		return false;
+	view = annk_probe_view(bound->probe, origin);
+	product = sqrtf(squared_norm) * sqrtf(view->squared_norm);
+	if (bound->metric->by_product)
+		score = -(1 + 2 * margin) * product - PRODUCT_MARGIN;
+	else
+		score = (1 - 2 * margin) * (squared_norm + view->squared_norm) -
+				2 * product - SQUARED_DISTANCE_MARGIN;
+	return score > limit_from_origin(bound, view);
+}
+
+/* Like test_run(), for codes of any origins.  Overwrites the batch. */
+static int
+test_runs(const AnnkBound *bound, CodeBatch *batch, int count, uint32_t *open)
+{
+	uint32_t origin = 0;
+	int open_count = 0;
+	int run = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		if (length_rules_out(bound, batch->origins[i], batch->squared_norms[i]))
+			continue;
+		if (run > 0 && batch->origins[i] != origin)
+		{
+			open_count +=
+				test_run(bound, origin, batch, run, open + open_count);
+			run = 0;
+		}
+		origin = batch->origins[i];
+		batch->levels[run] = batch->levels[i];
+		batch->numbers[run] = batch->numbers[i];
+		batch->squared_norms[run] = batch->squared_norms[i];
+		batch->steps[run++] = batch->steps[i];
+	}
+	if (run > 0)
+		open_count += test_run(bound, origin, batch, run, open + open_count);
+	return open_count;
+}
+
 int
 annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
 					  uint32_t first, int count, uint32_t *open)
 {
 	const AnnkSpace *space = bound->probe->space;
 	size_t code_bytes = annk_code_bytes(space->width, space->code_bits);
+	uint32_t mask = annk_origin_mask(space);
 	const char *next = (const char *) codes;
-	float limit = bound->score_limit;
 	int open_count = 0;
 
 	ANNK_ASSERT(bound->by_codes);
 	for (int done = 0; done < count; done += BATCH)
 	{
 		int size = count - done < BATCH ? count - done : BATCH;
-		const uint8_t *levels[BATCH];
-		float scores[BATCH];
+		uint32_t differences = 0;
 		CodeBatch batch;
-		int any_open = 0;
 
+		batch.origins[0] = 0; /* keep compiler quiet */
 		for (int i = 0; i < size; i++, next += code_bytes)
 		{
 			const AnnkCode *code = (const AnnkCode *) next;
 
-			levels[i] = code->levels;
+			batch.levels[i] = code->levels;
 			batch.squared_norms[i] = code->squared_norm;
 			batch.steps[i] = code->step;
 		}
-		annk_kernels->code_dots(bound->probe->levels, levels, size,
-								space->width, space->code_bits, batch.dots);
-		annk_kernels->code_squares(levels, size, space->width, space->code_bits,
-								   batch.squares);
-		least_scores(bound, &batch, size, scores);
-
-		/* Most batches have no open row, and this loop is vectorised. */
 		for (int i = 0; i < size; i++)
-			any_open |= !(scores[i] > limit);
-		for (int i = 0; any_open && i < size; i++)
 		{
-			open[open_count] = first + done + i;
-			open_count += !(scores[i] > limit);
+			batch.numbers[i] = first + done + i;
+			batch.origins[i] = annk_split_step(&batch.steps[i], mask);
 		}
+		for (int i = 0; i < size; i++)
+			differences |= batch.origins[i] ^ batch.origins[0];
+
+		open_count += differences == 0
+						  ? test_run(bound, batch.origins[0], &batch, size,
+									 open + open_count)
+						  : test_runs(bound, &batch, size, open + open_count);
 	}
 	return open_count;
 }

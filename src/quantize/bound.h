@@ -13,13 +13,6 @@
 
 #include "quantize/code.h"
 
-/* An angle from 0 to pi. */
-typedef struct AnnkAngle
-{
-	float cosine;
-	float sine;
-} AnnkAngle;
-
 typedef struct AnnkBound
 {
 	/* Can the test in question rule out anything, at the present radius? */
@@ -35,8 +28,6 @@ typedef struct AnnkBound
 	double limit;     /* a true distance above this is outside the radius */
 
 	const AnnkProbe *probe; /* NULL if codes cannot serve */
-	float inverse_level_norm;
-	AnnkAngle probe_error;
 	float score_limit;
 } AnnkBound;
 
@@ -60,7 +51,7 @@ extern void annk_bound_set_radius(AnnkBound *bound, double radius);
  * Tests "count" codes that lie one after another and are numbered from "first".
  * Stores the numbers of the open ones, and returns how many there are.  Needs
  * bound->by_codes.  Any bytes are safe to test, but the answer means nothing
- * for an outlier.
+ * for an outlier.  A code whose origin is beyond the space's count is open.
  */
 extern int annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
 								 uint32_t first, int count, uint32_t *open);

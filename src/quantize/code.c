@@ -70,48 +70,202 @@ orthogonal_step(float squared_norm, float dot_with_levels)
 	return 0;
 }
 
-void
-annk_code_encode(const AnnkSpace *space, const float *point, AnnkCode *code)
+/*
+ * Makes room in a step for an origin's number.  It is rounded up, which only
+ * makes the code seem less accurate than it is, and so keeps bounds certain.
+ */
+static float
+step_with_origin(float step, uint32_t mask, uint32_t origin)
 {
-	float squared_norm = annk_kernels->dot(point, point, space->width);
+	uint32_t bits;
+
+	memcpy(&bits, &step, sizeof(bits));
+	bits = ((bits + mask) & ~mask) | origin;
+	memcpy(&step, &bits, sizeof(step));
+	return step;
+}
+
+static void
+encode_offset(const AnnkSpace *space, uint32_t origin, const float *offset,
+			  AnnkCode *code)
+{
+	float squared_norm = annk_kernels->dot(offset, offset, space->width);
 	float gain = sqrtf(space->width / (squared_norm + LEAST_SQUARED_NORM)) /
 				 quantizers[space->code_bits].spacing;
 	float dot = annk_kernels->encode_levels(
-		point, space->width, space->code_bits, gain, code->levels);
+		offset, space->width, space->code_bits, gain, code->levels);
 
 	code->squared_norm = squared_norm;
-	code->step = orthogonal_step(squared_norm, dot);
+	code->step = step_with_origin(orthogonal_step(squared_norm, dot),
+								  annk_origin_mask(space), origin);
+}
+
+/* This and the like below keep a large buffer out of their callers' frames. */
+static __attribute__((noinline)) void
+encode_from_local_origin(const AnnkSpace *space, uint32_t origin,
+						 const float *point, AnnkCode *code)
+{
+	float offset[ANNK_MAX_WIDTH];
+
+	annk_offset_from_origin(space, origin, point, offset);
+	encode_offset(space, origin, offset, code);
+}
+
+void
+annk_code_encode_from(const AnnkSpace *space, uint32_t origin,
+					  const float *point, AnnkCode *code)
+{
+	if (origin == 0)
+		encode_offset(space, 0, point, code);
+	else
+		encode_from_local_origin(space, origin, point, code);
+}
+
+void
+annk_code_encode(const AnnkSpace *space, const float *point, AnnkCode *code)
+{
+	annk_code_encode_from(space, annk_nearest_origin(space, point), point,
+						  code);
+}
+
+static __attribute__((noinline)) void
+add_local_origin(const AnnkSpace *space, uint32_t origin, float *point)
+{
+	int width = space->width;
+	float buffer[ANNK_MAX_WIDTH];
+	const float *from = annk_local_origin(space, origin, width, buffer);
+
+	/* Written so that NaN, from a damaged origin, is left out too. */
+	if (annk_kernels->dot(from, from, width) <= MAX_SQUARED_NORM)
+		for (int i = 0; i < width; i++)
+			point[i] += from[i];
 }
 
 float
 annk_code_decode(const AnnkSpace *space, const AnnkCode *code, float *point)
 {
+	float step = code->step;
+	uint32_t origin = annk_split_step(&step, annk_origin_mask(space));
+	float squared_error;
+
 	annk_kernels->decode_levels(code->levels, space->width, space->code_bits,
-								sanitize(code->step, MAX_STEP), point);
-	return sanitize(annk_kernels->dot(point, point, space->width) -
-						sanitize(code->squared_norm, MAX_SQUARED_NORM),
-					MAX_SQUARED_NORM);
+								sanitize(step, MAX_STEP), point);
+	squared_error = annk_kernels->dot(point, point, space->width) -
+					sanitize(code->squared_norm, MAX_SQUARED_NORM);
+	if (origin != 0 && origin <= annk_local_origin_count(space))
+		add_local_origin(space, origin, point);
+	return sanitize(squared_error, MAX_SQUARED_NORM);
+}
+
+/* One view for each local origin, and one to spare for those that come later.
+ */
+static uint32_t
+local_views_of(const AnnkSpace *space)
+{
+	return annk_local_origin_count(space) + 1;
+}
+
+size_t
+annk_probe_memory(const AnnkSpace *space)
+{
+	return space->width * sizeof(float) +
+		   (1 + local_views_of(space)) * (sizeof(AnnkProbeView) + space->width);
+}
+
+void
+annk_probe_init(AnnkProbe *probe, const AnnkSpace *space, void *memory)
+{
+	size_t views = 1 + local_views_of(space);
+	float *point = memory;
+	int8_t *levels = (int8_t *) (point + space->width);
+
+	*probe =
+		(AnnkProbe){.space = space,
+					.point = point,
+					.views = (AnnkProbeView *) (levels + views * space->width),
+					.local_views = (uint32_t) views - 1};
+	for (size_t i = 0; i < views; i++)
+		probe->views[i].levels = levels + i * space->width;
+}
+
+/* Makes a view of the query's offset from some origin. */
+static void
+round_offset(const AnnkSpace *space, const float *offset, AnnkProbeView *view)
+{
+	float squared_norm = annk_kernels->dot(offset, offset, space->width);
+	AnnkRounding rounding =
+		annk_kernels->round_to_bytes(offset, space->width, view->levels);
+	float step =
+		sanitize(orthogonal_step(squared_norm, rounding.dot), MAX_STEP);
+	float code_error = quantizers[space->code_bits].squared_error;
+
+	/* F above.  Rounding to a whole number has a variance of 1/12. */
+	float query_error =
+		step > 0 ? space->width / (12.0f * rounding.squared_norm) : 0;
+	float per_sine = (code_error + query_error) / space->width;
+
+	*view = (AnnkProbeView){
+		.levels = view->levels,
+		.squared_norm = sanitize(squared_norm, MAX_SQUARED_NORM),
+		.step = step,
+		.level_sum = rounding.sum,
+		.per_sine = per_sine,
+		.per_norms = code_error * query_error / space->width +
+					 ANGLE_ERROR_MARGIN * per_sine * per_sine};
 }
 
 void
 annk_probe_from_point(AnnkProbe *probe)
 {
 	const AnnkSpace *space = probe->space;
-	float squared_norm =
-		annk_kernels->dot(probe->point, probe->point, space->width);
-	AnnkRounding rounding =
-		annk_kernels->round_to_bytes(probe->point, space->width, probe->levels);
 
-	probe->squared_norm = sanitize(squared_norm, MAX_SQUARED_NORM);
-	probe->step =
-		sanitize(orthogonal_step(squared_norm, rounding.dot), MAX_STEP);
-	probe->level_sum = rounding.sum;
-
-	/* Rounding to a whole number has a variance of 1/12. */
-	probe->squared_error =
-		probe->step > 0 ? space->width / (12.0f * rounding.squared_norm) : 0;
-
+	round_offset(space, probe->point, &probe->views[0]);
+	for (uint32_t i = 1; i <= probe->local_views; i++)
+		probe->views[i].origin = 0;
+	probe->squared_norm = probe->views[0].squared_norm;
 	probe->score_factor = space->scale * space->scale;
+}
+
+static __attribute__((noinline)) void
+fill_local_view(const AnnkProbe *probe, uint32_t origin, AnnkProbeView *view)
+{
+	const AnnkSpace *space = probe->space;
+	int width = space->width;
+	float buffer[ANNK_MAX_WIDTH];
+
+	if (annk_metrics[space->metric].by_product)
+	{
+		const float *from = annk_local_origin(space, origin, width, buffer);
+		float squared_norm = annk_kernels->dot(from, from, width);
+
+		/* Every view then shares the levels of the first. */
+		*view = probe->views[0];
+		if (squared_norm <= MAX_SQUARED_NORM)
+		{
+			view->origin_norm = sqrtf(squared_norm);
+			view->origin_score = -annk_kernels->dot(probe->point, from, width);
+		}
+	}
+	else
+	{
+		float norm =
+			annk_offset_from_origin(space, origin, probe->point, buffer);
+
+		round_offset(space, buffer, view);
+		view->origin_norm = norm;
+	}
+	view->origin = origin;
+}
+
+AnnkProbeView *
+annk_probe_view(const AnnkProbe *probe, uint32_t origin)
+{
+	uint32_t slot = origin < probe->local_views ? origin : probe->local_views;
+	AnnkProbeView *view = &probe->views[slot];
+
+	if (view->origin != origin)
+		fill_local_view(probe, origin, view);
+	return view;
 }
 
 AnnkPlacement
@@ -144,20 +298,19 @@ annk_probe_from_vector(AnnkProbe *probe, const float *vector)
  * Turns the dots of levels into scores and errors.  On entry "scores" holds the
  * codes' squared norms and "errors" their steps.  The compiler vectorises this.
  */
-static void
-finish_estimates(const AnnkProbe *probe, const int32_t *restrict dots,
-				 int count, float *restrict scores, float *restrict errors)
+static inline void
+finish_estimates(const AnnkSpace *space, const AnnkProbeView *view,
+				 const int32_t *restrict dots, int count,
+				 float *restrict scores, float *restrict errors)
 {
-	const AnnkSpace *space = probe->space;
-	float code_error = quantizers[space->code_bits].squared_error;
-	float per_sine = (code_error + probe->squared_error) / space->width;
-	float per_norms = code_error * probe->squared_error / space->width +
-					  ANGLE_ERROR_MARGIN * per_sine * per_sine;
-	int32_t offset = ((1 << space->code_bits) - 1) * probe->level_sum;
-	float half_step = probe->step / 2;
-	float query_norm = probe->squared_norm;
+	float per_sine = view->per_sine;
+	float per_norms = view->per_norms;
+	int32_t offset = ((1 << space->code_bits) - 1) * view->level_sum;
+	float half_step = view->step / 2;
+	float query_norm = view->squared_norm;
 	float norm_weight = annk_metrics[space->metric].by_product ? 0 : 1;
 	float dot_weight = 1 + norm_weight;
+	float origin_score = view->origin_score;
 
 	for (int i = 0; i < count; i++)
 	{
@@ -165,41 +318,92 @@ finish_estimates(const AnnkProbe *probe, const int32_t *restrict dots,
 		float norms = (scores[i] + NORM_PADDING) * (query_norm + NORM_PADDING);
 		float variance =
 			per_sine * fabsf(norms - dot * dot) + per_norms * norms;
-		float norm_sum = norm_weight * (scores[i] + query_norm);
+		float rest = norm_weight * (scores[i] + query_norm) + origin_score;
 
-		scores[i] = norm_sum - dot_weight * dot;
-		errors[i] = dot_weight * sqrtf(variance) + FLOAT_ERROR * norm_sum;
+		scores[i] = rest - dot_weight * dot;
+		errors[i] = dot_weight * sqrtf(variance) + FLOAT_ERROR * fabsf(rest);
 	}
 }
 
-void
+/* Estimates at most BATCH codes of one origin, as finish_estimates() does. */
+static inline void
+estimate_run(const AnnkSpace *space, const AnnkProbeView *view,
+			 const uint8_t *const *levels, int count, float *scores,
+			 float *errors)
+{
+	int32_t dots[BATCH];
+
+	annk_kernels->code_dots(view->levels, levels, count, space->width,
+							space->code_bits, dots);
+	finish_estimates(space, view, dots, count, scores, errors);
+}
+
+/* The same for codes of any origins.  Returns false if one is not known. */
+static bool
+estimate_runs(const AnnkProbe *probe, const uint32_t *origins,
+			  const uint8_t *const *levels, int count, float *scores,
+			  float *errors)
+{
+	uint32_t known = annk_local_origin_count(probe->space);
+	bool all_known = true;
+
+	for (int first = 0, end = 0; first < count; first = end)
+	{
+		uint32_t origin = origins[first];
+
+		while (end < count && origins[end] == origin)
+			end++;
+		all_known &= origin <= known;
+		estimate_run(
+			probe->space, annk_probe_view(probe, origin <= known ? origin : 0),
+			levels + first, end - first, scores + first, errors + first);
+	}
+	return all_known;
+}
+
+bool
 annk_probe_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
 					int count, float *scores, float *errors)
 {
-	const AnnkSpace *space = probe->space;
+	uint32_t mask = annk_origin_mask(probe->space);
+	bool all_known = true;
 
 	for (int first = 0; first < count; first += BATCH)
 	{
 		int batch = count - first < BATCH ? count - first : BATCH;
+		float *norms = scores + first;
+		float *steps = errors + first;
 		const uint8_t *levels[BATCH];
-		int32_t dots[BATCH];
+		uint32_t origins[BATCH];
+		uint32_t any_local = 0;
 
+		/* A code may be changing, so each of its fields is read just once. */
 		for (int i = 0; i < batch; i++)
 		{
 			const AnnkCode *code = codes[first + i];
 
 			levels[i] = code->levels;
-			scores[first + i] = code->squared_norm;
-			errors[first + i] = code->step;
+			norms[i] = code->squared_norm;
+			steps[i] = code->step;
 		}
-		annk_kernels->code_dots(probe->levels, levels, batch, space->width,
-								space->code_bits, dots);
-		for (int i = first; i < first + batch; i++)
-			scores[i] = sanitize(scores[i], MAX_SQUARED_NORM);
-		for (int i = first; i < first + batch; i++)
-			errors[i] = sanitize(errors[i], MAX_STEP);
-		finish_estimates(probe, dots, batch, scores + first, errors + first);
+		for (int i = 0; i < batch; i++)
+		{
+			origins[i] = annk_split_step(&steps[i], mask);
+			any_local |= origins[i];
+		}
+		for (int i = 0; i < batch; i++)
+			norms[i] = sanitize(norms[i], MAX_SQUARED_NORM);
+		for (int i = 0; i < batch; i++)
+			steps[i] = sanitize(steps[i], MAX_STEP);
+
+		if (any_local == 0)
+			estimate_run(probe->space, &probe->views[0], levels, batch, norms,
+						 steps);
+		else
+			all_known &=
+				estimate_runs(probe, origins, levels, batch, norms, steps);
 	}
+	return all_known;
 }
 
 float

@@ -6,7 +6,9 @@
 #ifndef ANNK_QUANTIZE_CODE_H
 #define ANNK_QUANTIZE_CODE_H
 
-#include "quantize/space.h"
+#include <string.h>
+
+#include "quantize/origins.h"
 
 /*
  * The point is about step * (level - (2^bits - 1) / 2) in each dimension.  The
@@ -18,6 +20,9 @@
  * lowest bits, dimension i + n in the next, and so on.  A shift and a mask thus
  * turn a register of bytes into the levels of consecutive dimensions, whatever
  * the size of the register.
+ *
+ * What is encoded, and what "squared_norm" is of, is the point less one of the
+ * space's origins.  The lowest 8 bits of "step" are that origin's number.
  */
 typedef struct AnnkCode
 {
@@ -26,17 +31,53 @@ typedef struct AnnkCode
 	uint8_t levels[];
 } AnnkCode;
 
+/* An angle from 0 to pi. */
+typedef struct AnnkAngle
+{
+	float cosine;
+	float sine;
+} AnnkAngle;
+
+/*
+ * A query as the codes of one origin need it: less that origin, and rounded to
+ * bytes.  Under inner product the query stays as it is, and the origin adds a
+ * constant to the scores instead.
+ */
+typedef struct AnnkProbeView
+{
+	uint32_t origin;
+	float origin_norm;
+	float origin_score; /* that constant; 0 under the other metrics */
+
+	int8_t *levels;
+	float squared_norm;
+	float step;
+	int32_t level_sum;
+
+	/* The two coefficients of an estimate's variance; see code.c. */
+	float per_sine;
+	float per_norms;
+
+	/* Filled in by bound.c, when it first needs them. */
+	bool has_error;
+	AnnkAngle error; /* between the query and its levels */
+	float inverse_level_norm;
+} AnnkProbeView;
+
 /* A query made ready for estimates. */
 typedef struct AnnkProbe
 {
 	const AnnkSpace *space;
-	float *point;   /* "width" components, from the caller */
-	int8_t *levels; /* likewise */
+	float *point;
 	float squared_norm;
-	float step;
-	int32_t level_sum;
-	float squared_error; /* of the levels, as a share of squared_norm */
 	double score_factor; /* see annk_probe_score() */
+
+	/*
+	 * The first is from the space's own origin.  The others are a cache, which
+	 * is filled as codes name local origins, even if the probe is const.
+	 */
+	AnnkProbeView *views;
+	uint32_t local_views;
 } AnnkProbe;
 
 /* A multiple of 4. */
@@ -46,21 +87,57 @@ annk_code_bytes(int width, int bits)
 	return sizeof(AnnkCode) + (size_t) width * bits / 8;
 }
 
-/* "code" has room for annk_code_bytes(). */
+/* The bits of a code's step that are the number of its origin. */
+static inline uint32_t
+annk_origin_mask(const AnnkSpace *space)
+{
+	return space->local.count != NULL ? ANNK_MAX_LOCAL_ORIGINS : 0;
+}
+
+/* Takes the number of the origin out of a copy of a code's step. */
+static inline uint32_t
+annk_split_step(float *step, uint32_t mask)
+{
+	uint32_t bits;
+	uint32_t step_bits;
+
+	memcpy(&bits, step, sizeof(bits));
+	step_bits = bits & ~mask;
+	memcpy(step, &step_bits, sizeof(*step));
+	return bits & mask;
+}
+
+static inline uint32_t
+annk_code_origin(const AnnkSpace *space, const AnnkCode *code)
+{
+	float step = code->step;
+
+	return annk_split_step(&step, annk_origin_mask(space));
+}
+
+/* The memory for a probe, to be aligned as malloc() would. */
+extern size_t annk_probe_memory(const AnnkSpace *space);
+extern void annk_probe_init(AnnkProbe *probe, const AnnkSpace *space,
+							void *memory);
+
+/* Encodes from the nearest origin.  "code" has room for annk_code_bytes(). */
 extern void annk_code_encode(const AnnkSpace *space, const float *point,
 							 AnnkCode *code);
 
+/* The same from a given origin. */
+extern void annk_code_encode_from(const AnnkSpace *space, uint32_t origin,
+								  const float *point, AnnkCode *code);
+
 /*
- * Writes the point that a code stands for.  Returns by how much that point's
- * squared norm exceeds the original's, which is the squared rounding error.
+ * Writes the point that a code stands for, and returns the squared rounding
+ * error.  An origin beyond the space's count is taken for the space's own.
  */
 extern float annk_code_decode(const AnnkSpace *space, const AnnkCode *code,
 							  float *point);
 
 /*
- * Readies a probe, whose first three fields the caller has set, for a user's
- * vector.  Under inner product the query is normalised, so only a zero one
- * fails.
+ * Readies a probe for a user's vector.  Under inner product the query is
+ * normalised, so only a zero one fails.
  */
 extern AnnkPlacement annk_probe_from_vector(AnnkProbe *probe,
 											const float *vector);
@@ -69,11 +146,20 @@ extern AnnkPlacement annk_probe_from_vector(AnnkProbe *probe,
 extern void annk_probe_from_point(AnnkProbe *probe);
 
 /*
+ * The probe as seen from an origin, which must be within the space's count.
+ * Valid until the next call.
+ */
+extern AnnkProbeView *annk_probe_view(const AnnkProbe *probe, uint32_t origin);
+
+/*
  * Estimates each code's score, and the standard deviation of that estimate.
  * Both are finite whatever bytes the codes hold, and the deviation is positive.
  * Being unbiased, the estimate of a small squared distance can be negative.
+ *
+ * Returns false if some code's origin is beyond the space's count, in which
+ * case its estimate means nothing.
  */
-extern void annk_probe_estimate(const AnnkProbe *probe,
+extern bool annk_probe_estimate(const AnnkProbe *probe,
 								const AnnkCode *const *codes, int count,
 								float *scores, float *errors);
 

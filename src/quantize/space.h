@@ -19,6 +19,18 @@
 
 #include "base/metric.h"
 
+/* Where a space's local origins are to be had; see origins.h. */
+typedef struct AnnkLocalOrigins
+{
+	/* It may rise at any time.  NULL if codes have no bits for an origin. */
+	const uint32_t *count;
+
+	/* All of them, one after another; or else NULL, and "read" copies one. */
+	const float *points;
+	void (*read)(void *arg, uint32_t record, int components, float *out);
+	void *arg;
+} AnnkLocalOrigins;
+
 typedef struct AnnkSpace
 {
 	AnnkMetric metric;
@@ -28,6 +40,7 @@ typedef struct AnnkSpace
 	uint64_t seed; /* of the rotation */
 	double scale;  /* a power of two */
 	float *origin; /* "dims" scaled components; all zero under IP */
+	AnnkLocalOrigins local;
 } AnnkSpace;
 
 typedef enum AnnkPlacement
@@ -49,6 +62,9 @@ annk_squares_fit_float(double squared_norm)
 {
 	return squared_norm >= 0x1p-120 && squared_norm <= 0x1p120;
 }
+
+/* Of the longest vectors that an index takes. */
+#define ANNK_MAX_WIDTH ((ANNK_MAX_DIMENSIONS + 63) / 64 * 64)
 
 /* A multiple of 64, and at least 128. */
 extern int annk_space_width(int dims);

@@ -11,7 +11,8 @@
  * So a code or a vector may be tested that is stale, half written, or not that
  * of the row in the link.  That does no harm.  The records of a row that the
  * scan's snapshot can see were complete before the scan read the metapage, and
- * stay as they are; any other row may be kept or dropped at will.
+ * stay as they are, but that one edit may replace its code by another true one.
+ * Any other row may be kept or dropped at will.
  */
 #include "postgres.h"
 

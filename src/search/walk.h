@@ -46,9 +46,7 @@ typedef struct AnnkWalk
 static inline void
 annk_probe_allocate(AnnkProbe *probe, const AnnkSpace *space)
 {
-	*probe = (AnnkProbe){.space = space,
-						 .point = palloc(space->width * sizeof(float)),
-						 .levels = palloc(space->width)};
+	annk_probe_init(probe, space, palloc(annk_probe_memory(space)));
 }
 
 /* Readies such a probe for a copy of the point. */

@@ -8,6 +8,7 @@
 
 #include "quantize/space.h"
 #include "route/optimist.h"
+#include "quantize/origins.h"
 #include "store/page.h"
 
 #define LABEL_OFFSET (BLCKSZ - sizeof(AnnkPageLabel))
@@ -99,7 +100,8 @@ impossible_field(const AnnkMeta *meta)
 		(meta->dims == 0 || !annk_meta_has_array(meta, ANNK_QUERIES)))
 		return "number of queries";
 	if (meta->origins > 0 &&
-		(meta->dims == 0 || !annk_meta_has_array(meta, ANNK_LOCAL_ORIGINS)))
+		(meta->origins > ANNK_MAX_LOCAL_ORIGINS || meta->dims == 0 ||
+		 !annk_meta_has_array(meta, ANNK_LOCAL_ORIGINS)))
 		return "number of origins";
 	if (meta->calibration.router >= ANNK_ROUTER_KINDS)
 		return "router";

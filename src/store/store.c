@@ -101,6 +101,40 @@ annk_store_hide_vectors(AnnkStore *store)
 	annk_store_lay_out(store);
 }
 
+/* Copies out bytes of an array's records, a page at a time. */
+static void
+read_bytes(AnnkStore *store, AnnkArray array, uint64 start, uint64 bytes,
+		   void *out)
+{
+	AnnkLayout layout = store->layout[array];
+
+	for (uint64 done = 0; done < bytes;)
+	{
+		AnnkSpan span = annk_layout_span(layout, start + done, bytes - done);
+		Buffer buffer = annk_array_page_lock(store, array, span.position,
+											 BUFFER_LOCK_SHARE);
+
+		memcpy((char *) out + done,
+			   (char *) annk_page_contents(buffer) + span.offset, span.bytes);
+		UnlockReleaseBuffer(buffer);
+		done += span.bytes;
+	}
+}
+
+/*
+ * Copies the start of a local origin.  The caller may hold a share lock on a
+ * page of codes or lists, as the origins come after those in the lock order.
+ */
+static void
+read_local_origin(void *arg, uint32 record, int components, float *out)
+{
+	AnnkStore *store = arg;
+
+	read_bytes(store, ANNK_LOCAL_ORIGINS,
+			   (uint64) record * store->layout[ANNK_LOCAL_ORIGINS].record_bytes,
+			   components * sizeof(float), out);
+}
+
 void
 annk_store_space(AnnkStore *store, AnnkSpace *space)
 {
@@ -114,6 +148,9 @@ annk_store_space(AnnkStore *store, AnnkSpace *space)
 						 .scale = meta->scale,
 						 .origin = palloc(meta->dims * sizeof(float))};
 	annk_read_records(store, ANNK_ORIGIN, 0, 1, space->origin);
+	if (annk_meta_has_array(meta, ANNK_LOCAL_ORIGINS))
+		space->local = (AnnkLocalOrigins){
+			.count = &meta->origins, .read = read_local_origin, .arg = store};
 }
 
 const void *
@@ -141,21 +178,9 @@ void
 annk_read_records(AnnkStore *store, AnnkArray array, uint32 first, uint32 count,
 				  void *out)
 {
-	AnnkLayout layout = store->layout[array];
-	uint64 start = (uint64) first * layout.record_bytes;
-	uint64 bytes = (uint64) count * layout.record_bytes;
+	uint64 record_bytes = store->layout[array].record_bytes;
 
-	for (uint64 done = 0; done < bytes;)
-	{
-		AnnkSpan span = annk_layout_span(layout, start + done, bytes - done);
-		Buffer buffer = annk_array_page_lock(store, array, span.position,
-											 BUFFER_LOCK_SHARE);
-
-		memcpy((char *) out + done,
-			   (char *) annk_page_contents(buffer) + span.offset, span.bytes);
-		UnlockReleaseBuffer(buffer);
-		done += span.bytes;
-	}
+	read_bytes(store, array, first * record_bytes, count * record_bytes, out);
 }
 
 BlockNumber
@@ -182,6 +207,12 @@ refresh_bound(AnnkStore *store, uint32 *bound)
 			   (const char *) meta + ((char *) bound - (char *) &store->meta),
 			   sizeof(uint32));
 	UnlockReleaseBuffer(buffer);
+}
+
+void
+annk_store_refresh_origins(AnnkStore *store)
+{
+	refresh_bound(store, &store->meta.origins);
 }
 
 /*

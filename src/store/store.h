@@ -21,13 +21,19 @@ extern void annk_store_hide_vectors(AnnkStore *store);
 /* Sets the layouts from store->meta, for one that the caller filled in. */
 extern void annk_store_lay_out(AnnkStore *store);
 
-/* Describes a trained index's working space; the origin is palloc'd. */
+/* Brings store->meta.origins up to date, and leaves the rest as it is. */
+extern void annk_store_refresh_origins(AnnkStore *store);
+
+/*
+ * Describes a trained index's working space; the origin is palloc'd.  The space
+ * reads local origins through the store, which must outlast it.
+ */
 extern void annk_store_space(AnnkStore *store, AnnkSpace *space);
 
 /*
  * Share-locks the page of a record that is not packed, and returns the record.
  * The next annk_records_on_page() - 1 records follow it.  The caller ends with
- * UnlockReleaseBuffer(*buffer), and locks no other page meanwhile.
+ * UnlockReleaseBuffer(*buffer), and meanwhile locks no page but a local origin's.
  */
 extern const void *annk_lock_record(AnnkStore *store, AnnkArray array,
 									uint32 number, Buffer *buffer);

@@ -19,12 +19,13 @@
  *
  * - Shared buffers are always mapped.  Any bytes give a finite estimate, and
  *	 edges are copied out and checked against their bounds before any is used.
- * - A code is written before its row can be visible, and not changed while it
- *	 may be.  Writers of other codes on the page copy the same bytes over it.
+ * - A code is written before its row can be visible, and changes only when the
+ *	 row gets a nearer origin.  A read during that copy costs one wrong
+ *	 estimate.  Writers of other codes on the page copy the same bytes over it.
  * - Edges that are being rewritten are read as some old and some new, and a
  *	 walk may follow either.
  * - Both only guide a search.  Which rows exist, and their distances, are read
- *under locks.
+ *	 under locks.
  */
 #include "postgres.h"
 
@@ -61,13 +62,16 @@ unpinned_contents(AnnkPageLocation location)
 	return PageGetContents(BufferBlocks + id * BLCKSZ);
 }
 
-/* Estimates the codes of consecutive nodes that share a page, under its lock.
+/*
+ * Estimates the codes of consecutive nodes that share a page, under its lock.
+ * Returns false if one names an origin that the store does not know of.
  */
-static void
+static bool
 estimate_locked(AnnkStore *store, const AnnkProbe *probe, uint32 first,
 				int count, float *scores, float *errors)
 {
 	const AnnkCode *codes[BATCH];
+	bool origins_known;
 	Buffer buffer;
 	const char *records = annk_lock_record(store, ANNK_CODES, first, &buffer);
 
@@ -76,8 +80,21 @@ estimate_locked(AnnkStore *store, const AnnkProbe *probe, uint32 first,
 			(const AnnkCode *) (records +
 								(Size) i *
 									store->layout[ANNK_CODES].record_bytes);
-	annk_probe_estimate(probe, codes, count, scores, errors);
+	origins_known = annk_probe_estimate(probe, codes, count, scores, errors);
 	UnlockReleaseBuffer(buffer);
+	return origins_known;
+}
+
+/* The same, for codes that may have got a new origin since the store was read.
+ */
+static void
+estimate_again(AnnkStore *store, const AnnkProbe *probe, uint32 first,
+			   int count, float *scores, float *errors)
+{
+	if (estimate_locked(store, probe, first, count, scores, errors))
+		return;
+	annk_store_refresh_origins(store);
+	estimate_locked(store, probe, first, count, scores, errors);
 }
 
 /*
@@ -95,6 +112,7 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 	bool intact[BATCH];
 	int starts[BATCH + 1];
 	int runs = 0;
+	bool origins_known;
 
 	if (count <= 0)
 		return;
@@ -120,17 +138,17 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 	for (int run = 0; run < runs; run++)
 		intact[run] = annk_page_is_cached(store->index, locations[run]);
 	pg_read_barrier();
-	annk_probe_estimate(probe, codes, count, scores, errors);
+	origins_known = annk_probe_estimate(probe, codes, count, scores, errors);
 	pg_read_barrier();
 	for (int run = 0; run < runs; run++)
 		intact[run] &= annk_page_is_cached(store->index, locations[run]);
 
-	/* Only now may pages be read in, as that evicts and refills buffers. */
+	/* Only now are codes read in, as that evicts and refills buffers. */
 	for (int run = 0; run < runs; run++)
-		if (unlikely(!intact[run]))
-			estimate_locked(store, probe, nodes[starts[run]],
-							starts[run + 1] - starts[run], &scores[starts[run]],
-							&errors[starts[run]]);
+		if (unlikely(!intact[run] || !origins_known))
+			estimate_again(store, probe, nodes[starts[run]],
+						   starts[run + 1] - starts[run], &scores[starts[run]],
+						   &errors[starts[run]]);
 }
 
 void

@@ -13,6 +13,7 @@
 #include "write/link_edges.h"
 #include "write/locks.h"
 #include "write/nearest.h"
+#include "write/recode.h"
 #include "write/reorganise.h"
 #include "write/split.h"
 #include "store/compat.h"
@@ -91,6 +92,7 @@ link_batch(AnnkWriter *writer, AnnkPendingList batch)
 	count = annk_sort_nodes(batch.nodes, count);
 
 	points = annk_read_points(writer, batch.nodes, count);
+	annk_recode_pending(writer, batch.nodes, points, count);
 	annk_connect_nodes(writer, search, batch.nodes, points, count);
 	for (int i = 0; i < count; i++)
 	{

@@ -18,7 +18,12 @@ struct AnnkNearestSearch
 	AnnkStore *store;
 	AnnkProbe probe;
 	AnnkWalk walk;
+
+	/* For ranking lists: the same probe, or one with Euclidean scores. */
+	AnnkProbe *list_probe;
+	AnnkSpace euclidean_space;
 	AnnkRouter by_centre;
+
 	AnnkQueue ranking;
 	float *centre;
 	AnnkCell cell;
@@ -35,19 +40,25 @@ annk_nearest_create(AnnkStore *store, const AnnkSpace *space)
 	annk_router_init(&search->walk.router, store, &search->probe,
 					 annk_router_resolve(&store->meta, ANNK_ROUTER_AUTO),
 					 ANNK_DEFAULT_OPTIMISM, false);
-	annk_router_init(&search->by_centre, store, &search->probe,
+
+	/*
+	 * Codes cannot tell the angles between the lists around a local origin. But
+	 * those are of much the same length, so their distances rank them alike.
+	 */
+	search->list_probe = &search->probe;
+	if (annk_metrics[space->metric].by_product &&
+		annk_local_origin_count(space) > 0)
+	{
+		search->euclidean_space = *space;
+		search->euclidean_space.metric = ANNK_METRIC_L2;
+		search->list_probe = palloc(sizeof(AnnkProbe));
+		annk_probe_allocate(search->list_probe, &search->euclidean_space);
+	}
+	annk_router_init(&search->by_centre, store, search->list_probe,
 					 ANNK_ROUTER_MEAN, 0, true);
 	annk_queue_init(&search->ranking, 256);
 	search->centre = palloc(space->width * sizeof(float));
 	return search;
-}
-
-static void
-set_query_point(AnnkNearestSearch *search, const float *point)
-{
-	memcpy(search->probe.point, point,
-		   search->probe.space->width * sizeof(float));
-	annk_probe_from_point(&search->probe);
 }
 
 int
@@ -57,7 +68,7 @@ annk_nearest_nodes(AnnkNearestSearch *search, const float *point, int width,
 	AnnkQueue *found = &search->walk.candidates;
 	int count = 0;
 
-	set_query_point(search, point);
+	annk_probe_set_point(&search->probe, point);
 	annk_walk_start(&search->walk, NULL, 0);
 	annk_walk_to_width(&search->walk, 1, width);
 
@@ -101,10 +112,10 @@ annk_nearest_lists(AnnkNearestSearch *search, const float *point, int count,
 	int found = 0;
 	float score;
 
-	set_query_point(search, point);
+	annk_probe_set_point(search->list_probe, point);
 	annk_router_start(&search->by_centre);
 
-	if (annk_metrics[search->probe.space->metric].by_product)
+	if (annk_metrics[search->list_probe->space->metric].by_product)
 	{
 		rank_by_angle(search);
 		while (found < count && search->ranking.count > 0)
@@ -164,7 +175,7 @@ annk_nearest_in_list(AnnkNearestSearch *search, const float *point, uint32 list,
 	if (!annk_cell_is_in_list(cell))
 		return 0;
 
-	set_query_point(search, point);
+	annk_probe_set_point(&search->probe, point);
 	annk_estimate_nodes(search->store, &search->probe, cell->nodes, cell->count,
 						scores, errors);
 	annk_queue_clear(best);

@@ -29,7 +29,7 @@ extern void annk_nearest_scores(AnnkNearestSearch *search, const uint32 *nodes,
 /*
  * Returns how many lists it put in "lists" (at most "count"), in the order in
  * which a row at the point belongs to them: by the Euclidean distance to the
- * centre, or under IP by the angle.
+ * centre, or under IP by the angle if the index has no local origins.
  */
 extern int annk_nearest_lists(AnnkNearestSearch *search, const float *point,
 							  int count, uint32 *lists);

@@ -13,6 +13,7 @@
 #include "write/centres.h"
 #include "write/nearest.h"
 #include "write/reassign.h"
+#include "write/recode.h"
 #include "write/split.h"
 #include "kernels/kernels.h"
 #include "store/nodes.h"
@@ -173,6 +174,7 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 	work->search = annk_nearest_create(&writer->store, &writer->space);
 	work->number = number;
 	work->points = annk_read_points(writer, cell->nodes, cell->count);
+	annk_adapt_codes(writer, cell->nodes, work->points, cell->count);
 
 	candidate_count = find_nearest_lists(work, list, candidates);
 	for (int i = 0; i < candidate_count; i++)

@@ -16,6 +16,7 @@
 #include "write/code_pruner.h"
 #include "write/link_edges.h"
 #include "write/vacuum_repair.h"
+#include "search/walk.h"
 #include "store/compat.h"
 #include "store/nodes.h"
 #include "store/unpinned.h"
@@ -232,9 +233,7 @@ annk_repair_graph(AnnkWriter *writer, const AnnkDeadSet *dead, Size memory)
 	Repair repair = {.writer = writer, .dead = dead};
 	AnnkLinkPage page;
 
-	repair.probe.space = &writer->space;
-	repair.probe.point = annk_alloc_points(writer, 1);
-	repair.probe.levels = palloc(writer->space.width);
+	annk_probe_allocate(&repair.probe, &writer->space);
 	repair.pruner = annk_code_pruner_create(writer, store->meta.degree);
 
 	/* The two arrays get half of the memory each. */

@@ -49,8 +49,7 @@ static AnnkRandom generator = {11};
 static float vectors[ROWS * MAX_DIMS];
 static float origin[MAX_DIMS];
 static float point[MAX_DIMS + 64];
-static float probe_point[MAX_DIMS + 64];
-static int8_t probe_levels[MAX_DIMS + 64];
+static double probe_memory[2 * MAX_DIMS];
 static float query[MAX_DIMS];
 static float scratch[MAX_DIMS + 64];
 static AnnkCode *code;
@@ -183,8 +182,7 @@ bound_for_query(const AnnkSpace *space, AnnkProbe *probe, AnnkBound *bound)
 {
 	bool placed;
 
-	*probe = (AnnkProbe){
-		.space = space, .point = probe_point, .levels = probe_levels};
+	annk_probe_init(probe, space, probe_memory);
 	placed = annk_probe_from_vector(probe, query) == ANNK_PLACED;
 	annk_bound_init(bound, space->metric, space->dims, query,
 					placed ? probe : NULL);
@@ -219,8 +217,8 @@ test_shape(const Shape *shape, AnnkMetric metric, int bits, Tally *tally)
 	static const double blends[][2] = {{1, 0},  {1, 1e-6},  {1, 0.01}, {0.5, 0},
 									   {-1, 0}, {0.5, 0.5}, {0, 1},    {0, 0}};
 	int dims = shape->dims;
-	AnnkSpace space = {metric, dims,  annk_space_width(dims), bits, 5,
-					   0,      origin};
+	AnnkSpace space = {metric, dims, annk_space_width(dims), bits, 5, 0,
+					   origin, {0}};
 
 	annk_space_fit(&space, vectors, ROWS);
 	for (int row = 0; row < (dims > 1000 ? 4 : ROWS); row++)
@@ -260,7 +258,7 @@ unrotate(const AnnkSpace *space, const float *rotated, float *vector)
 static void
 test_worst_queries(AnnkMetric metric, int bits)
 {
-	AnnkSpace space = {metric, 128, 128, bits, 5, 1, origin};
+	AnnkSpace space = {metric, 128, 128, bits, 5, 1, origin, {0}};
 	Tally tally = {0};
 	int tight = 0;
 

@@ -46,9 +46,18 @@ static AnnkRandom generator = {7};
 static float vectors[ROWS * MAX_DIMS];
 static float origin[ANNK_MAX_DIMENSIONS];
 static float point[ANNK_MAX_DIMENSIONS];
-static float probe_point[MAX_DIMS];
-static int8_t probe_levels[MAX_DIMS];
+static float decoded[MAX_DIMS];
+static double probe_memory[2 * MAX_DIMS];
 static AnnkCode *code;
+
+static AnnkProbe
+probe_in(const AnnkSpace *space)
+{
+	AnnkProbe probe;
+
+	annk_probe_init(&probe, space, probe_memory);
+	return probe;
+}
 
 /* Of variance 1, and at most 2.5 in size. */
 static double
@@ -75,8 +84,8 @@ fill_vectors(const Shape *shape)
 static AnnkSpace
 fitted_space(AnnkMetric metric, int dims, int bits, size_t count)
 {
-	AnnkSpace space = {metric, dims,  annk_space_width(dims), bits, 1,
-					   0,      origin};
+	AnnkSpace space = {metric, dims, annk_space_width(dims), bits, 1, 0,
+					   origin, {0}};
 
 	annk_space_fit(&space, vectors, count);
 	return space;
@@ -99,8 +108,7 @@ operator_distance(const AnnkSpace *space, const float *a, const float *b)
 static double
 standard_miss(const AnnkSpace *space, const float *row, const float *query)
 {
-	AnnkProbe probe = {
-		.space = space, .point = probe_point, .levels = probe_levels};
+	AnnkProbe probe = probe_in(space);
 	const AnnkCode *codes[] = {code};
 	float score;
 	float error;
@@ -144,8 +152,7 @@ static void
 test_score_to_distance(AnnkMetric metric)
 {
 	AnnkSpace space;
-	AnnkProbe probe = {
-		.space = &space, .point = probe_point, .levels = probe_levels};
+	AnnkProbe probe = probe_in(&space);
 	double distance;
 
 	fill_vectors(&shapes[0]);
@@ -231,8 +238,7 @@ test_degenerate_fits(void)
 	static const float zero[3];
 	static const float other[3] = {-900, 0, 400};
 	AnnkSpace space;
-	AnnkProbe probe = {
-		.space = &space, .point = probe_point, .levels = probe_levels};
+	AnnkProbe probe = probe_in(&space);
 
 	for (int i = 0; i < 3 * ROWS; i++)
 		vectors[i] = 100.1f * (float) (1 + i % 3);
@@ -278,10 +284,9 @@ test_decoding(int bits, double wanted)
 		vectors[dim] = (float) noise();
 	annk_space_project(&space, vectors, point);
 	annk_code_encode(&space, point, code);
-	annk_code_decode(&space, code, probe_point);
-	share =
-		sqrt(annk_space_score(&space, point, probe_point) / code->squared_norm);
-	dot = annk_kernels->exact_dot(point, probe_point, space.width);
+	annk_code_decode(&space, code, decoded);
+	share = sqrt(annk_space_score(&space, point, decoded) / code->squared_norm);
+	dot = annk_kernels->exact_dot(point, decoded, space.width);
 	ok(fabs(share / wanted - 1) < 0.15 &&
 		   fabs(dot / code->squared_norm - 1) < 1e-5,
 	   "%d bits: the error is orthogonal, and %.3f of the norm", bits, share);
@@ -293,8 +298,7 @@ test_damaged_codes(void)
 {
 	static const float fields[] = {NAN, INFINITY, -INFINITY, FLT_MAX, -1, 0};
 	AnnkSpace space = fitted_space(ANNK_METRIC_L2, MAX_DIMS, 4, 0);
-	AnnkProbe probe = {
-		.space = &space, .point = probe_point, .levels = probe_levels};
+	AnnkProbe probe = probe_in(&space);
 	size_t bytes = annk_code_bytes(space.width, space.code_bits);
 	uint8_t *memory = malloc(ROWS * bytes);
 	const AnnkCode *codes[ROWS];
@@ -314,7 +318,7 @@ test_damaged_codes(void)
 		codes[i] = damaged;
 	}
 	for (int dim = 0; dim < MAX_DIMS; dim++)
-		probe_point[dim] = (float) (500 * noise());
+		probe.point[dim] = (float) (500 * noise());
 	annk_probe_from_point(&probe);
 	annk_probe_estimate(&probe, codes, ROWS, scores, errors);
 	for (int i = 0; i < ROWS; i++)
