@@ -77,7 +77,7 @@ static const Group groups[GROUPS] = {
 #define CODES_POWER 0.5f
 
 /*
- * One in so many of those is a blend, for sweeps, which suffer most from such.
+ * One in so many of those samples is a blend, as blends cost sweeps the most.
  */
 #define COSTED_PER_BLEND 3
 
@@ -194,6 +194,10 @@ annk_next_sample(AnnkCalibrator *calibrator, AnnkCalibrationProgress *progress,
 	return true;
 }
 
+/*
+ * Adds to the group's histograms the efforts that find the sample's neighbours,
+ * by a sweep with each router and by a walk.
+ */
 static void
 trace_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 {
@@ -299,7 +303,9 @@ add_walk_costs(AnnkWalk *walk, int k, const float *efforts, float weight,
 	}
 }
 
-/* The same for the sweeps of all depths. */
+/*
+ * Adds the codes that a sample sweeps, at each depth and level, to the costs.
+ */
 static void
 add_sweep_costs(AnnkWalk *walk, AnnkCalibration *result, float weight)
 {

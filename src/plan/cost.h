@@ -67,7 +67,8 @@ extern double annk_prefiltered_microseconds(const AnnkCosting *costing,
 extern void annk_cost_stream(const AnnkCosting *costing,
 							 AnnkSearchPlan *search);
 
-/* Sets the rows and costs of a custom scan.  Returns the time to its first row.
+/*
+ * Sets the rows and costs of a custom scan.  Returns the time to its first row.
  */
 extern double annk_cost_path(const AnnkCosting *costing,
 							 const AnnkPrefilterCost *prefilter, Path *path);

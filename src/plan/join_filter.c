@@ -64,7 +64,8 @@ may_scan_twice(PlannerInfo *root, RelOptInfo *rel)
 		   may_repeat(extract_actual_clauses(rel->baserestrictinfo, false));
 }
 
-/* An expression of the columns of "rel", for a query that has no other table.
+/*
+ * An expression of the columns of "rel", for a query that has no other table.
  */
 static Node *
 copy_for_subquery(RelOptInfo *rel, Expr *expr)

@@ -38,7 +38,8 @@ typedef struct AnnkSearchPlan
 	bool nans_first;
 	AnnkLine order_line;
 
-	/* What ANNK_EXPR_THRESHOLD and ANNK_EXPR_INNER_THRESHOLD are compared with.
+	/*
+	 * What ANNK_EXPR_THRESHOLD and ANNK_EXPR_INNER_THRESHOLD are compared with.
 	 */
 	AnnkLine bound_line;
 	bool bound_is_filter; /* the bound is among the filters too */

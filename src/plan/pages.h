@@ -17,7 +17,8 @@ extern void annk_add_page_paths(PlannerInfo *root, RelOptInfo *input_rel,
 /* What a sorted path would cost under LIMIT "rows", with no OFFSET. */
 extern Cost annk_first_page_cost(PlannerInfo *root, Path *path, double rows);
 
-/* The best path by that cost; unless "may_stream", of those with no stragglers.
+/*
+ * The best path by that cost; unless "may_stream", of those with no stragglers.
  */
 extern Path *annk_first_page_path(PlannerInfo *root, List *paths, double rows,
 								  bool may_stream);

@@ -204,7 +204,8 @@ annk_sort_stragglers(PlannerInfo *root, RelOptInfo *final_rel)
 		replace_sort_of_ties(&path);
 		path = add_sort(root, final_rel, path);
 
-		/* Such a scan claims only one page, and the Limit took the OFFSET off.
+		/*
+		 * Such a scan claims only one page, and the Limit took the OFFSET off.
 		 */
 		if (limit.is_final)
 			path->rows = Max(path->rows, scan->path.rows);

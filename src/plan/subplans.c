@@ -20,7 +20,8 @@
 /* The length that scalararraysel() assumes of an array that it cannot see. */
 #define ASSUMED_ARRAY_LENGTH 10
 
-/* A look-up by a cached B-tree takes as long as this many operators.  A guess.
+/*
+ * A look-up by a cached B-tree takes as long as this many operators.  A guess.
  */
 #define PROBE_OPERATORS 100
 

@@ -186,7 +186,8 @@ const CustomScanMethods annk_tie_sort_methods = {
 
 /* ---- Planning ---- */
 
-/* The planner has made the sort that this replaces.  Takes its input and keys.
+/*
+ * The planner has made the sort that this replaces.  Takes its input and keys.
  */
 static Plan *
 plan_tie_sort(PlannerInfo *root, RelOptInfo *rel, CustomPath *path,
