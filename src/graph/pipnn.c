@@ -343,7 +343,7 @@ annk_pipnn_link(const AnnkGraphParams *params, const AnnkGraphList *list,
 					 .team = team,
 					 .random = {seed},
 					 .reservoirs = reservoirs,
-					 .groups = {list}};
+					 .groups = {.list = list}};
 	AnnkDuplicates duplicates;
 	AnnkStatus status;
 
