@@ -29,6 +29,9 @@
  */
 #define ROWS_FOR_ALL_SAMPLES 2000
 
+/* The same for steps, lest they slow the filling of a small table.  A guess. */
+#define ROWS_FOR_ALL_SAMPLES_IN_STEPS 10000
+
 /*
  * The work of a step, and the parts of a sample's that depend on no size, as
  * bytes read.  Guesses, meant to give steps of about 10 ms.
@@ -173,12 +176,14 @@ samples_per_step(const AnnkStore *store)
 static void
 take_step(AnnkCalibrator *calibrator)
 {
+	const AnnkMeta *meta = &calibrator->store->meta;
 	int samples = samples_per_step(calibrator->store);
 
 	/* HRT's tables are a step's work, unless the index is small. */
 	if (!read_progress(calibrator->store, &calibrator->progress))
 	{
-		begin_calibration(calibrator, calibrator->store->meta.queries, 1);
+		begin_calibration(calibrator, meta->queries,
+						  (double) meta->nodes / ROWS_FOR_ALL_SAMPLES_IN_STEPS);
 		if (calibrator->progress.result.rows > ROWS_FOR_ALL_SAMPLES)
 			samples = 0;
 	}

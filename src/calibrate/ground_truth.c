@@ -151,9 +151,9 @@ no_neighbours(Size samples)
 
 /* Inserts a row in a sample's neighbours, if it is near enough. */
 static void
-offer(AnnkNeighbour *neighbours, AnnkNeighbour offered)
+offer(AnnkNeighbour *neighbours, int wanted, AnnkNeighbour offered)
 {
-	int at = DEPTH - 1;
+	int at = wanted - 1;
 
 	if (!is_nearer(offered, neighbours[at]))
 		return;
@@ -193,10 +193,10 @@ offer_row(const Pass *pass, Finder *finder, uint32 node, const float *point)
 
 		if (annk_sample_hides(sample, node))
 			continue;
-		offer(neighbours,
+		offer(neighbours, sample->wanted,
 			  (AnnkNeighbour){
 				  annk_space_score(pass->space, sample->point, point), node});
-		finder->worst[i] = neighbours[DEPTH - 1].score;
+		finder->worst[i] = neighbours[sample->wanted - 1].score;
 	}
 }
 
@@ -313,7 +313,7 @@ create_finder(const Pass *pass)
 static void
 drop_ties(AnnkSample *sample)
 {
-	float last = sample->neighbours[DEPTH - 1].score;
+	float last = sample->neighbours[sample->wanted - 1].score;
 
 	for (sample->count = 0; sample->neighbours[sample->count].score < last;)
 		sample->count++;
@@ -330,8 +330,8 @@ gather(Pass *pass, int threads)
 
 		sample->neighbours = pass->finders[0].neighbours + first;
 		for (int thread = 1; thread < threads; thread++)
-			for (int j = 0; j < DEPTH; j++)
-				offer(sample->neighbours,
+			for (int j = 0; j < sample->wanted; j++)
+				offer(sample->neighbours, sample->wanted,
 					  pass->finders[thread].neighbours[first + j]);
 		drop_ties(sample);
 	}
@@ -394,12 +394,12 @@ annk_ground_truth_by_search(AnnkSampler *sampler, AnnkWalk *walk,
 		   walk->codes_swept <= annk_ground_truth_codes(&store->meta))
 		has_more = annk_walk_sweep(walk);
 	if (has_more)
-		annk_walk_to_width(walk, DEPTH, SEARCH_WIDTH);
+		annk_walk_to_width(walk, sample->wanted, SEARCH_WIDTH);
 
 	sample->neighbours = no_neighbours(1);
-	for (int i = 0;
-		 i < MOST_MEASURED_ROWS && candidates->count > 0 &&
-		 annk_queue_score(candidates) <= sample->neighbours[DEPTH - 1].score;
+	for (int i = 0; i < MOST_MEASURED_ROWS && candidates->count > 0 &&
+					annk_queue_score(candidates) <=
+						sample->neighbours[sample->wanted - 1].score;
 		 i++)
 	{
 		uint32 node = annk_queue_pop(candidates);
@@ -407,7 +407,7 @@ annk_ground_truth_by_search(AnnkSampler *sampler, AnnkWalk *walk,
 		CHECK_FOR_INTERRUPTS();
 		if (annk_state_is_in_graph(annk_node_state(store, node)) &&
 			annk_sampler_point(sampler, node, point))
-			offer(sample->neighbours,
+			offer(sample->neighbours, sample->wanted,
 				  (AnnkNeighbour){
 					  annk_space_score(sampler->space, sample->point, point),
 					  node});

@@ -2,7 +2,7 @@
  * ground_truth.h
  *	  Finding the true neighbours of samples.
  *
- * A sample gets those rows that are nearer than its ANNK_SAMPLE_NEIGHBOURS-th.
+ * A sample gets those rows that are nearer than the last one that it wants.
  * Rows that tie with that one may have any number of equals, so to miss them
  * would show nothing.  Both functions allocate in the current memory context.
  */

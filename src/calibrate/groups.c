@@ -176,10 +176,22 @@ draw(AnnkCalibrator *calibrator, const AnnkCalibrationProgress *progress,
 		calibrator->store->meta.seed + progress->result.inserts,
 		(uint64) progress->group << 32 | number);
 
-	return annk_sample_draw(&calibrator->sampler,
-							goes_by_queries(progress) ? ANNK_SAMPLE_QUERY
-													  : kind,
-							number * progress->queries / count, &random);
+	return annk_sample_draw(
+		&calibrator->sampler,
+		goes_by_queries(progress) ? ANNK_SAMPLE_QUERY : kind,
+		number * progress->queries / Max(count, 1), &random);
+}
+
+/* To how many of the curves' depths the sample that is due is traced. */
+static int
+depths_to_trace(const AnnkCalibrationProgress *progress, bool by_sweep)
+{
+	int number = progress->samples_done;
+	bool is_deep = (number + 1) % groups[progress->group].samples_per_deep == 0;
+
+	if (by_sweep && number < DEEP_SWEEPS && progress->group != GROUP_ROUTERS)
+		is_deep = true;
+	return ANNK_CURVE_DEPTHS - !is_deep;
 }
 
 bool
@@ -190,6 +202,7 @@ annk_next_sample(AnnkCalibrator *calibrator, AnnkCalibrationProgress *progress,
 		return false;
 	*sample = draw(calibrator, progress, groups[progress->group].kind,
 				   progress->samples_done, group_samples(progress));
+	sample->wanted = annk_curve_depths[depths_to_trace(progress, true) - 1] + 1;
 	count_sample(progress, sample);
 	return true;
 }
@@ -204,8 +217,6 @@ trace_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 	AnnkCalibrationProgress *progress = &calibrator->progress;
 	AnnkWalk *walk = &calibrator->walk;
 	int number = progress->samples_done;
-	bool is_deep = (number + 1) % groups[progress->group].samples_per_deep == 0;
-	int depth_count = ANNK_CURVE_DEPTHS - !is_deep;
 
 	for (AnnkRouterKind kind = ANNK_ROUTER_KRT; kind < ANNK_ROUTER_KINDS;
 		 kind++)
@@ -215,11 +226,7 @@ trace_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 			continue;
 		use_router(calibrator, kind);
 		annk_walk_start_sample(walk, &calibrator->probe, sample);
-		annk_trace_sweep(walk, sample,
-						 number < DEEP_SWEEPS &&
-								 progress->group != GROUP_ROUTERS
-							 ? ANNK_CURVE_DEPTHS
-							 : depth_count,
+		annk_trace_sweep(walk, sample, depths_to_trace(progress, true),
 						 &progress->histograms[kind]);
 	}
 
@@ -227,7 +234,7 @@ trace_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 	{
 		annk_calibrator_use_best_router(calibrator);
 		annk_walk_start_sample(walk, &calibrator->probe, sample);
-		annk_trace_walk(walk, sample, depth_count,
+		annk_trace_walk(walk, sample, depths_to_trace(progress, false),
 						&progress->histograms[ANNK_ROUTER_AUTO]);
 	}
 }

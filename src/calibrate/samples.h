@@ -45,6 +45,7 @@ typedef struct AnnkSample
 	uint32 *hidden;
 
 	/* Its true neighbours, nearest first; see ground_truth.h. */
+	int wanted; /* at most ANNK_SAMPLE_NEIGHBOURS */
 	int count;
 	AnnkNeighbour *neighbours;
 } AnnkSample;
