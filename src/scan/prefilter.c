@@ -120,6 +120,31 @@ gather_matches(Sweep *state, const AnnkCell *cell)
 	return count;
 }
 
+/* Are the matches from "first" on all below the scan's bound of the nodes? */
+static bool
+matches_are_in_bounds(const Sweep *state, int first)
+{
+	uint32 greatest = 0;
+
+	for (int i = first; i < state->count; i++)
+		greatest = Max(greatest, state->nodes[i]);
+	return greatest < state->prefilter->store->meta.nodes;
+}
+
+/* Gathers from checked copies of the cells, which takes longer. */
+static void
+gather_from_copies(Sweep *state, uint32 first, uint32 count)
+{
+	AnnkCell cell;
+
+	for (uint32 number = first; number < first + count; number++)
+	{
+		annk_read_cell(state->prefilter->store, number, &cell);
+		if (annk_cell_is_in_list(&cell))
+			gather_matches(state, &cell);
+	}
+}
+
 /*
  * Tests the cells that share a page with "first", and returns how many.  It
  * works in the page, as a copy would take longer than the test.
@@ -130,6 +155,7 @@ sweep_page(Sweep *state, uint32 first, uint32 end)
 	AnnkStore *store = state->prefilter->store;
 	uint32 count =
 		Min(annk_records_on_page(store, ANNK_CELLS, first, end), CELLS_AT_ONCE);
+	int gathered = state->count;
 	Buffer buffer;
 	const AnnkCell *cell = annk_lock_record(store, ANNK_CELLS, first, &buffer);
 
@@ -146,6 +172,13 @@ sweep_page(Sweep *state, uint32 first, uint32 end)
 			gather_matches(state, cell);
 	}
 	UnlockReleaseBuffer(buffer);
+
+	/* After a reset, a newer node may have no records of the sizes in hand. */
+	if (unlikely(!matches_are_in_bounds(state, gathered)))
+	{
+		state->count = gathered;
+		gather_from_copies(state, first, count);
+	}
 	return count;
 }
 
