@@ -168,6 +168,7 @@ allocate_halfvec(int dims, void **elements)
 static const AnnkColumnType array_type = {
 	.element_bytes = sizeof(float),
 	.unpack = unpack_array,
+	.is_vector = annk_array_is_vector,
 	.allocate = allocate_array,
 	.to_floats = floats_to_floats,
 	.from_floats = floats_from_floats,

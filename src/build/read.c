@@ -4,8 +4,9 @@
  *
  * The heap scan also gives rows that have been deleted, for the sake of older
  * snapshots.  The live rows alone decide the length of the index's vectors.
- * Deleted rows of any other length are left out, and older snapshots are then
- * kept from using the index, just as for a broken HOT chain.
+ * Deleted rows of any other length, or whose values are not vectors at all, are
+ * left out.  Older snapshots are then kept from using the index, just as for a
+ * broken HOT chain.
  */
 #include "postgres.h"
 
@@ -181,10 +182,13 @@ read_tuple(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 		   bool alive, void *arg)
 {
 	Reading *reading = arg;
+	const AnnkColumnType *type = reading->build->column.type;
 	MemoryContext caller = MemoryContextSwitchTo(reading->row_context);
 
 	if (isnull[0])
 		add_unlisted(reading, ANNK_UNLISTED_NULLS, tid);
+	else if (!alive && type->is_vector != NULL && !type->is_vector(values[0]))
+		reading->left_rows_out = true;
 	else
 		read_vector(reading, tid, values[0], alive);
 

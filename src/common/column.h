@@ -35,6 +35,9 @@ typedef struct AnnkColumnType
 	 */
 	const void *(*unpack)(Datum value, int *dims);
 
+	/* Would unpack() accept the value?  NULL if the type allows no others. */
+	bool (*is_vector)(Datum value);
+
 	/* Allocates a value whose elements the caller may overwrite at will. */
 	Datum (*allocate)(int dims, void **elements);
 

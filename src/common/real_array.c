@@ -84,3 +84,15 @@ annk_array_elements(Datum value, int *dims)
 	annk_check_finite((const float *) ARR_DATA_PTR(array), *dims);
 	return (const float *) ARR_DATA_PTR(array);
 }
+
+bool
+annk_array_is_vector(Datum value)
+{
+	ArrayType *array = DatumGetArrayTypeP(value);
+	const float *elements = (const float *) ARR_DATA_PTR(array);
+	int dims = ARR_NDIM(array) == 1 ? ARR_DIMS(array)[0] : 0;
+
+	return dims >= 1 && dims <= ANNK_MAX_DIMENSIONS &&
+		   !array_contains_nulls(array) &&
+		   isfinite(annk_kernels->exact_dot(elements, elements, dims));
+}

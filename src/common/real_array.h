@@ -19,4 +19,7 @@ extern void annk_check_finite(const float *elements, int dims);
 /* Detoasts a real[] in the current memory context, and makes every check. */
 extern const float *annk_array_elements(Datum value, int *dims);
 
+/* Would annk_array_elements() accept it? */
+extern bool annk_array_is_vector(Datum value);
+
 #endif /* ANNK_COMMON_REAL_ARRAY_H */

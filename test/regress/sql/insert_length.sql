@@ -122,4 +122,17 @@ INSERT INTO items VALUES (1, draw(2));
 COMMIT;
 SELECT * FROM built;
 
+-- Deleted rows that hold no valid vector are left out too, but live ones fail.
+DROP INDEX items_new;
+BEGIN;
+INSERT INTO items VALUES (-1, '{1, NaN}'), (-1, '{Infinity, 1}'), (-1, '{1, NULL}'), (-1, '{}'),
+    (-1, '{{1, 2}}'), (-1, array_fill(1, '{16001}')), (2, '{3e38, -3e38}');
+SAVEPOINT live;
+CREATE INDEX items_new ON items USING annk (v);
+ROLLBACK TO live;
+DELETE FROM items WHERE id IN (-1, 2);
+CREATE INDEX items_new ON items USING annk (v);
+SELECT * FROM built;
+COMMIT;
+
 DROP FUNCTION draw, search;
