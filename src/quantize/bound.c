@@ -14,7 +14,7 @@
  * and with both lengths known, that bounds the score from below.
  *
  * For a code from a local origin, read the offsets from it for the point and
- *the query.
+ * the query.
  *
  * Two kinds of rounding are allowed for.  The operator's is folded into the
  * radius, which gives a limit on the true distance.  Our own is covered by a

@@ -52,7 +52,8 @@ static const struct
 	[4] = {0.335f, 0.0117f},
 };
 
-/* Clamps a code's field, which may hold any bytes, to [0, most].  NaN gives 0.
+/*
+ * Clamps a code's field, which may hold any bytes, to [0, most].  NaN gives 0.
  */
 static inline float
 sanitize(float value, float most)
@@ -157,7 +158,8 @@ annk_code_decode(const AnnkSpace *space, const AnnkCode *code, float *point)
 	return sanitize(squared_error, MAX_SQUARED_NORM);
 }
 
-/* One view for each local origin, and one to spare for those that come later.
+/*
+ * One view for each local origin, and one to spare for those that come later.
  */
 static uint32_t
 local_views_of(const AnnkSpace *space)

@@ -92,8 +92,10 @@ extern AnnkPlacement annk_space_project_row(const AnnkSpace *space,
 											const float *vector,
 											bool sums_in_floats, float *point);
 
-/* annk_space_project(), but multiplies by "factor" instead of scaling and
- * normalising. */
+/*
+ * annk_space_project(), but multiplies by "factor" instead of scaling and
+ * normalising.
+ */
 extern AnnkPlacement annk_space_project_by(const AnnkSpace *space,
 										   const float *vector, double factor,
 										   float *point);

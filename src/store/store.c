@@ -52,7 +52,8 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_LOCAL_ORIGINS] = packed(width * sizeof(float));
 }
 
-/* Copies the metapage; if "must_match", only unless the index has been reset.
+/*
+ * Copies the metapage; if "must_match", only unless the index has been reset.
  */
 static void
 read_metapage(AnnkStore *store, bool must_match)
@@ -316,7 +317,8 @@ annk_chain_next(AnnkStore *store, AnnkChain *chain, AnnkCell *cell,
 		return false;
 	CHECK_FOR_INTERRUPTS();
 
-	/* After a reset, a list that is read by its old layout may hold anything.
+	/*
+	 * After a reset, a list that is read by its old layout may hold anything.
 	 */
 	if (unlikely(chain->next >= store->meta.cells))
 		refresh_bound(store, &store->meta.cells);

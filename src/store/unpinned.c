@@ -24,8 +24,8 @@
  *	 estimate.  Writers of other codes on the page copy the same bytes over it.
  * - Edges that are being rewritten are read as some old and some new, and a
  *	 walk may follow either.
- * - Both only guide a search.  Which rows exist, and their distances, are read
- *	 under locks.
+ * - Both only guide a search.  Which rows exist, and their distances, are
+ *	 read under locks.
  */
 #include "postgres.h"
 
@@ -85,7 +85,8 @@ estimate_locked(AnnkStore *store, const AnnkProbe *probe, uint32 first,
 	return origins_known;
 }
 
-/* The same, for codes that may have got a new origin since the store was read.
+/*
+ * The same, for codes that may have got a new origin since the store was read.
  */
 static void
 estimate_again(AnnkStore *store, const AnnkProbe *probe, uint32 first,

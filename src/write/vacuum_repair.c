@@ -77,7 +77,8 @@ next_in_ring(Repair *repair, uint32 dead_node)
 	return step->next;
 }
 
-/* The next live node in a dead one's ring, if the node lacks it; or ANNK_NONE.
+/*
+ * The next live node in a dead one's ring, if the node lacks it; or ANNK_NONE.
  */
 static uint32
 find_near_duplicate(Repair *repair, const AnnkEdgeChange *change,
