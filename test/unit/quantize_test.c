@@ -152,11 +152,12 @@ static void
 test_score_to_distance(AnnkMetric metric)
 {
 	AnnkSpace space;
-	AnnkProbe probe = probe_in(&space);
+	AnnkProbe probe;
 	double distance;
 
 	fill_vectors(&shapes[0]);
 	space = fitted_space(metric, shapes[0].dims, 4, ROWS);
+	probe = probe_in(&space);
 	distance = operator_distance(&space, vectors, vectors + space.dims);
 
 	ok(annk_probe_from_vector(&probe, vectors) == ANNK_PLACED &&
@@ -238,7 +239,7 @@ test_degenerate_fits(void)
 	static const float zero[3];
 	static const float other[3] = {-900, 0, 400};
 	AnnkSpace space;
-	AnnkProbe probe = probe_in(&space);
+	AnnkProbe probe;
 
 	for (int i = 0; i < 3 * ROWS; i++)
 		vectors[i] = 100.1f * (float) (1 + i % 3);
@@ -250,6 +251,7 @@ test_degenerate_fits(void)
 		for (int i = 0; i < 3; i++)
 		{
 			space = fitted_space(metric, 3, 4, counts[i]);
+			probe = probe_in(&space);
 			good &= space.scale > 0 &&
 					fabs(standard_miss(&space, other, vectors)) < 5;
 		}
@@ -263,12 +265,14 @@ test_degenerate_fits(void)
 	for (int i = 0; i < 3 * ROWS; i++)
 		vectors[i] = (float) (i % 3 == 0 ? 3e38 : 1e-38 * noise());
 	space = fitted_space(ANNK_METRIC_L2, 3, 4, ROWS);
+	probe = probe_in(&space);
 	ok(isfinite(point_norm(&space, vectors)),
 	   "a huge constant beside tiny components");
 
 	for (int i = 0; i < 3 * ROWS; i++)
 		vectors[i] = (float) (i < 30 ? 0 : 1e5 + noise());
 	space = fitted_space(ANNK_METRIC_L2, 3, 4, ROWS);
+	probe = probe_in(&space);
 	ok(point_norm(&space, vectors + 30) < 4 && space.scale > 0.2,
 	   "a few zero rows do not pull the origin from a far-off cluster");
 }
