@@ -166,8 +166,8 @@ iterate(Training *training, int *done)
 		int left = plan->iterations - *done;
 		int moved;
 		AnnkStatus status = annk_divisive_rebalance(
-			&training->lloyd, plan->unbalanced || left <= 0,
-			training->scratch, &moved);
+			&training->lloyd, plan->unbalanced || left <= 0, training->scratch,
+			&moved);
 
 		if (status != ANNK_DONE || (moved == 0 && (left <= 0 || !changed)))
 			return status;

@@ -33,7 +33,8 @@ extern void annk_store_space(AnnkStore *store, AnnkSpace *space);
 /*
  * Share-locks the page of a record that is not packed, and returns the record.
  * The next annk_records_on_page() - 1 records follow it.  The caller ends with
- * UnlockReleaseBuffer(*buffer), and meanwhile locks no page but a local origin's.
+ * UnlockReleaseBuffer(*buffer), and meanwhile locks no page but a local
+ * origin's.
  */
 extern const void *annk_lock_record(AnnkStore *store, AnnkArray array,
 									uint32 number, Buffer *buffer);
