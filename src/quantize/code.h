@@ -64,7 +64,10 @@ typedef struct AnnkProbeView
 	float inverse_level_norm;
 } AnnkProbeView;
 
-/* A query made ready for estimates. */
+/*
+ * A *probe* is a query made ready for estimates.  It has nothing to do with
+ * annk.probes, which counts lists.
+ */
 typedef struct AnnkProbe
 {
 	const AnnkSpace *space;
