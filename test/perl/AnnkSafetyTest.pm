@@ -32,13 +32,15 @@ sub page_kind
 
 # Creates an empty table "items", and add(rows) to fill it.  The vectors drift
 # from topic to topic, so that cells and lists split and merge.  A few are NULL,
-# zero, huge or copies of one another.
+# zero, huge or copies of one another.  With the option "tight", every other
+# topic is so narrow that its rows are recoded from a local origin.
 sub create_model
 {
 	my ($node, %options) = @_;
 	my $dims = $options{dims} // 4;
+	my $divisor = $options{tight} ? '(100 + id / 300 % 2 * 1e4)' : '100.0';
 	my $components = join ', ',
-	  map { "hashint8(id / 300 * $dims + $_) % 100 + hashint8(-id * $dims - $_) % 4000 / 100.0::real" }
+	  map { "hashint8(id / 300 * $dims + $_) % 100 + hashint8(-id * $dims - $_) % 4000 / ${divisor}::real" }
 	  1 .. $dims;
 
 	$node->safe_psql(

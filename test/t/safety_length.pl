@@ -32,6 +32,7 @@ $primary->safe_psql(
 	CREATE FUNCTION try_to_add(rows int, dims int) RETURNS void LANGUAGE plpgsql AS $$
 	BEGIN
 		INSERT INTO items SELECT id, vec(id, dims) FROM generate_series(1, rows) id;
+		RAISE LOG 'added vectors of length %', dims;
 	EXCEPTION WHEN data_exception THEN
 		ASSERT NOT EXISTS (SELECT FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'tuple'),
 			'a lock was left';
@@ -108,6 +109,10 @@ for my $node ($primary, $standby)
 	  or diag join "\n", @complaints;
 }
 ok($clients[0]->result == 0 && $clients[1]->result == 0, 'writers and readers all finish');
+
+my @lengths = slurp_file($primary->logfile) =~ /added vectors of length (\d+)/g;
+my $changes = grep { $lengths[$_] != $lengths[ $_ - 1 ] } 1 .. $#lengths;
+cmp_ok($changes, '>', 0, "the length changed $changes times");
 
 crash_and_recover($primary);
 $primary->wait_for_catchup($standby);

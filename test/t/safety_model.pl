@@ -19,7 +19,7 @@ srand($ENV{ANNK_TEST_SEED} // 1);
 
 # With so few buffers, pages reach the disk in any order that WAL permits.
 my $node = start_node('main', settings => { restart_after_crash => 'on', shared_buffers => '1MB' });
-create_model($node);
+create_model($node, tight => 1);
 $node->safe_psql(
 	'postgres', q{
 	CREATE FUNCTION victim_after(rows int) RETURNS int LANGUAGE plpgsql AS $$
