@@ -2,7 +2,7 @@
 # delete, vacuum and search, on the primary and on a standby.  The index is thus
 # reset again and again under them.  No search may miss a row or report damage.
 #
-# ANNK_TEST_ROUNDS (40) makes the test longer, and ANNK_TEST_SEED (1) varies it.
+# ANNK_TEST_ROUNDS (100) makes the test longer, and ANNK_TEST_SEED (1) varies it.
 use strict;
 use warnings;
 use AnnkTest;
@@ -10,13 +10,10 @@ use IPC::Run;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $rounds = $ENV{ANNK_TEST_ROUNDS} // 40;
+my $rounds = $ENV{ANNK_TEST_ROUNDS} // 100;
 my $seed = $ENV{ANNK_TEST_SEED} // 1;
 
-my $primary = start_node(
-	'primary',
-	allows_streaming => 1,
-	settings => { hot_standby_feedback => 'on', wal_receiver_status_interval => '1s', jit => 'off' });
+my $primary = start_node('primary', allows_streaming => 1, settings => { jit => 'off' });
 $primary->safe_psql(
 	'postgres', q{
 	CREATE FUNCTION vec(id int, dims int) RETURNS real[] IMMUTABLE RETURN
@@ -68,9 +65,12 @@ my %reads = (
 	nearest => "SELECT compare($dims, 'ORDER BY v <=> %s LIMIT 20')",
 	filtered => "SELECT compare($dims, 'WHERE id IN (10, 107, 300, 600) ORDER BY v <=> %s LIMIT 3')",
 	radius => "SELECT compare($dims, 'WHERE v <=> %s < 0.001')");
+
+# Few rows are committed, as those fix the length until they are vacuumed.
 my %writes = (
-	roll_back => "BEGIN;\nSELECT try_to_add(:rows, $dims);\nROLLBACK",
-	commit => "SELECT try_to_add(:rows, $dims);\nDELETE FROM items WHERE id <> 10;\nVACUUM items",
+	roll_back => "BEGIN;\nSELECT try_to_add(:rows, $dims), pg_sleep(0.01);\nROLLBACK",
+	commit => "SELECT try_to_add(:rows, $dims) WHERE :rows % 12 = 0;\nSELECT pg_sleep(0.02);\n"
+	  . "DELETE FROM items WHERE ctid = ANY (ARRAY(SELECT ctid FROM items WHERE id <> 10 FOR UPDATE SKIP LOCKED))",
 	vacuum => 'VACUUM (INDEX_CLEANUP ON, SKIP_LOCKED) items');
 
 sub start_clients
@@ -95,11 +95,11 @@ sub start_clients
 
 my @clients = (
 	start_clients($primary, 3, $rounds, %writes),
-	start_clients($primary, 2, 2 * $rounds, %reads),
-	start_clients($standby, 1, 2 * $rounds, %reads));
+	start_clients($primary, 2, $rounds, %reads),
+	start_clients($standby, 1, $rounds, %reads));
 $_->finish for @clients;
 
-# A standby may cancel a search, if its feedback comes too late.
+# The standby sends no feedback, and so may cancel a search.
 for my $node ($primary, $standby)
 {
 	my @complaints = grep { /ERROR:|PANIC:|TRAP:|terminated by signal/ && !/conflict with recovery/ }
