@@ -94,6 +94,12 @@ ifneq ($(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure)),)
 override CPPFLAGS += -DANNK_ASSERT_CHECKING
 endif
 
+# A server that GCC built passes on options and attributes that clang lacks.
+ifneq ($(shell $(CC) -dM -E -x c /dev/null 2>/dev/null | grep __clang__),)
+override CFLAGS += -Wno-unknown-warning-option -Wno-ignored-optimization-argument \
+	-Wno-ignored-attributes
+endif
+
 # Both libraries hold the algorithms, and each must call its own copy.  PGXS
 # hides the other symbols from PostgreSQL 16 on; before that, it cannot be done.
 $(ALGORITHM_OBJS): OBJECT_FLAGS = -fvisibility=hidden

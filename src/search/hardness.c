@@ -112,8 +112,7 @@ next_list_score(AnnkHardness *hardness, double share)
 	float above = ranked_score(hardness, rank + 1);
 	float below = ranked_score(hardness, rank);
 
-	/* What is left of a cluster's last list is no nearer to the next cluster.
-	 */
+	/* Where the next list is in another cluster, finish this one first. */
 	if (above - below > hardness->scale)
 		return below;
 	return below + (float) (position - rank) * (above - below);
