@@ -5,7 +5,10 @@
 #include "postgres.h"
 
 #include "access/amapi.h"
+#include "access/htup_details.h"
+#include "catalog/pg_index.h"
 #include "commands/vacuum.h"
+#include "utils/syscache.h"
 
 #include "build/build.h"
 #include "common/column.h"
@@ -16,13 +19,26 @@
 #include "common/validate.h"
 #include "plan/cost.h"
 
+static int
+count_key_columns(Oid index)
+{
+	HeapTuple tuple = SearchSysCache1(INDEXRELID, ObjectIdGetDatum(index));
+	int count;
+
+	if (!HeapTupleIsValid(tuple))
+		return 0;
+	count = ((Form_pg_index) GETSTRUCT(tuple))->indnkeyatts;
+	ReleaseSysCache(tuple);
+	return count;
+}
+
 static bool
 annk_property(Oid index, int column, IndexAMProperty property, const char *name,
 			  bool *result, bool *isnull)
 {
 	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
 		return false;
-	*result = true;
+	*result = column == count_key_columns(index);
 	return true;
 }
 

@@ -182,15 +182,17 @@ read_tuple(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 		   bool alive, void *arg)
 {
 	Reading *reading = arg;
+	int column = annk_vector_column(index);
 	const AnnkColumnType *type = reading->build->column.type;
 	MemoryContext caller = MemoryContextSwitchTo(reading->row_context);
 
-	if (isnull[0])
+	if (isnull[column])
 		add_unlisted(reading, ANNK_UNLISTED_NULLS, tid);
-	else if (!alive && type->is_vector != NULL && !type->is_vector(values[0]))
+	else if (!alive && type->is_vector != NULL &&
+			 !type->is_vector(values[column]))
 		reading->left_rows_out = true;
 	else
-		read_vector(reading, tid, values[0], alive);
+		read_vector(reading, tid, values[column], alive);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(reading->row_context);

@@ -84,9 +84,10 @@ note_heap_row(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 			  bool alive, void *arg)
 {
 	AnnkCheck *check = arg;
+	int column = annk_vector_column(index);
 	MemoryContext outer = annk_workspace_begin();
-	int64 value =
-		isnull[0] ? ANNK_UNLISTED_NULLS : expected_of(check, values[0]);
+	int64 value = isnull[column] ? ANNK_UNLISTED_NULLS
+								 : expected_of(check, values[column]);
 
 	annk_workspace_end(outer);
 	annk_sorter_add(check->rows,

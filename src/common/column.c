@@ -9,10 +9,22 @@
 
 #include "common/column.h"
 
+int
+annk_vector_column(Relation index)
+{
+	return IndexRelationGetNumberOfKeyAttributes(index) - 1;
+}
+
+FmgrInfo *
+annk_vector_proc(Relation index, int number)
+{
+	return index_getprocinfo(index, annk_vector_column(index) + 1, number);
+}
+
 void
 annk_column_of(Relation index, AnnkColumn *column)
 {
-	FunctionCall1(index_getprocinfo(index, 1, ANNK_DESCRIBE_PROC),
+	FunctionCall1(annk_vector_proc(index, ANNK_DESCRIBE_PROC),
 				  PointerGetDatum(column));
 }
 

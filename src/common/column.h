@@ -56,6 +56,12 @@ typedef struct AnnkColumn
 	AnnkMetric metric;
 } AnnkColumn;
 
+/* The vector's place among the index's columns, from 0: it is the last key. */
+extern int annk_vector_column(Relation index);
+
+/* One of the support functions of the vector's operator class. */
+extern FmgrInfo *annk_vector_proc(Relation index, int number);
+
 extern void annk_column_of(Relation index, AnnkColumn *column);
 
 static inline const float *

@@ -42,13 +42,15 @@ is_fixed_during_scan(IndexOptInfo *index, Node *expr)
 static Oid
 sort_family(IndexOptInfo *index, Oid opno)
 {
-	return get_op_opfamily_sortfamily(opno, index->opfamily[0]);
+	return get_op_opfamily_sortfamily(
+		opno, index->opfamily[annk_planned_vector_column(index)]);
 }
 
 /* Is "expr" the index's operator, between its column and a query vector? */
 static bool
 match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
 {
+	int column = annk_planned_vector_column(index);
 	Node *operand;
 	Node *query;
 
@@ -58,7 +60,7 @@ match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
 
 	operand = linitial(expr->args);
 	query = lsecond(expr->args);
-	if (!match_index_to_operand(operand, 0, index) &&
+	if (!match_index_to_operand(operand, column, index) &&
 		get_commutator(expr->opno) == expr->opno)
 	{
 		operand = lsecond(expr->args);
@@ -67,7 +69,7 @@ match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
 
 	*distance = (AnnkDistance){(Expr *) expr, (Expr *) operand, (Expr *) query,
 							   .line = {.slope = 1}};
-	return match_index_to_operand(operand, 0, index) &&
+	return match_index_to_operand(operand, column, index) &&
 		   is_fixed_during_scan(index, query);
 }
 

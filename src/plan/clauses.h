@@ -63,6 +63,13 @@ typedef struct AnnkBound
 	Expr *threshold; /* float8 or float4: what the line is compared with */
 } AnnkBound;
 
+/* As annk_vector_column(), for the planner. */
+static inline int
+annk_planned_vector_column(const IndexOptInfo *index)
+{
+	return index->nkeycolumns - 1;
+}
+
 /* Can the index give the first key of the order that the query wants? */
 extern bool annk_match_order(PlannerInfo *root, IndexOptInfo *index,
 							 AnnkOrder *order);

@@ -164,6 +164,7 @@ cost_per_microsecond(const AnnkCosting *costing)
 {
 	PlannerInfo *root = costing->root;
 	const IndexOptInfo *index = costing->index;
+	int column = annk_planned_vector_column(index);
 	Path *rival = find_rival(index);
 	QualCost distance = {0};
 	Path sort;
@@ -177,11 +178,11 @@ cost_per_microsecond(const AnnkCosting *costing)
 	if (!costing->ordered && !costing->parameterized)
 		return rival->total_cost / time;
 
-	add_function_cost(root,
-					  get_opfamily_proc(index->opfamily[0], index->opcintype[0],
-										index->opcintype[0],
-										ANNK_DISTANCE_PROC),
-					  NULL, &distance);
+	add_function_cost(
+		root,
+		get_opfamily_proc(index->opfamily[column], index->opcintype[column],
+						  index->opcintype[column], ANNK_DISTANCE_PROC),
+		NULL, &distance);
 
 	/* A nested loop would measure each of the rival's rows. */
 	if (costing->parameterized)

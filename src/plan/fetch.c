@@ -47,7 +47,7 @@ evaluate_argument(AnnkScanState *state, AnnkPlanExpr which)
 static FmgrInfo *
 distance_function(AnnkScanState *state)
 {
-	return index_getprocinfo(state->index, 1, ANNK_DISTANCE_PROC);
+	return annk_vector_proc(state->index, ANNK_DISTANCE_PROC);
 }
 
 static NullableDatum
@@ -278,9 +278,9 @@ begin_search(AnnkScanState *state)
 		demand.matches = get_filter_tids;
 
 	ScanKeyEntryInitializeWithInfo(
-		&key, SK_ORDER_BY | (fetch->query.isnull ? SK_ISNULL : 0), 1,
-		ANNK_DISTANCE_STRATEGY, InvalidOid, InvalidOid,
-		distance_function(state), fetch->query.value);
+		&key, SK_ORDER_BY | (fetch->query.isnull ? SK_ISNULL : 0),
+		annk_vector_column(state->index) + 1, ANNK_DISTANCE_STRATEGY,
+		InvalidOid, InvalidOid, distance_function(state), fetch->query.value);
 	annk_add_stats(&state->earlier, &previous);
 	state->searches++;
 	index_rescan(state->scan, NULL, 0, &key, 1);

@@ -28,7 +28,7 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 	annk_check_query_length(store, dims);
 
 	measure->store = store;
-	measure->distance = index_getprocinfo(index, 1, ANNK_DISTANCE_PROC);
+	measure->distance = annk_vector_proc(index, ANNK_DISTANCE_PROC);
 	measure->query = type->allocate(dims, &measure->query_elements);
 	measure->row = type->allocate(dims, &measure->row_elements);
 	measure->count = 0;

@@ -187,13 +187,14 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 			IndexInfo *index_info)
 {
 	MemoryContext outer = annk_workspace_begin();
+	int column = annk_vector_column(index);
 	NewRow row = {.tid = tid};
 	AnnkWriter writer;
 
 	annk_writer_open(&writer, index);
-	if (!isnull[0])
+	if (!isnull[column])
 	{
-		row.elements = writer.column.type->unpack(values[0], &row.dims);
+		row.elements = writer.column.type->unpack(values[column], &row.dims);
 		row.vector = annk_column_floats(&writer.column, row.elements, row.dims,
 										palloc(row.dims * sizeof(float)));
 		annk_require_length(&writer, heap, row.dims);
