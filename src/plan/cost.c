@@ -409,7 +409,9 @@ annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 	path->rows = costing->parameterized ? rows : path->parent->rows;
 	if (limit->approximate && limit->rows != ANNK_ROWS_ALL)
 	{
-		first = approximate_microseconds(costing, prefilter);
+		first = annk_settings.recall < 1
+					? approximate_microseconds(costing, prefilter)
+					: exact_microseconds(costing, prefilter, costing->wanted);
 		last = limit->is_final ? first : first + last;
 		if (limit->is_final)
 			path->rows = Min(path->rows, costing->limit_is_parameter

@@ -118,3 +118,11 @@ SELECT radius, (node->>'Plan Rows')::float8 / (node->>'Actual Rows')::float8 BET
 FROM unnest('{3.3,3.6,4}'::float8[]) radius,
      scan_node(format('SELECT id FROM items WHERE v <-> scattered(-1) < %s', radius)) node;
 SELECT (scan_node('SELECT id FROM items WHERE v <-> scattered(-1) < 0.01')->>'Plan Rows')::int;
+RESET enable_seqscan;
+
+-- An exact top-k is costed by the bounds, which beat a sort of vectors that are not TOASTed.
+CREATE TABLE inline AS SELECT id, vec(id, 64) AS v FROM generate_series(1, 5000) id;
+CREATE INDEX inline_v ON inline USING annk (v);
+ANALYZE inline;
+SET annk.recall = 1;
+SELECT plan_of('SELECT id FROM inline ORDER BY v <-> vec(0, 64) LIMIT 10');
