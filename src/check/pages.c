@@ -52,10 +52,10 @@ check_entries(PageCheck *state, AnnkArray array, BlockNumber block, int depth,
 			  const BlockNumber *entries, uint32 first)
 {
 	Relation index = state->store->index;
-	uint32 pages = state->root.pages[array];
+	uint32 pages = *annk_root_pages(&state->root, array);
 	uint32 span = depth == 0 ? FANOUT * FANOUT : depth == 1 ? FANOUT : 1;
 
-	for (uint32 i = 0; i < (depth == 0 ? ANNK_ROOT_FANOUT : FANOUT); i++)
+	for (uint32 i = 0; i < (depth == 0 ? annk_root_fanout(array) : FANOUT); i++)
 	{
 		uint32 position = first + i * span;
 		BlockNumber children[ANNK_TABLE_FANOUT];
@@ -144,7 +144,7 @@ annk_check_pages(AnnkCheck *check)
 {
 	Relation index = check->store.index;
 	PageCheck state = {.store = &check->store, .reached = 1};
-	const AnnkRoot *root = &state.root;
+	AnnkRoot *root = &state.root;
 
 	read_page(&state, ANNK_ROOT_BLOCK, ANNK_PAGE_TABLE, 0, &state.root,
 			  sizeof(AnnkRoot));
@@ -155,12 +155,12 @@ annk_check_pages(AnnkCheck *check)
 
 	for (int array = 0; array < ANNK_ROOT_ARRAYS; array++)
 	{
-		if (root->pages[array] >= root->blocks)
+		if (*annk_root_pages(root, array) >= root->blocks)
 			annk_report_damage(index, ANNK_ROOT_BLOCK,
 							   "Array %d has more pages than the index.",
 							   array);
-		check_entries(&state, array, ANNK_ROOT_BLOCK, 0, root->branches[array],
-					  0);
+		check_entries(&state, array, ANNK_ROOT_BLOCK, 0,
+					  annk_root_branches(root, array), 0);
 	}
 	if (state.reached != root->blocks)
 		annk_report_damage(
@@ -169,5 +169,5 @@ annk_check_pages(AnnkCheck *check)
 			state.reached, root->blocks);
 
 	for (AnnkArray array = 0; array < ANNK_ARRAYS; array++)
-		check_array_length(check, array, root->pages[array]);
+		check_array_length(check, array, *annk_root_pages(root, array));
 }

@@ -75,15 +75,51 @@ typedef struct AnnkPageLabel
  * two lower ones are plain BlockNumber[ANNK_TABLE_FANOUT]; 0 means no page.
  */
 #define ANNK_TABLE_FANOUT (ANNK_PAGE_BYTES / sizeof(BlockNumber))
-#define ANNK_ROOT_ARRAYS 15
-#define ANNK_ROOT_FANOUT 128
+
+/*
+ * The root has room for 30 arrays.  Format 1 gave 128 entries to each of 15 and
+ * used 10.  The entries of the other five are shared out among 20 arrays.
+ */
+#define ANNK_ROOT_ARRAYS 30
+#define ANNK_FORMAT_1_ROOT_ARRAYS 15
+#define ANNK_LONG_ARRAYS 10
+#define ANNK_LONG_ROOT_FANOUT 128
+#define ANNK_SHORT_ROOT_FANOUT 32
 
 typedef struct AnnkRoot
 {
 	BlockNumber blocks; /* in use; a crash may leave more in the file */
-	uint32 pages[ANNK_ROOT_ARRAYS];
-	BlockNumber branches[ANNK_ROOT_ARRAYS][ANNK_ROOT_FANOUT];
+	uint32 pages[ANNK_FORMAT_1_ROOT_ARRAYS];
+	BlockNumber long_branches[ANNK_LONG_ARRAYS][ANNK_LONG_ROOT_FANOUT];
+	BlockNumber short_branches[ANNK_ROOT_ARRAYS - ANNK_LONG_ARRAYS]
+							  [ANNK_SHORT_ROOT_FANOUT];
+	uint32 more_pages[ANNK_ROOT_ARRAYS - ANNK_FORMAT_1_ROOT_ARRAYS];
 } AnnkRoot;
+
+/* Where the root counts an array's pages. */
+static inline uint32 *
+annk_root_pages(AnnkRoot *root, int array)
+{
+	return array < ANNK_FORMAT_1_ROOT_ARRAYS
+			   ? &root->pages[array]
+			   : &root->more_pages[array - ANNK_FORMAT_1_ROOT_ARRAYS];
+}
+
+static inline uint32
+annk_root_fanout(int array)
+{
+	return array < ANNK_LONG_ARRAYS ? ANNK_LONG_ROOT_FANOUT
+									: ANNK_SHORT_ROOT_FANOUT;
+}
+
+/* The array's annk_root_fanout() entries. */
+static inline BlockNumber *
+annk_root_branches(AnnkRoot *root, int array)
+{
+	return array < ANNK_LONG_ARRAYS
+			   ? root->long_branches[array]
+			   : root->short_branches[array - ANNK_LONG_ARRAYS];
+}
 
 /* ---- Nodes ---- */
 
@@ -237,7 +273,7 @@ typedef struct AnnkCalibrationProgress
 	AnnkEffortHistogram histograms[ANNK_ROUTER_KINDS];
 } AnnkCalibrationProgress;
 
-#define ANNK_PROGRESS_OFFSET 4096
+#define ANNK_PROGRESS_OFFSET 4352
 
 /*
  * New rows wait in a pending list, which every scan reads, until a batch of

@@ -73,7 +73,7 @@ static void
 write_under(AnnkLoader *loader, AnnkArray array, Page *page, Page *parent,
 			int depth)
 {
-	uint32 position = loader->root.pages[array] - 1;
+	uint32 position = *annk_root_pages(&loader->root, array) - 1;
 	BlockNumber *children =
 		(BlockNumber *) open_page(loader, parent, ANNK_PAGE_TABLE + depth,
 								  annk_table_position(array, position, depth));
@@ -87,14 +87,15 @@ static void
 flush_array(AnnkLoader *loader, AnnkArray array, bool last)
 {
 	OpenPages *open = &loader->open[array];
-	uint32 pages = loader->root.pages[array];
+	uint32 pages = *annk_root_pages(&loader->root, array);
 
 	if (open->records != NULL)
 		write_under(loader, array, &open->records, &open->leaf, 2);
 	if (open->leaf != NULL && (last || pages % FANOUT == 0))
 		write_under(loader, array, &open->leaf, &open->branch, 1);
 	if (open->branch != NULL && (last || pages % (FANOUT * FANOUT) == 0))
-		loader->root.branches[array][(pages - 1) / FANOUT / FANOUT] =
+		annk_root_branches(&loader->root,
+						   array)[(pages - 1) / FANOUT / FANOUT] =
 			write_page(loader, &open->branch);
 	open->filled = 0;
 }
@@ -130,14 +131,14 @@ annk_loader_append(AnnkLoader *loader, AnnkArray array, const void *records,
 	uint32 page_bytes = annk_layout_page_bytes(layout);
 	uint64 bytes = (uint64) count * layout.record_bytes;
 	OpenPages *open = &loader->open[array];
-	uint32 *pages = &loader->root.pages[array];
+	uint32 *pages = annk_root_pages(&loader->root, array);
 
 	for (uint64 done = 0; done < bytes;)
 	{
 		uint32 piece = Min(bytes - done, page_bytes - open->filled);
 
 		if (open->records == NULL)
-			annk_array_check_length(loader->store->index, ++*pages);
+			annk_array_check_length(loader->store->index, array, ++*pages);
 		memcpy(open_page(loader, &open->records, array, *pages - 1) +
 				   open->filled,
 			   (const char *) records + done, piece);

@@ -16,7 +16,7 @@
 #include "store/pagemap.h"
 
 #define FANOUT ((uint32) ANNK_TABLE_FANOUT)
-#define MAX_ARRAY_PAGES ((uint64) ANNK_ROOT_FANOUT * FANOUT * FANOUT)
+#define MAX_PAGES(array) ((uint64) annk_root_fanout(array) * FANOUT * FANOUT)
 
 /*
  * A backend drops its copy of the page table when that has this many leaves,
@@ -97,8 +97,7 @@ table_slot(Page page, int depth, AnnkArray array, uint32 position)
 	void *contents = PageGetContents(page);
 
 	if (depth == 0)
-		return &((AnnkRoot *) contents)
-					->branches[array][position / FANOUT / FANOUT];
+		return annk_root_branches(contents, array) + position / FANOUT / FANOUT;
 	if (depth == 1)
 		return (BlockNumber *) contents + position / FANOUT % FANOUT;
 	return (BlockNumber *) contents + position % FANOUT;
@@ -147,7 +146,7 @@ annk_load_page_location(Relation index, AnnkArray array, uint32 position)
 {
 	BlockNumber block = ANNK_ROOT_BLOCK;
 
-	if (position < MAX_ARRAY_PAGES)
+	if (position < MAX_PAGES(array))
 	{
 		int depth;
 		Buffer buffer = descend(index, array, position, &depth);
@@ -204,9 +203,9 @@ annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
 }
 
 void
-annk_array_check_length(Relation index, uint64 pages)
+annk_array_check_length(Relation index, AnnkArray array, uint64 pages)
 {
-	if (pages > MAX_ARRAY_PAGES)
+	if (pages > MAX_PAGES(array))
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("index \"%s\" has reached its largest size",
 							   RelationGetRelationName(index)),
@@ -221,7 +220,7 @@ annk_array_check_length(Relation index, uint64 pages)
 static void
 add_page(Relation index, AnnkArray array, AnnkRoot *root)
 {
-	uint32 position = root->pages[array];
+	uint32 position = *annk_root_pages(root, array);
 	int depth;
 	Buffer parent = descend(index, array, position, &depth);
 	Buffer root_buffer = parent;
@@ -252,7 +251,7 @@ add_page(Relation index, AnnkArray array, AnnkRoot *root)
 				position) = new_root->blocks++;
 	page = GenericXLogRegisterBuffer(wal, child, GENERIC_XLOG_FULL_IMAGE);
 	if (depth == 2)
-		annk_page_init(page, array, new_root->pages[array]++);
+		annk_page_init(page, array, (*annk_root_pages(new_root, array))++);
 	else
 		annk_page_init(page, ANNK_PAGE_TABLE + depth + 1,
 					   annk_table_position(array, position, depth + 1));
@@ -280,13 +279,13 @@ annk_array_grow(Relation index, AnnkArray array, uint64 pages)
 {
 	AnnkRoot root;
 
-	annk_array_check_length(index, pages);
+	annk_array_check_length(index, array, pages);
 	if (pages == 0 || annk_known_page_location(index, array, pages - 1) != NULL)
 		return;
 
 	LockRelationForExtension(index, ExclusiveLock);
 	read_root(index, &root);
-	while (root.pages[array] < pages)
+	while (*annk_root_pages(&root, array) < pages)
 	{
 		CHECK_FOR_INTERRUPTS();
 		add_page(index, array, &root);

@@ -26,14 +26,19 @@ typedef struct AnnkPageMap
 	AnnkPageLocation **leaves[ANNK_ARRAYS];
 } AnnkPageMap;
 
-/* The label position of a table page, given any array page beneath it. */
+/*
+ * The label position of a table page, given any array page beneath it.  The
+ * arrays for which format 1 had no room are told apart by the top bit.
+ */
 static inline uint32
 annk_table_position(AnnkArray array, uint32 position, int depth)
 {
 	uint32 span =
 		depth == 1 ? ANNK_TABLE_FANOUT * ANNK_TABLE_FANOUT : ANNK_TABLE_FANOUT;
 
-	return position / span * ANNK_ROOT_ARRAYS + array;
+	return position / span * ANNK_FORMAT_1_ROOT_ARRAYS +
+		   array % ANNK_FORMAT_1_ROOT_ARRAYS +
+		   ((uint32) array / ANNK_FORMAT_1_ROOT_ARRAYS << 31);
 }
 
 extern AnnkPageLocation *
@@ -97,7 +102,8 @@ extern Buffer annk_array_page_lock(AnnkStore *store, AnnkArray array,
 extern void annk_array_grow(Relation index, AnnkArray array, uint64 pages);
 
 /* Raises an error if the page table cannot describe an array so long. */
-extern void annk_array_check_length(Relation index, uint64 pages);
+extern void annk_array_check_length(Relation index, AnnkArray array,
+									uint64 pages);
 
 /* For when the index's file is about to be written anew. */
 extern void annk_pagemap_forget(Relation index);
