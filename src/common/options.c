@@ -20,6 +20,14 @@ static const AnnkOptions defaults = {
 	.hrt = true,
 };
 
+/* Those of pgvector's hnsw are parsed, so that its definitions are valid. */
+typedef struct ParsedOptions
+{
+	AnnkOptions options;
+	int m;
+	int ef_construction;
+} ParsedOptions;
+
 static relopt_kind options_kind;
 
 void
@@ -46,32 +54,33 @@ annk_define_options(void)
 					  defaults.sketch_rank, 0, 32, AccessExclusiveLock);
 	add_bool_reloption(options_kind, "hrt", "Builds the HRT router's tables",
 					   defaults.hrt, AccessExclusiveLock);
+
+	/* These have pgvector's defaults and ranges. */
+	add_int_reloption(options_kind, "m", "Option of hnsw, with no effect", 16,
+					  2, 100, ShareUpdateExclusiveLock);
+	add_int_reloption(options_kind, "ef_construction",
+					  "Option of hnsw, with no effect", 64, 4, 1000,
+					  ShareUpdateExclusiveLock);
 }
 
-/* Someone who changes "USING hnsw" to "USING annk" may leave these behind. */
+/*
+ * They are not even hints: a value that suits HNSW's graph could make annk's
+ * worse, and annk.recall is met without them.
+ */
 static void
-refuse_hnsw_options(Datum reloptions)
+report_ignored_options(Datum reloptions)
 {
 	ListCell *cell;
 
 	foreach(cell, untransformRelOptions(reloptions))
 	{
 		const char *name = lfirst_node(DefElem, cell)->defname;
-		const char *hint = NULL;
 
-		if (strcmp(name, "m") == 0)
-			hint = "Leave it out. The nearest annk option is \"degree\", which "
-				   "corresponds to twice \"m\".";
-		else if (strcmp(name, "ef_construction") == 0)
-			hint = "Leave it out. To trade speed for recall, set annk.recall "
-				   "when you query.";
-
-		if (hint != NULL)
-			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-							errmsg("\"%s\" is an option of hnsw indexes, not "
-								   "of annk indexes",
-								   name),
-							errhint("%s", hint)));
+		if (strcmp(name, "m") == 0 || strcmp(name, "ef_construction") == 0)
+			ereport(
+				NOTICE,
+				(errmsg("option \"%s\" has no effect on an annk index", name),
+				 errhint("To trade speed for recall, set annk.recall.")));
 	}
 }
 
@@ -86,12 +95,18 @@ annk_parse_options(Datum reloptions, bool validate)
 		 RELOPT_TYPE_INT,
 		 offsetof(AnnkOptions, sketch_rank)},
 		{.optname = "hrt", RELOPT_TYPE_BOOL, offsetof(AnnkOptions, hrt)},
+		{.optname = "m", RELOPT_TYPE_INT, offsetof(ParsedOptions, m)},
+		{.optname = "ef_construction",
+		 RELOPT_TYPE_INT,
+		 offsetof(ParsedOptions, ef_construction)},
 	};
+	bytea *parsed =
+		build_reloptions(reloptions, validate, options_kind,
+						 sizeof(ParsedOptions), fields, lengthof(fields));
 
 	if (validate)
-		refuse_hnsw_options(reloptions);
-	return build_reloptions(reloptions, validate, options_kind,
-							sizeof(AnnkOptions), fields, lengthof(fields));
+		report_ignored_options(reloptions);
+	return parsed;
 }
 
 AnnkOptions

@@ -18,9 +18,15 @@ CREATE INDEX ON items USING annk (v) WITH (sketch_rank = 33);
 CREATE INDEX ON items USING annk (v) WITH (kmeans = lloyd);
 CREATE INDEX ON items USING annk (v) WITH (hrt = maybe);
 CREATE INDEX ON items USING annk (v) WITH (fillfactor = 50);
-CREATE INDEX ON items USING annk (v) WITH (m = 16);
-CREATE INDEX ON items USING annk (v) WITH (lists = 4, ef_construction = 64);
-ALTER INDEX tuned SET (m = 16);
+CREATE INDEX ON items USING annk (v) WITH (m = 1);
+CREATE INDEX ON items USING annk (v) WITH (ef_construction = many);
+
+-- The options of hnsw change nothing.
+CREATE TABLE points AS SELECT ARRAY[sin(i), cos(i * 0.7), sin(i * 0.3)]::real[] v FROM generate_series(1, 500) i;
+CREATE INDEX plain ON points USING annk (v);
+CREATE INDEX like_hnsw ON points USING annk (v) WITH (m = 2, ef_construction = 4);
+SELECT annk_info('plain') = annk_info('like_hnsw');
+ALTER INDEX plain SET (m = 100);
 
 \set VERBOSITY terse
 \set SHOW_CONTEXT never
