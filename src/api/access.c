@@ -1,6 +1,9 @@
 /*
  * access.c
- *	  Opening an index for an SQL function, if the user may.
+ *	  Opening the indexes that an SQL function covers, if the user may.
+ *
+ * As in a query, the privileges and the row security that count are those of
+ * the table that was named, and not those of its partitions.
  */
 #include "postgres.h"
 
@@ -15,6 +18,7 @@
 #include "utils/rls.h"
 
 #include "api/access.h"
+#include "api/children.h"
 #include "scan/scan.h"
 #include "store/compat.h"
 
@@ -55,23 +59,20 @@ check_readable(Relation index)
 {
 	const char *name = RelationGetRelationName(index);
 
-	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_WRONG_OBJECT_TYPE),
-			 errmsg("\"%s\" is a partitioned index", name),
-			 errhint(
-				 "Call the function on each partition's index, which pg_partition_tree() lists.")));
-	if (index->rd_indam->ambeginscan != annk_beginscan)
+	if (GetIndexAmRoutineByAmId(index->rd_rel->relam, false)->ambeginscan !=
+		annk_beginscan)
 		report_not_annk(RelationGetRelid(index));
 	if (RELATION_IS_OTHER_TEMP(index))
 		ereport(ERROR,
 				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				 errmsg("cannot access temporary indexes of other sessions")));
 	if (!index->rd_index->indisvalid)
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("index \"%s\" is not valid", name),
-						errhint("Wait for its build to end, or REINDEX it.")));
+		ereport(ERROR,
+				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				 errmsg("index \"%s\" is not valid", name),
+				 index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX
+					 ? errhint("Attach a valid index of each partition.")
+					 : errhint("Wait for its build to end, or REINDEX it.")));
 	if (!RelationIsPermanent(index) && RecoveryInProgress())
 		ereport(ERROR,
 				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
@@ -79,31 +80,80 @@ check_readable(Relation index)
 						name)));
 }
 
-Relation
-annk_access_open(Oid index_oid, AnnkAccess access, Relation *table)
+/* Checks an index that is open, and lists it if it has pages. */
+static List *
+add_index(List *indexes, Relation index)
 {
-	static const LOCKMODE modes[] = {[ANNK_ACCESS_READ] = AccessShareLock,
-									 [ANNK_ACCESS_OWN] = RowExclusiveLock,
-									 [ANNK_ACCESS_FREEZE] = ShareLock};
-	LOCKMODE mode = modes[access];
+	AnnkOpenIndex *open;
+
+	check_readable(index);
+	if (index->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
+		return indexes;
+
+	open = palloc(sizeof(AnnkOpenIndex));
+	open->index = index_open(RelationGetRelid(index), NoLock);
+	open->table = table_open(index->rd_index->indrelid, NoLock);
+	return lappend(indexes, open);
+}
+
+static List *
+add_children(List *indexes, Relation index, Relation table, AnnkAccess access,
+			 LOCKMODE mode)
+{
+	ListCell *cell;
+
+	foreach(cell, annk_child_indexes(index, table, mode))
+	{
+		Relation child = index_open(lfirst_oid(cell), NoLock);
+
+		/* Only a partition's index belongs to its parent's. */
+		if (access != ANNK_ACCESS_READ && !child->rd_rel->relispartition)
+			check_privilege(child->rd_index->indrelid, access);
+		indexes = add_index(indexes, child);
+		index_close(child, NoLock);
+	}
+	return indexes;
+}
+
+List *
+annk_access_open(Oid index_oid, AnnkAccess access)
+{
+	LOCKMODE mode =
+		access == ANNK_ACCESS_CHANGE ? RowExclusiveLock : AccessShareLock;
 	Oid table_oid = IndexGetRelation(index_oid, true);
+	Relation table;
 	Relation index;
+	List *indexes;
 
 	if (!OidIsValid(table_oid))
 		report_not_annk(index_oid);
 	check_privilege(table_oid, access);
 
-	*table = table_open(table_oid, mode);
+	table = table_open(table_oid, mode);
 	index = index_open(index_oid, mode);
 	if (index->rd_index->indrelid != table_oid)
 		report_not_annk(index_oid);
-	check_readable(index);
-	return index;
+
+	indexes = add_index(NIL, index);
+	indexes = add_children(indexes, index, table, access, mode);
+	annk_warn_if_distributed(table);
+
+	index_close(index, NoLock);
+	table_close(table, NoLock);
+	return indexes;
 }
 
 void
-annk_access_close(Relation index, Relation table)
+annk_access_close(List *indexes)
 {
-	index_close(index, NoLock);
-	table_close(table, NoLock);
+	ListCell *cell;
+
+	foreach(cell, indexes)
+	{
+		AnnkOpenIndex *open = lfirst(cell);
+
+		index_close(open->index, NoLock);
+		table_close(open->table, NoLock);
+	}
+	list_free_deep(indexes);
 }

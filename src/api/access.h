@@ -1,26 +1,34 @@
 /*
  * access.h
- *	  Opening an index for an SQL function, if the user may.
+ *	  Opening the indexes that an SQL function covers, if the user may.
  */
 #ifndef ANNK_API_ACCESS_H
 #define ANNK_API_ACCESS_H
 
+#include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
 typedef enum AnnkAccess
 {
-	ANNK_ACCESS_READ,  /* may read every row of the table */
-	ANNK_ACCESS_OWN,   /* owns the table */
-	ANNK_ACCESS_FREEZE /* owns it, and keeps writers out with a ShareLock */
+	ANNK_ACCESS_READ,    /* may read every row of the table */
+	ANNK_ACCESS_INSPECT, /* owns the table, and changes nothing */
+	ANNK_ACCESS_CHANGE   /* owns it, and locks it as a writer does */
 } AnnkAccess;
 
-/*
- * Locks the table and then the index, to the end of the transaction.  Raises an
- * error unless it is a valid annk index that has pages in this session.
- */
-extern Relation annk_access_open(Oid index_oid, AnnkAccess access,
-								 Relation *table);
+typedef struct AnnkOpenIndex
+{
+	Relation index;
+	Relation table;
+} AnnkOpenIndex;
 
-extern void annk_access_close(Relation index, Relation table);
+/*
+ * Returns an AnnkOpenIndex for the index, unless it is partitioned, and for its
+ * counterpart on each partition or child of its table.  Each is a valid annk
+ * index that has pages in this session, and is locked to the end of the
+ * transaction.  Warns of any rows of the table that none of them holds.
+ */
+extern List *annk_access_open(Oid index_oid, AnnkAccess access);
+
+extern void annk_access_close(List *indexes);
 
 #endif /* ANNK_API_ACCESS_H */

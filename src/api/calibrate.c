@@ -6,6 +6,7 @@
 
 #include "fmgr.h"
 #include "miscadmin.h"
+#include "utils/lsyscache.h"
 
 #include "api/access.h"
 #include "api/queries.h"
@@ -20,17 +21,12 @@ PG_FUNCTION_INFO_V1(annk_calibrate_on_queries);
  * Raises an error unless a search for each query can tell near rows from far.
  */
 static void
-check_queries(AnnkWriter *writer, const AnnkQueries *queries)
+check_queries(const AnnkStore *store, const AnnkQueries *queries)
 {
-	const AnnkMeta *meta = &writer->store.meta;
+	const AnnkMeta *meta = &store->meta;
 	const AnnkMetricTraits *metric = &annk_metrics[meta->metric];
 
-	if (meta->dims == 0)
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("index \"%s\" has no vectors yet",
-							   RelationGetRelationName(writer->store.index)),
-						errhint("Insert some rows first.")));
-	annk_column_check_dims(writer->store.index, meta->dims, queries->dims);
+	annk_column_check_dims(store->index, meta->dims, queries->dims);
 
 	for (Size i = 0; i < (Size) queries->count &&
 					 (metric->normalises || metric->by_product);
@@ -63,25 +59,66 @@ thin_out(AnnkQueries queries)
 	return (AnnkQueries){ANNK_MAX_QUERIES, queries.dims, kept};
 }
 
-static void
-report_limits(AnnkStore *store, int count)
+/*
+ * Returns those of the indexes that have vectors, having checked the queries
+ * against each.  That comes first, because no rollback undoes a calibration.
+ */
+static List *
+choose_indexes(List *indexes, Oid named, const AnnkQueries *queries)
 {
-	const char *name = RelationGetRelationName(store->index);
+	List *chosen = NIL;
+	ListCell *cell;
 
-	if (count > 0 && count < ANNK_ENOUGH_QUERIES)
-		ereport(
-			NOTICE,
-			(errmsg("index \"%s\" also calibrates on its own samples", name),
-			 errdetail("It needs %d queries to go by those alone.",
-					   ANNK_ENOUGH_QUERIES)));
-	if (count > 0 && !annk_meta_has_array(&store->meta, ANNK_QUERIES))
+	foreach(cell, indexes)
+	{
+		AnnkOpenIndex *open = lfirst(cell);
+		AnnkStore store;
+
+		annk_store_open(&store, open->index);
+		if (store.meta.dims == 0)
+			continue;
+		check_queries(&store, queries);
+		chosen = lappend(chosen, open);
+	}
+
+	if (chosen == NIL)
+		ereport(ERROR,
+				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				 errmsg("index \"%s\" has no vectors yet", get_rel_name(named)),
+				 errhint("Insert some rows first.")));
+	if (queries->count < ANNK_ENOUGH_QUERIES)
+		ereport(NOTICE,
+				(errmsg("index \"%s\" also calibrates on its own samples",
+						get_rel_name(named)),
+				 errdetail("It needs %d queries to go by those alone.",
+						   ANNK_ENOUGH_QUERIES)));
+	return chosen;
+}
+
+static void
+calibrate_on(Relation index, const AnnkQueries *queries)
+{
+	MemoryContext outer = annk_workspace_begin();
+	AnnkWriter writer;
+
+	annk_writer_open(&writer, index);
+	if (queries->count > 0 &&
+		!annk_meta_has_array(&writer.store.meta, ANNK_QUERIES))
 		ereport(
 			NOTICE,
 			(errmsg(
 				 "index \"%s\" cannot keep the queries for its next calibration",
-				 name),
-			 errdetail("It has format version %u.", store->meta.version),
+				 RelationGetRelationName(index)),
+			 errdetail("It has format version %u.", writer.store.meta.version),
 			 errhint("REINDEX it, and call this function again.")));
+
+	annk_lock(&writer.store, ANNK_LOCK_CALIBRATION, true);
+	annk_set_queries(&writer.store, &writer.team, queries->floats,
+					 queries->count);
+	annk_unlock(&writer.store, ANNK_LOCK_CALIBRATION);
+
+	annk_writer_close(&writer);
+	annk_workspace_end(outer);
 }
 
 /* NULL queries make the index forget any that it has. */
@@ -89,31 +126,25 @@ Datum
 annk_calibrate_on_queries(PG_FUNCTION_ARGS)
 {
 	AnnkQueries queries = {0};
-	Relation table;
-	Relation index;
-	AnnkWriter writer;
+	List *indexes;
+	List *chosen;
+	ListCell *cell;
 
 	PreventCommandDuringRecovery("annk_calibrate()");
 	PreventCommandIfReadOnly("annk_calibrate()");
 	if (PG_ARGISNULL(0))
 		PG_RETURN_NULL();
 
-	index = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_OWN, &table);
-	annk_writer_open(&writer, index);
+	chosen = indexes = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_CHANGE);
 	if (!PG_ARGISNULL(1))
 	{
 		queries = annk_queries_of(PG_GETARG_ARRAYTYPE_P(1));
-		check_queries(&writer, &queries);
+		chosen = choose_indexes(indexes, PG_GETARG_OID(0), &queries);
 		queries = thin_out(queries);
 	}
-	report_limits(&writer.store, queries.count);
+	foreach(cell, chosen)
+		calibrate_on(((AnnkOpenIndex *) lfirst(cell))->index, &queries);
 
-	annk_lock(&writer.store, ANNK_LOCK_CALIBRATION, true);
-	annk_set_queries(&writer.store, &writer.team, queries.floats,
-					 queries.count);
-	annk_unlock(&writer.store, ANNK_LOCK_CALIBRATION);
-
-	annk_writer_close(&writer);
-	annk_access_close(index, table);
+	annk_access_close(indexes);
 	PG_RETURN_VOID();
 }

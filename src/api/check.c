@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "access/table.h"
 #include "fmgr.h"
 #include "miscadmin.h"
 #include "utils/guc.h"
@@ -45,17 +44,10 @@ check_beside_replay(Relation index, Relation table, bool against_heap)
 	PG_END_TRY();
 }
 
-PG_FUNCTION_INFO_V1(annk_check);
-
-Datum
-annk_check(PG_FUNCTION_ARGS)
+static void
+check_one(Relation index, Relation table, bool against_heap)
 {
-	bool against_heap = PG_GETARG_BOOL(1);
 	bool on_standby = RecoveryInProgress();
-	Relation table;
-	Relation index = annk_access_open(
-		PG_GETARG_OID(0), on_standby ? ANNK_ACCESS_OWN : ANNK_ACCESS_FREEZE,
-		&table);
 	Oid user;
 	int security;
 	int settings;
@@ -70,13 +62,33 @@ annk_check(PG_FUNCTION_ARGS)
 	if (on_standby)
 		check_beside_replay(index, table, against_heap);
 	else
+	{
+		/* Writers wait for this table's check, and not for the transaction. */
+		LockRelation(table, ShareLock);
+		LockRelation(index, ShareLock);
 		annk_check_index(index, table, against_heap);
+		UnlockRelation(index, ShareLock);
+		UnlockRelation(table, ShareLock);
+	}
 
 	AtEOXact_GUC(false, settings);
 	SetUserIdAndSecContext(user, security);
+}
 
-	/* Writers need not wait for the end of the transaction. */
-	index_close(index, on_standby ? NoLock : ShareLock);
-	table_close(table, on_standby ? NoLock : ShareLock);
+PG_FUNCTION_INFO_V1(annk_check);
+
+Datum
+annk_check(PG_FUNCTION_ARGS)
+{
+	List *indexes = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_INSPECT);
+	ListCell *cell;
+
+	foreach(cell, indexes)
+	{
+		const AnnkOpenIndex *open = lfirst(cell);
+
+		check_one(open->index, open->table, PG_GETARG_BOOL(1));
+	}
+	annk_access_close(indexes);
 	PG_RETURN_VOID();
 }

@@ -1,13 +1,15 @@
 /*
  * info.c
- *	  annk_info(): one row about an index.
+ *	  annk_info(): one row about an index, or about those of all partitions.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
 
 #include "api/access.h"
 #include "search/router.h"
@@ -39,6 +41,30 @@ typedef enum Column
 	COLUMN_SIMD,
 	COLUMN_COUNT
 } Column;
+
+/* How a column's values for several indexes make one.  NULLs are skipped. */
+typedef enum Total
+{
+	TOTAL_SUM,
+	TOTAL_COMMON, /* NULL unless they agree */
+	TOTAL_LEAST,
+	TOTAL_GREATEST,
+	TOTAL_MEAN /* over the linked rows */
+} Total;
+
+static const Total totals[COLUMN_COUNT] = {
+	[COLUMN_FORMAT_VERSION] = TOTAL_LEAST, [COLUMN_DIMENSIONS] = TOTAL_COMMON,
+	[COLUMN_BALANCE] = TOTAL_GREATEST,     [COLUMN_MEAN_DEGREE] = TOTAL_MEAN,
+	[COLUMN_CODE_BITS] = TOTAL_COMMON,     [COLUMN_ROUTER] = TOTAL_COMMON,
+	[COLUMN_SIMD] = TOTAL_COMMON,
+};
+
+typedef struct Description
+{
+	Datum values[COLUMN_COUNT];
+	bool nulls[COLUMN_COUNT];
+	int64 linked_rows;
+} Description;
 
 typedef struct Census
 {
@@ -117,8 +143,11 @@ array_bytes(const AnnkStore *store, AnnkArray array, bool exists)
 	return Int64GetDatum((int64) (pages * BLCKSZ));
 }
 
-/* Fills in the result's columns.  Reads every link and every cell. */
-static void
+/*
+ * Fills in the result's columns, and returns the number of linked rows.  Reads
+ * every link and every cell.
+ */
+static int64
 describe(AnnkStore *store, Datum *values, bool *nulls)
 {
 	const AnnkMeta *meta = &store->meta;
@@ -161,27 +190,106 @@ describe(AnnkStore *store, Datum *values, bool *nulls)
 	nulls[COLUMN_BALANCE] = census.listed_rows == 0;
 	nulls[COLUMN_MEAN_DEGREE] = linked == 0;
 	nulls[COLUMN_ROUTER] = !trained;
+	return linked;
+}
+
+static NullableDatum
+common_value(const Description *parts, int count, int column,
+			 Form_pg_attribute attribute)
+{
+	NullableDatum common = {.isnull = true};
+
+	for (int i = 0; i < count; i++)
+	{
+		if (parts[i].nulls[column])
+			continue;
+		if (!common.isnull &&
+			!datumIsEqual(common.value, parts[i].values[column],
+						  attribute->attbyval, attribute->attlen))
+			return (NullableDatum){.isnull = true};
+		common = (NullableDatum){parts[i].values[column], false};
+	}
+	return common;
+}
+
+/* The column is an int, a bigint or a float8.  Counts are exact in a double. */
+static NullableDatum
+numeric_total(const Description *parts, int count, int column, Oid type)
+{
+	Total how = totals[column];
+	double total = 0;
+	int64 weight = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		Datum datum = parts[i].values[column];
+		double value;
+
+		if (parts[i].nulls[column])
+			continue;
+		value = type == INT4OID   ? DatumGetInt32(datum)
+				: type == INT8OID ? (double) DatumGetInt64(datum)
+								  : DatumGetFloat8(datum);
+		weight += how == TOTAL_MEAN ? parts[i].linked_rows : 1;
+		if (how == TOTAL_SUM)
+			total += value;
+		else if (how == TOTAL_MEAN)
+			total += (value - total) *
+					 ((double) parts[i].linked_rows / (double) weight);
+		else if (weight == 1 ||
+				 (how == TOTAL_LEAST ? value < total : value > total))
+			total = value;
+	}
+	return (NullableDatum){type == INT4OID   ? Int32GetDatum((int32) total)
+						   : type == INT8OID ? Int64GetDatum((int64) total)
+											 : Float8GetDatum(total),
+						   weight == 0 && how != TOTAL_SUM};
+}
+
+static HeapTuple
+total_row(const Description *parts, int count, TupleDesc columns)
+{
+	Datum values[COLUMN_COUNT];
+	bool nulls[COLUMN_COUNT];
+
+	for (int i = 0; i < columns->natts; i++)
+	{
+		Form_pg_attribute attribute = TupleDescAttr(columns, i);
+		Oid type = attribute->atttypid;
+		bool is_number =
+			type == INT4OID || type == INT8OID || type == FLOAT8OID;
+		NullableDatum total = is_number && totals[i] != TOTAL_COMMON
+								  ? numeric_total(parts, count, i, type)
+								  : common_value(parts, count, i, attribute);
+
+		values[i] = total.value;
+		nulls[i] = total.isnull;
+	}
+	return heap_form_tuple(BlessTupleDesc(columns), values, nulls);
 }
 
 Datum
 annk_info(PG_FUNCTION_ARGS)
 {
-	Relation table;
-	Relation index =
-		annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_READ, &table);
-	Datum values[COLUMN_COUNT];
-	bool nulls[COLUMN_COUNT] = {0};
+	List *indexes = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_READ);
+	int count = list_length(indexes);
+	Description *parts = palloc0(count * sizeof(Description));
 	TupleDesc columns;
-	AnnkStore store;
 
 	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE ||
 		columns->natts > COLUMN_COUNT)
 		elog(ERROR, "annk_info() is declared with an unknown result");
 
-	annk_store_open(&store, index);
-	describe(&store, values, nulls);
-	annk_access_close(index, table);
+	for (int i = 0; i < count; i++)
+	{
+		const AnnkOpenIndex *open = list_nth(indexes, i);
+		AnnkStore store;
 
-	PG_RETURN_DATUM(HeapTupleGetDatum(
-		heap_form_tuple(BlessTupleDesc(columns), values, nulls)));
+		annk_store_open(&store, open->index);
+		parts[i].linked_rows =
+			describe(&store, parts[i].values, parts[i].nulls);
+	}
+	annk_access_close(indexes);
+
+	PG_RETURN_DATUM(HeapTupleGetDatum(total_row(parts, count, columns)));
 }

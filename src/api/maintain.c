@@ -15,14 +15,15 @@ PG_FUNCTION_INFO_V1(annk_maintain);
 Datum
 annk_maintain(PG_FUNCTION_ARGS)
 {
-	Relation table;
-	Relation index;
+	List *indexes;
+	ListCell *cell;
 
 	PreventCommandDuringRecovery("annk_maintain()");
 	PreventCommandIfReadOnly("annk_maintain()");
 
-	index = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_OWN, &table);
-	annk_maintain_index(index);
-	annk_access_close(index, table);
+	indexes = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_CHANGE);
+	foreach(cell, indexes)
+		annk_maintain_index(((AnnkOpenIndex *) lfirst(cell))->index);
+	annk_access_close(indexes);
 	PG_RETURN_VOID();
 }

@@ -4,6 +4,10 @@
  *
  * Each query is searched twice among the visible rows, once as a scan would and
  * once exactly.  A row that ties with the last exact one counts as found.
+ *
+ * With partitions, a given query is put to all of them, and the nearest rows of
+ * all count.  A stored row is searched for in its own, which can hide its near
+ * duplicates.
  */
 #include "postgres.h"
 
@@ -21,6 +25,7 @@
 #include "scan/search.h"
 #include "calibrate/samples.h"
 #include "common/rows.h"
+#include "write/writer.h"
 
 PG_FUNCTION_INFO_V1(annk_recall);
 
@@ -30,11 +35,11 @@ PG_FUNCTION_INFO_V1(annk_recall);
 
 typedef struct Trial
 {
-	Relation table;
-	Relation index;
+	List *indexes;  /* the AnnkOpenIndexes that a query is put to */
+	Relation table; /* that of the one being searched */
 	AnnkColumn column;
 	AnnkDemand demand;
-	MemoryContext context; /* of one query */
+	MemoryContext context; /* of one search */
 	int64 found;
 	int64 wanted;
 } Trial;
@@ -50,47 +55,69 @@ is_visible(void *arg, ItemPointer tid, void **payload)
 										 GetActiveSnapshot(), NULL);
 }
 
-/*
- * Returns how many of a search's first k rows are within *farthest, and sets
- * that to the distance of the last of them.
- */
-static int64
-count_within(Trial *trial, const AnnkSettings *settings, Datum query,
-			 const AnnkSample *sample, double *farthest)
+static int
+compare_distances(const void *a, const void *b)
 {
-	AnnkSearch *search =
-		annk_search_begin(trial->index, settings, (NullableDatum){query, false},
-						  &trial->demand, sample->hidden, sample->hidden_count);
-	double limit = *farthest;
-	const AnnkResult *result;
-	int64 count = 0;
+	return float8_cmp_internal(*(const double *) a, *(const double *) b);
+}
 
-	while (count < trial->demand.rows &&
-		   (result = annk_search_next(search)) != NULL &&
-		   !result->hit.distance_is_null &&
-		   float8_le(result->hit.distance, limit))
+/*
+ * Searches each index, and returns how many rows they find, up to k.  The
+ * distances of the nearest are left in order in "nearest", which has room for
+ * twice k.
+ */
+static int
+search_all(Trial *trial, const AnnkSettings *settings, Datum query,
+		   const AnnkSample *sample, double *nearest)
+{
+	int k = (int) trial->demand.rows;
+	int count = 0;
+	ListCell *cell;
+
+	foreach(cell, trial->indexes)
 	{
-		*farthest = result->hit.distance;
-		count++;
+		const AnnkOpenIndex *open = lfirst(cell);
+		MemoryContext caller = MemoryContextSwitchTo(trial->context);
+		int end = count + k;
+		AnnkSearch *search;
+		const AnnkResult *result;
+
+		trial->table = open->table;
+		search = annk_search_begin(
+			open->index, settings, (NullableDatum){query, false},
+			&trial->demand, sample->hidden, sample->hidden_count);
+		while (count < end && (result = annk_search_next(search)) != NULL &&
+			   !result->hit.distance_is_null)
+			nearest[count++] = result->hit.distance;
+		annk_search_end(search);
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(trial->context);
+
+		qsort(nearest, count, sizeof(double), compare_distances);
+		count = Min(count, k);
 	}
-	annk_search_end(search);
 	return count;
 }
 
 static void
 try_query(Trial *trial, Datum query, const AnnkSample *sample)
 {
-	MemoryContext caller = MemoryContextSwitchTo(trial->context);
+	double *nearest = palloc(2 * (Size) trial->demand.rows * sizeof(double));
 	AnnkSettings exact = annk_settings;
-	double farthest = get_float8_nan();
+	int wanted;
 
 	exact.recall = 1;
-	trial->wanted += count_within(trial, &exact, query, sample, &farthest);
-	trial->found +=
-		count_within(trial, &annk_settings, query, sample, &farthest);
+	wanted = search_all(trial, &exact, query, sample, nearest);
+	if (wanted > 0)
+	{
+		double farthest = nearest[wanted - 1];
+		int count = search_all(trial, &annk_settings, query, sample, nearest);
 
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(trial->context);
+		trial->wanted += wanted;
+		for (int i = 0; i < count; i++)
+			trial->found += float8_le(nearest[i], farthest);
+	}
+	pfree(nearest);
 }
 
 /*
@@ -124,7 +151,7 @@ sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)
 
 /* Each is hidden from its own search, and so are its near duplicates. */
 static void
-try_stored_rows(Trial *trial, int samples)
+try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 {
 	uint32 *nodes = palloc(samples * sizeof(uint32));
 	AnnkRandom random = {0};
@@ -134,7 +161,8 @@ try_stored_rows(Trial *trial, int samples)
 	void *elements;
 	Datum query;
 
-	annk_store_open(&store, trial->index);
+	trial->indexes = list_make1(open);
+	annk_store_open(&store, open->index);
 	samples = sample_nodes(&store, &random, samples, nodes);
 	if (samples == 0)
 		return;
@@ -163,13 +191,54 @@ try_stored_rows(Trial *trial, int samples)
 	}
 }
 
+static int64
+count_rows(Relation index)
+{
+	AnnkStore store;
+	AnnkRows rows;
+	int64 count = 0;
+
+	annk_store_open(&store, index);
+	annk_rows_begin(&rows, &store);
+	while (annk_rows_next(&rows))
+		count += rows.count;
+	return count;
+}
+
+/* Shares out the samples among the indexes, in proportion to their rows. */
+static void
+try_stored_rows(Trial *trial, List *indexes, int samples)
+{
+	int count = list_length(indexes);
+	int64 *before = palloc0((count + 1) * sizeof(int64));
+
+	for (int i = 0; i < count; i++)
+	{
+		const AnnkOpenIndex *open = list_nth(indexes, i);
+
+		before[i + 1] = before[i] + (count > 1 ? count_rows(open->index) : 1);
+	}
+
+	for (int i = 0; i < count && before[count] > 0; i++)
+	{
+		int64 share = samples * before[i + 1] / before[count] -
+					  samples * before[i] / before[count];
+		MemoryContext outer = annk_workspace_begin();
+
+		if (share > 0)
+			try_rows_of(trial, list_nth(indexes, i), (int) share);
+		annk_workspace_end(outer);
+	}
+}
+
 /* The searches check that the queries have the index's length. */
 static void
-try_given_queries(Trial *trial, AnnkQueries queries)
+try_given_queries(Trial *trial, List *indexes, AnnkQueries queries)
 {
 	void *elements;
 	Datum query = trial->column.type->allocate(queries.dims, &elements);
 
+	trial->indexes = indexes;
 	for (Size i = 0; i < (Size) queries.count; i++)
 	{
 		trial->column.type->from_floats(queries.floats + i * queries.dims,
@@ -199,22 +268,25 @@ annk_recall(PG_FUNCTION_ARGS)
 							  .accept = is_visible,
 							  .selectivity = 1,
 							  .arg = &trial}};
+	List *indexes;
 
 	if (PG_ARGISNULL(0))
 		PG_RETURN_NULL();
-	trial.index =
-		annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_READ, &trial.table);
+	indexes = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_READ);
+	if (indexes == NIL)
+		PG_RETURN_NULL();
 	trial.context = AllocSetContextCreate(CurrentMemoryContext, "annk recall",
 										  ALLOCSET_DEFAULT_SIZES);
-	annk_column_of(trial.index, &trial.column);
+	annk_column_of(((AnnkOpenIndex *) linitial(indexes))->index, &trial.column);
 
 	if (PG_ARGISNULL(3))
-		try_stored_rows(&trial, samples);
+		try_stored_rows(&trial, indexes, samples);
 	else
-		try_given_queries(&trial, annk_queries_of(PG_GETARG_ARRAYTYPE_P(3)));
+		try_given_queries(&trial, indexes,
+						  annk_queries_of(PG_GETARG_ARRAYTYPE_P(3)));
 
 	MemoryContextDelete(trial.context);
-	annk_access_close(trial.index, trial.table);
+	annk_access_close(indexes);
 	if (trial.wanted == 0)
 		PG_RETURN_NULL();
 	PG_RETURN_FLOAT8((double) trial.found / (double) trial.wanted);

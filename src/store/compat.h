@@ -146,6 +146,15 @@ annk_bulk_finish(AnnkBulk *bulk)
 #define annk_restrict_search_path() ((void) 0)
 #endif
 
+/* ---- Catalogs ---- */
+
+#if PG_VERSION_NUM >= 160000
+#define annk_map_columns(child, parent)                                        \
+	build_attrmap_by_name(child, parent, false)
+#else
+#define annk_map_columns build_attrmap_by_name
+#endif
+
 /* ---- Standbys ---- */
 
 /*

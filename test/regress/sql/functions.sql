@@ -66,7 +66,7 @@ SELECT error_of(format('SELECT annk_recall(''cosine'', %s)', arguments)) FROM un
 
 CREATE VIEW calls AS SELECT unnest('{annk_info,annk_recall,annk_maintain}'::text[]) function;
 CREATE TABLE parts (v real[]) PARTITION BY HASH (v);
-CREATE INDEX parted ON parts USING annk (v);
+CREATE INDEX parted ON parts (v);
 CREATE TABLE broken (v real[]);
 INSERT INTO broken VALUES ('{1}'), ('{1,2}');
 CREATE INDEX CONCURRENTLY invalid ON broken USING annk (v);
