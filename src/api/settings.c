@@ -6,6 +6,7 @@
 
 #include "utils/guc.h"
 
+#include "api/replace.h"
 #include "api/settings.h"
 #include "common/settings.h"
 #include "kernels/kernels.h"
@@ -104,6 +105,10 @@ annk_define_settings(void)
 		"Makes a bound on the distance return every row within it.",
 		"When off, one with no LIMIT is a faster search that may miss rows.",
 		&annk_exact_radius, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"annk.replace_pgvector",
+		"Makes an annk index where CREATE INDEX asks for hnsw or ivfflat.",
+		NULL, &annk_replace_pgvector, false, PGC_USERSET, 0, NULL, NULL, NULL);
 
 #if PG_VERSION_NUM >= 150000
 	MarkGUCPrefixReserved("annk");

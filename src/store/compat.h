@@ -136,8 +136,13 @@ annk_bulk_finish(AnnkBulk *bulk)
 #if PG_VERSION_NUM >= 160000
 #define annk_owns_relation(relation, role)                                     \
 	object_ownercheck(RelationRelationId, relation, role)
+#define annk_may_use_schema(schema, role)                                      \
+	(object_aclcheck(NamespaceRelationId, schema, role, ACL_USAGE) ==          \
+	 ACLCHECK_OK)
 #else
 #define annk_owns_relation pg_class_ownercheck
+#define annk_may_use_schema(schema, role)                                      \
+	(pg_namespace_aclcheck(schema, role, ACL_USAGE) == ACLCHECK_OK)
 #endif
 
 #if PG_VERSION_NUM >= 170000

@@ -1,5 +1,6 @@
 # Dumps and pg_upgrade carry indexes on pgvector's types, with each extension in
-# a schema of its own.
+# a schema of its own.  Under annk.replace_pgvector, a restore turns pgvector's
+# indexes into annk's, and pg_upgrade does not.
 use strict;
 use warnings;
 use AnnkOperationsTest;
@@ -38,9 +39,36 @@ $node->command_ok([ 'pg_restore', '--exit-on-error', '--jobs=4', '--dbname=resto
 indexes_work($node, 'restored', 'after a restore');
 $node->safe_psql('postgres', 'DROP DATABASE restored');
 
+# A database that never had annk is restored into one that replaces pgvector's indexes.
+my $methods = q{
+	SELECT string_agg(amname, ' ' ORDER BY relname) FROM pg_class JOIN pg_am am ON am.oid = relam
+	JOIN pg_index ON indexrelid = pg_class.oid WHERE relnamespace = 'public'::regnamespace AND indisvalid};
+$node->safe_psql('postgres', 'CREATE DATABASE legacy; CREATE DATABASE replaced');
+$node->safe_psql(
+	'legacy', qq{
+	CREATE EXTENSION vector;
+	CREATE TABLE items AS SELECT id, v::vector(4) FROM ($rows) made;
+	CREATE INDEX items_v ON items USING hnsw (v vector_l2_ops) WITH (m = 4);
+	CREATE TABLE parts (LIKE items) PARTITION BY LIST (id);
+	CREATE TABLE part PARTITION OF parts DEFAULT;
+	CREATE INDEX ON parts USING ivfflat (v)});
+$node->command_ok([ 'pg_dump', '--format=custom', "--file=$dump", 'legacy' ], 'dumped without annk');
+$node->safe_psql(
+	'replaced', q{
+	CREATE EXTENSION annk_pgvector CASCADE;
+	ALTER ROLE ALL SET session_preload_libraries = annk;
+	ALTER ROLE ALL SET annk.replace_pgvector = on});
+$node->command_ok([ 'pg_restore', '--exit-on-error', '--jobs=2', '--dbname=replaced', $dump ], 'restored');
+is($node->safe_psql('replaced', $methods), 'annk annk annk', 'a restore makes annk indexes');
+index_works($node, 'items_v', 'and they work', database => 'replaced', type => 'vector');
+$node->safe_psql('postgres', 'DROP DATABASE replaced');
+$node->safe_psql('legacy', 'CREATE EXTENSION annk_pgvector CASCADE');
+
 # pg_upgrade dumps the members of an extension one by one.
-my $new = init_node('new');
+my $new = init_node('new',
+	settings => { session_preload_libraries => 'annk', 'annk.replace_pgvector' => 'on' });
 run_pg_upgrade($node, $new);
 indexes_work($new, 'postgres', 'after pg_upgrade');
+is($new->safe_psql('legacy', $methods), 'hnsw ivfflat ivfflat', 'pg_upgrade replaces no index');
 
 done_testing();
