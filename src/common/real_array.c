@@ -57,7 +57,7 @@ annk_check_finite(const float *elements, int dims)
 int
 annk_array_dims(ArrayType *array)
 {
-	const bits8 *present = ARR_NULLBITMAP(array);
+	const uint8 *present = ARR_NULLBITMAP(array);
 	int dims;
 
 	if (unlikely(ARR_NDIM(array) > 1))

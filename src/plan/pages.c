@@ -66,9 +66,8 @@ merge_partitions(PlannerInfo *root, Path *path)
 		!annk_path_of(scan).search.limit.is_final)
 		return;
 
-	merge = (Path *) create_merge_append_path(root, (*input)->parent,
-											  ((AppendPath *) *input)->subpaths,
-											  scan->path.pathkeys, NULL);
+	merge = (Path *) annk_merge_path_of(root, (AppendPath *) *input,
+										scan->path.pathkeys);
 	merge->pathtarget = (*input)->pathtarget;
 	*input = merge;
 	sort->subpath->pathkeys = merge->pathkeys;

@@ -40,8 +40,8 @@ ordering_input(Path *path)
 		case T_SortPath:
 		case T_IncrementalSortPath:
 			return &((SortPath *) path)->subpath;
-		case T_UpperUniquePath:
-			return &((UpperUniquePath *) path)->subpath;
+		case T_AnnkUniquePath:
+			return &((AnnkUniquePath *) path)->subpath;
 		case T_MaterialPath:
 			return &((MaterialPath *) path)->subpath;
 		case T_NestPath:

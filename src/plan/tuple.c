@@ -13,6 +13,7 @@
 #include "access/sysattr.h"
 #include "access/tableam.h"
 #include "executor/executor.h"
+#include "executor/instrument.h"
 #include "optimizer/optimizer.h"
 #include "pgstat.h"
 

@@ -7,16 +7,20 @@
 
 #include "access/genam.h"
 #include "access/relscan.h"
+#include "access/tableam.h"
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 #include "commands/vacuum.h"
+#include "executor/instrument.h"
 #include "pgstat.h"
 #include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
+#include "storage/lock.h"
 #include "storage/smgr.h"
 #include "utils/rel.h"
 #include "utils/tuplesort.h"
+#include "utils/wait_event.h"
 
 #if PG_VERSION_NUM < 140000
 #error "annk needs PostgreSQL 14 or later"
@@ -28,6 +32,12 @@
 #define annk_relation_file(relation) ((relation)->rd_locator)
 #else
 #define annk_relation_file(relation) ((relation)->rd_node)
+#endif
+
+#if PG_VERSION_NUM >= 190000
+#define annk_buffer_state(descriptor) pg_atomic_read_u64(&(descriptor)->state)
+#else
+#define annk_buffer_state(descriptor) pg_atomic_read_u32(&(descriptor)->state)
 #endif
 
 static inline bool
@@ -191,28 +201,55 @@ annk_count_search(IndexScanDesc scan)
 #define TUPLESORT_ALLOWBOUNDED false
 #endif
 
+#if PG_VERSION_NUM >= 190000
+#define annk_table_fetch_begin(table) table_index_fetch_begin(table, SO_NONE)
+#define annk_index_beginscan(table, index, snapshot, instrument, keys,         \
+							 orderings)                                        \
+	index_beginscan(table, index, snapshot, instrument, keys, orderings,       \
+					SO_NONE)
+#define annk_instrument_of(node) ((node)->biss_Instrument)
+#elif PG_VERSION_NUM >= 180000
+#define annk_table_fetch_begin table_index_fetch_begin
+#define annk_index_beginscan index_beginscan
+#define annk_instrument_of(node) (&(node)->biss_Instrument)
+#else
+#define annk_table_fetch_begin table_index_fetch_begin
+#define annk_index_beginscan(table, index, snapshot, instrument, keys,         \
+							 orderings)                                        \
+	index_beginscan(table, index, snapshot, keys, orderings)
+#endif
+
+#define annk_begin_ordered_scan(table, index, snapshot)                        \
+	annk_index_beginscan(table, index, snapshot, NULL, 0, 1)
+#define annk_begin_scan_like(node, table)                                      \
+	annk_index_beginscan(                                                      \
+		table, (node)->biss_RelationDesc, (node)->ss.ps.state->es_snapshot,    \
+		annk_instrument_of(node), (node)->biss_NumScanKeys, 0)
+
 /* ---- Plans ---- */
+
+#if PG_VERSION_NUM >= 190000
+#define AnnkUniquePath UniquePath
+#define T_AnnkUniquePath T_UniquePath
+#define annk_merge_path_of(root, append, keys)                                 \
+	create_merge_append_path(root, (append)->path.parent, (append)->subpaths,  \
+							 (append)->child_append_relid_sets, keys, NULL)
+#else
+#define AnnkUniquePath UpperUniquePath
+#define T_AnnkUniquePath T_UpperUniquePath
+#define annk_merge_path_of(root, append, keys)                                 \
+	create_merge_append_path(root, (append)->path.parent, (append)->subpaths,  \
+							 keys, NULL)
+#endif
 
 #if PG_VERSION_NUM >= 180000
 #define annk_key_descends(key) ((key)->pk_cmptype == COMPARE_GT)
-#define annk_begin_ordered_scan(table, index, snapshot)                        \
-	index_beginscan(table, index, snapshot, NULL, 0, 1)
-#define annk_begin_scan_like(node, table)                                      \
-	index_beginscan(table, (node)->biss_RelationDesc,                          \
-					(node)->ss.ps.state->es_snapshot,                          \
-					&(node)->biss_Instrument, (node)->biss_NumScanKeys, 0)
 #define annk_cost_sort(sort, root, keys, ...)                                  \
 	cost_sort(sort, root, keys, 0, __VA_ARGS__)
 #define annk_disabled_nodes(path) ((path)->disabled_nodes)
 #define annk_disable_nodes(path, count) ((path)->disabled_nodes += (count))
 #else
 #define annk_key_descends(key) ((key)->pk_strategy == BTGreaterStrategyNumber)
-#define annk_begin_ordered_scan(table, index, snapshot)                        \
-	index_beginscan(table, index, snapshot, 0, 1)
-#define annk_begin_scan_like(node, table)                                      \
-	index_beginscan(table, (node)->biss_RelationDesc,                          \
-					(node)->ss.ps.state->es_snapshot,                          \
-					(node)->biss_NumScanKeys, 0)
 #define annk_cost_sort cost_sort
 #define annk_disabled_nodes(path) ((path)->startup_cost >= disable_cost)
 #define annk_disable_nodes(path, count) ((void) 0)

@@ -80,7 +80,7 @@ static inline bool
 annk_page_is_cached(Relation index, AnnkPageLocation location)
 {
 	BufferDesc *descriptor;
-	uint32 state;
+	uint64 state;
 
 	if (location.buffer <= 0)
 		return false;
@@ -90,7 +90,7 @@ annk_page_is_cached(Relation index, AnnkPageLocation location)
 
 	/* A buffer gets its tag first, and becomes valid once it has been read. */
 	pg_read_barrier();
-	state = pg_atomic_read_u32(&descriptor->state);
+	state = annk_buffer_state(descriptor);
 	return (state & BM_VALID) && BUF_STATE_GET_USAGECOUNT(state) >= 2;
 }
 

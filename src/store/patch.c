@@ -20,7 +20,7 @@
 #include "store/format.h"
 #include "store/patch.h"
 
-#if PG_VERSION_NUM >= 190000
+#if PG_VERSION_NUM >= 200000
 #error "check that generic_redo() still reads the fragments written here"
 #endif
 

@@ -12,6 +12,7 @@
 #include "utils/snapmgr.h"
 
 #include "common/length.h"
+#include "store/compat.h"
 #include "store/edit.h"
 #include "store/reset.h"
 #include "write/length.h"
@@ -50,7 +51,7 @@ row_may_be_visible(ItemPointer tid, void *arg)
 static bool
 any_vector_may_be_visible(AnnkStore *store, Relation table, bool remove_others)
 {
-	RowFetch row = {table_index_fetch_begin(table),
+	RowFetch row = {annk_table_fetch_begin(table),
 					table_slot_create(table, NULL)};
 	bool found =
 		annk_any_vector(store, row_may_be_visible, &row, remove_others);
