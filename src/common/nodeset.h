@@ -10,38 +10,46 @@
 
 #include "store/format.h"
 
+/* The members among 32 consecutive numbers.  An empty slot has none. */
+typedef struct AnnkNodeSlot
+{
+	uint32 group; /* any of those numbers, divided by 32 */
+	uint32 members;
+} AnnkNodeSlot;
+
 /*
  * The numbers below "dense" have a bit each.  Any others are hashed by open
- * addressing, at most a quarter full; an empty slot is ANNK_NONE.
+ * addressing, at most a quarter full.  Near rows have near numbers, so many
+ * share a slot, and the set's size follows the search rather than the table.
  */
 typedef struct AnnkNodeSet
 {
 	uint64 *bitmap;
 	uint32 dense;
-	uint32 *slots;
+	AnnkNodeSlot *slots;
 	int bits;
-	uint32 hashed;
+	uint32 used_slots;
 } AnnkNodeSet;
 
 static inline void
 annk_nodeset_clear(AnnkNodeSet *set)
 {
 	memset(set->bitmap, 0, set->dense / BITS_PER_BYTE);
-	memset(set->slots, 0xFF, sizeof(uint32) << set->bits);
-	set->hashed = 0;
+	memset(set->slots, 0, sizeof(AnnkNodeSlot) << set->bits);
+	set->used_slots = 0;
 }
 
 /* For about "expected" nodes, of which few or none are past "bound". */
 static inline void
 annk_nodeset_init(AnnkNodeSet *set, uint32 expected, uint32 bound)
 {
-	/* Clearing 2048 bits takes about as long as hashing one node.  A guess. */
-	bool is_dense = bound / 2048 < expected;
+	/* A bitmap is quicker, and is used up to twice the size of the slots. */
+	bool is_dense = bound / 512 < expected;
 
 	set->dense = is_dense ? TYPEALIGN(64, bound) : 0;
 	set->bitmap = palloc(set->dense / BITS_PER_BYTE);
 	set->bits = pg_ceil_log2_32(is_dense ? 8 : expected) + 2;
-	set->slots = palloc(sizeof(uint32) << set->bits);
+	set->slots = palloc(sizeof(AnnkNodeSlot) << set->bits);
 	annk_nodeset_clear(set);
 }
 
@@ -52,15 +60,16 @@ annk_nodeset_free(AnnkNodeSet *set)
 	pfree(set->slots);
 }
 
-/* The slot that holds a hashed node, or the empty one where it belongs. */
-static inline uint32 *
-annk_nodeset_slot(const AnnkNodeSet *set, uint32 node)
+/* The slot that holds a group, or the empty one where it belongs. */
+static inline AnnkNodeSlot *
+annk_nodeset_slot(const AnnkNodeSet *set, uint32 group)
 {
 	Size mask = ((Size) 1 << set->bits) - 1;
-	Size at = (node * UINT64CONST(0x9E3779B97F4A7C15)) >> (64 - set->bits);
+	Size at = (group * UINT64CONST(0x9E3779B97F4A7C15)) >> (64 - set->bits);
 
-	/* Stop at the node or at an empty slot, with one well predicted branch. */
-	while (unlikely(Min(set->slots[at] ^ node, ~set->slots[at]) != 0))
+	/* Stop at the group or at an empty slot, with one well predicted branch. */
+	while (unlikely(Min(set->slots[at].group ^ group, set->slots[at].members) !=
+					0))
 		at = (at + 1) & mask;
 	return &set->slots[at];
 }
@@ -70,21 +79,21 @@ annk_nodeset_contains(const AnnkNodeSet *set, uint32 node)
 {
 	if (node < set->dense)
 		return set->bitmap[node / 64] >> node % 64 & 1;
-	return *annk_nodeset_slot(set, node) == node;
+	return annk_nodeset_slot(set, node / 32)->members >> node % 32 & 1;
 }
 
 static inline void
 annk_nodeset_grow(AnnkNodeSet *set)
 {
-	uint32 *old = set->slots;
+	AnnkNodeSlot *old = set->slots;
 	Size count = (Size) 1 << set->bits++;
 
-	set->slots = MemoryContextAllocHuge(GetMemoryChunkContext(old),
-										2 * count * sizeof(uint32));
-	memset(set->slots, 0xFF, 2 * count * sizeof(uint32));
+	set->slots = MemoryContextAllocExtended(GetMemoryChunkContext(old),
+											2 * count * sizeof(AnnkNodeSlot),
+											MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
 	for (Size i = 0; i < count; i++)
-		if (old[i] != ANNK_NONE)
-			*annk_nodeset_slot(set, old[i]) = old[i];
+		if (old[i].members != 0)
+			*annk_nodeset_slot(set, old[i].group) = old[i];
 	pfree(old);
 }
 
@@ -102,19 +111,19 @@ annk_nodeset_mark(uint64 *bitmap, uint32 node)
 static inline bool
 annk_nodeset_add(AnnkNodeSet *set, uint32 node)
 {
-	uint32 *slot;
-	bool added;
+	AnnkNodeSlot *slot;
+	uint32 before;
 
 	if (node < set->dense)
 		return annk_nodeset_mark(set->bitmap, node);
 
-	slot = annk_nodeset_slot(set, node);
-	added = *slot != node;
-	*slot = node;
-	set->hashed += added;
-	if (unlikely(set->hashed >> (set->bits - 2)))
+	slot = annk_nodeset_slot(set, node / 32);
+	before = slot->members;
+	*slot = (AnnkNodeSlot){node / 32, before | 1U << node % 32};
+	set->used_slots += before == 0;
+	if (unlikely(set->used_slots >> (set->bits - 2)))
 		annk_nodeset_grow(set);
-	return added;
+	return !(before >> node % 32 & 1);
 }
 
 /* Adds the nodes, and returns how many new ones it put in "fresh". */
