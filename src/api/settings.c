@@ -10,7 +10,7 @@
 #include "api/settings.h"
 #include "common/settings.h"
 #include "kernels/kernels.h"
-#include "store/format.h"
+#include "store/pagemap.h"
 
 /*
  * These only keep a setting within reason; both are far past any useful value.
@@ -109,6 +109,12 @@ annk_define_settings(void)
 		"annk.replace_pgvector",
 		"Makes an annk index where CREATE INDEX asks for hnsw or ivfflat.",
 		NULL, &annk_replace_pgvector, false, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomIntVariable(
+		"annk.page_table_memory",
+		"Sets the most memory for a backend's copy of each index's page table.",
+		"Each megabyte covers a gigabyte of the index.",
+		&annk_page_table_memory, 12 * 1024, 0, MAX_KILOBYTES, PGC_USERSET,
+		GUC_UNIT_KB, NULL, NULL, NULL);
 
 #if PG_VERSION_NUM >= 150000
 	MarkGUCPrefixReserved("annk");

@@ -14,6 +14,7 @@
 #include "store/layout.h"
 #include "store/page.h"
 #include "store/pagemap.h"
+#include "store/read_ahead.h"
 
 #define FANOUT ((uint32) ANNK_TABLE_FANOUT)
 
@@ -40,6 +41,19 @@ read_page(PageCheck *state, BlockNumber block, int kind, uint32 position,
 	state->reached++;
 }
 
+/* The entries are yet to be checked, so this passes over impossible ones. */
+static void
+read_entries_ahead(PageCheck *state, const BlockNumber *entries, uint32 count)
+{
+	AnnkReadAhead ahead;
+
+	annk_read_ahead_begin(&ahead, state->store->index, state->store->strategy);
+	for (uint32 i = 0; i < count; i++)
+		if (entries[i] != 0 && entries[i] < state->root.blocks)
+			annk_read_ahead_add_block(&ahead, entries[i]);
+	annk_read_ahead_finish(&ahead);
+}
+
 /*
  * Checks the entries of the table page in "block", and everything under them.
  * "depth" is 0 at the root, and 2 where the entries are the array's own pages.
@@ -54,6 +68,7 @@ check_entries(PageCheck *state, AnnkArray array, BlockNumber block, int depth,
 	Relation index = state->store->index;
 	uint32 pages = *annk_root_pages(&state->root, array);
 	uint32 span = depth == 0 ? FANOUT * FANOUT : depth == 1 ? FANOUT : 1;
+	uint32 stride = Max(annk_read_ahead_limit(state->store->strategy), 1);
 
 	for (uint32 i = 0; i < (depth == 0 ? annk_root_fanout(array) : FANOUT); i++)
 	{
@@ -73,6 +88,8 @@ check_entries(PageCheck *state, AnnkArray array, BlockNumber block, int depth,
 
 		if (depth == 2)
 		{
+			if (i % stride == 0)
+				read_entries_ahead(state, entries + i, Min(stride, FANOUT - i));
 			read_page(state, entries[i], array, position, children, 0);
 			continue;
 		}

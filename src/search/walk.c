@@ -17,6 +17,7 @@
 
 #include "search/effort.h"
 #include "search/walk.h"
+#include "store/read_ahead.h"
 #include "store/unpinned.h"
 
 /*
@@ -386,6 +387,7 @@ annk_walk_step(AnnkWalk *walk, Size k)
 	if (walk->frontier.count > 0)
 		annk_prefetch_record(walk->store, ANNK_LINKS,
 							 annk_queue_number(&walk->frontier));
+	annk_read_records_ahead(walk->store, ANNK_LINKS, nodes, count);
 
 	for (int i = 0; i < count; i++)
 	{

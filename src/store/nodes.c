@@ -252,11 +252,14 @@ annk_apply_edge_changes(AnnkStore *store, AnnkEdgeChange *changes, int count)
 	qsort(changes, count, sizeof(AnnkEdgeChange), compare_nodes);
 	for (int i = 0; i < count;)
 	{
-		uint32 position = changes[i].node / per_page;
 		AnnkEdit edit;
 
+		/* Pages that share a WAL record share its header. */
 		annk_edit_begin(&edit, store);
-		for (; i < count && changes[i].node / per_page == position; i++)
+		for (; i < count &&
+			   (edit.patch.count < ANNK_PATCH_PAGES ||
+				changes[i].node / per_page == changes[i - 1].node / per_page);
+			 i++)
 		{
 			AnnkLink *link =
 				annk_edit_record(&edit, ANNK_LINKS, changes[i].node);

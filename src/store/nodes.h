@@ -75,7 +75,7 @@ extern AnnkEdgeChange annk_edge_change_of(const AnnkStore *store, uint32 node,
 										  const AnnkLink *link);
 
 /*
- * Applies the changes, one to a node, in one edit a page; this sorts them.
+ * Applies the changes, one to a node, in edits of a few pages; this sorts them.
  * Edges that a node gained since it was read stay if there is room.  Nodes
  * that have left the graph are skipped.
  */

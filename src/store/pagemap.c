@@ -7,23 +7,39 @@
  */
 #include "postgres.h"
 
-#include "access/generic_xlog.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 
 #include "store/page.h"
 #include "store/pagemap.h"
+#include "store/patch.h"
 
 #define FANOUT ((uint32) ANNK_TABLE_FANOUT)
 #define MAX_PAGES(array) ((uint64) annk_root_fanout(array) * FANOUT * FANOUT)
 
+#define LEAF_BYTES (FANOUT * sizeof(AnnkPageLocation))
+
 /*
- * A backend drops its copy of the page table when that has this many leaves,
- * which take 16 MB and cover 16 GB of index.  More would save a larger index
- * from reading them again.  A guess.
+ * Links and vectors have most of the pages, and a search reads far more codes.
+ * So those two get no more than this share of the leaves.  A guess.
  */
-#define MAX_LOADED_LEAVES 1024
+#define ROW_LEAVES_SHARE (2.0 / 3)
+
+/*
+ * Single pages are kept in a direct-mapped cache of 2 to this power, which is
+ * 512 kB.  That holds the pages of a few dozen searches.  A guess.
+ */
+#define SINGLE_BITS 15
+
+typedef struct AnnkSinglePage
+{
+	uint32 array;
+	uint32 position;
+	AnnkPageLocation location; /* its block is 0 in an empty slot */
+} AnnkSinglePage;
+
+int annk_page_table_memory;
 
 static const char context_name[] = "annk page map";
 
@@ -59,35 +75,74 @@ create_map(Relation index)
 	return map;
 }
 
-/* This backend's copy of a leaf of the page table, empty if it is new. */
-static AnnkPageLocation *
-local_leaf(Relation index, AnnkArray array, uint32 leaf)
+static AnnkPageMap *
+map_of(Relation index)
 {
-	AnnkPageMap *map = index->rd_amcache;
+	return index->rd_amcache != NULL ? index->rd_amcache : create_map(index);
+}
 
-	if (map == NULL || map->loaded >= MAX_LOADED_LEAVES)
-	{
-		annk_pagemap_forget(index);
-		map = create_map(index);
-	}
-	if (leaf >= map->leaf_count[array])
-	{
-		uint32 count = 2 * leaf + 8;
-		AnnkPageLocation **leaves = MemoryContextAllocZero(
-			map->context, count * sizeof(AnnkPageLocation *));
+/* Makes sure that the map has entries for a leaf. */
+static void
+cover_leaf(AnnkPageMap *map, AnnkArray array, uint32 leaf)
+{
+	uint32 old_count = map->leaf_count[array];
+	uint32 count = leaf + leaf / 2 + 8;
+	AnnkPageLocation **leaves;
+	BlockNumber *blocks;
 
-		for (uint32 i = 0; i < map->leaf_count[array]; i++)
-			leaves[i] = map->leaves[array][i];
-		map->leaves[array] = leaves;
-		map->leaf_count[array] = count;
-	}
-	if (map->leaves[array][leaf] == NULL)
+	if (leaf < old_count)
+		return;
+	leaves = MemoryContextAllocZero(map->context, count * sizeof(*leaves));
+	blocks = MemoryContextAllocZero(map->context, count * sizeof(*blocks));
+	if (old_count > 0)
 	{
-		map->leaves[array][leaf] = MemoryContextAllocZero(
-			map->context, FANOUT * sizeof(AnnkPageLocation));
-		map->loaded++;
+		memcpy(leaves, map->leaves[array], old_count * sizeof(*leaves));
+		memcpy(blocks, map->leaf_blocks[array], old_count * sizeof(*blocks));
+		pfree(map->leaves[array]);
+		pfree(map->leaf_blocks[array]);
+	}
+	map->leaves[array] = leaves;
+	map->leaf_blocks[array] = blocks;
+	map->leaf_count[array] = count;
+}
+
+/* The copy of a leaf, empty if it is new, or NULL if memory has run out. */
+static AnnkPageLocation *
+copy_of_leaf(AnnkPageMap *map, AnnkArray array, uint32 leaf)
+{
+	int most = (uint64) annk_page_table_memory * 1024 / LEAF_BYTES;
+	bool of_rows = array == ANNK_LINKS || array == ANNK_VECTORS;
+
+	if (map->leaves[array][leaf] == NULL && map->copied_leaves < most &&
+		!(of_rows && map->copied_row_leaves >= ROW_LEAVES_SHARE * most))
+	{
+		map->leaves[array][leaf] =
+			MemoryContextAllocZero(map->context, LEAF_BYTES);
+		map->copied_leaves++;
+		map->copied_row_leaves += of_rows;
 	}
 	return map->leaves[array][leaf];
+}
+
+/* The one slot in which a single page can be. */
+static AnnkSinglePage *
+single_slot(const AnnkPageMap *map, AnnkArray array, uint32 position)
+{
+	uint64 key = (uint64) array << 32 | position;
+
+	return &map->singles[key * UINT64CONST(0x9E3779B97F4A7C15) >>
+						 (64 - SINGLE_BITS)];
+}
+
+/* Asks the kernel only about a block past the end that it last gave. */
+static bool
+is_in_file(Relation index, BlockNumber block)
+{
+	AnnkPageMap *map = map_of(index);
+
+	if (block >= map->blocks)
+		map->blocks = RelationGetNumberOfBlocks(index);
+	return block < map->blocks;
 }
 
 /* Where a table page at this depth points towards the array's page. */
@@ -120,7 +175,6 @@ static Buffer
 descend(Relation index, AnnkArray array, uint32 position, int *depth)
 {
 	BlockNumber block = ANNK_ROOT_BLOCK;
-	BlockNumber blocks = 0;
 
 	for (*depth = 0;; ++*depth)
 	{
@@ -129,8 +183,7 @@ descend(Relation index, AnnkArray array, uint32 position, int *depth)
 		BlockNumber child =
 			*table_slot(BufferGetPage(buffer), *depth, array, position);
 
-		if (child >= blocks &&
-			child >= (blocks = RelationGetNumberOfBlocks(index)))
+		if (!is_in_file(index, child))
 			annk_report_damage(
 				index, block,
 				"The page table points past the file, to block %u.", child);
@@ -141,65 +194,97 @@ descend(Relation index, AnnkArray array, uint32 position, int *depth)
 	}
 }
 
-AnnkPageLocation *
-annk_load_page_location(Relation index, AnnkArray array, uint32 position)
+static void __attribute__((noreturn))
+report_missing(Relation index, BlockNumber block, AnnkArray array,
+			   uint32 position)
 {
-	BlockNumber block = ANNK_ROOT_BLOCK;
-
-	if (position < MAX_PAGES(array))
-	{
-		int depth;
-		Buffer buffer = descend(index, array, position, &depth);
-
-		if (*table_slot(BufferGetPage(buffer), depth, array, position) != 0)
-		{
-			AnnkPageLocation *locations =
-				local_leaf(index, array, position / FANOUT);
-			const BlockNumber *children = annk_page_contents(buffer);
-			BlockNumber blocks = RelationGetNumberOfBlocks(index);
-
-			/* An entry past the file is reported when it is looked up. */
-			for (uint32 i = 0; i < FANOUT; i++)
-				locations[i].block = children[i] < blocks ? children[i] : 0;
-			UnlockReleaseBuffer(buffer);
-			return &locations[position % FANOUT];
-		}
-		block = BufferGetBlockNumber(buffer);
-	}
 	annk_report_damage(index, block, "Page %u of array %d is missing.",
 					   position, array);
 }
 
-Buffer
-annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
-					 int mode)
+/* Share-locks the leaf that has a sound entry for the array's page. */
+static Buffer
+lock_leaf(Relation index, AnnkArray array, uint32 position)
 {
-	Relation index = store->index;
-	AnnkPageLocation *location = annk_locate_page(index, array, position);
-	Buffer buffer = location->buffer;
+	AnnkPageMap *map = map_of(index);
+	uint32 leaf = position / FANOUT;
+	Buffer buffer;
+	int depth;
 
-	store->page_visits++;
-	if (annk_page_is_cached(index, *location) &&
-		ReadRecentBuffer(annk_relation_file(index), MAIN_FORKNUM,
-						 location->block, buffer))
+	if (position >= MAX_PAGES(array))
+		report_missing(index, ANNK_ROOT_BLOCK, array, position);
+	if (leaf < map->leaf_count[array] && map->leaf_blocks[array][leaf] != 0)
 	{
-		/* ReadRecentBuffer() leaves the accounting to its caller. */
-		pgstat_count_buffer_read(index);
-		pgstat_count_buffer_hit(index);
-		if (VacuumCostActive)
-			VacuumCostBalance += VacuumCostPageHit;
+		BlockNumber block;
 
-		/* It was checked when it was found there. */
-		LockBuffer(buffer, mode);
-		return buffer;
+		buffer = lock_table_page(index, map->leaf_blocks[array][leaf], 2, array,
+								 position, BUFFER_LOCK_SHARE);
+		block = *table_slot(BufferGetPage(buffer), 2, array, position);
+		if (block != 0 && is_in_file(index, block))
+			return buffer;
+		UnlockReleaseBuffer(buffer);
 	}
 
-	buffer = ReadBufferExtended(index, MAIN_FORKNUM, location->block,
-								RBM_NORMAL, store->strategy);
-	LockBuffer(buffer, mode);
-	annk_page_check(index, buffer, array, position);
-	location->buffer = buffer;
+	buffer = descend(index, array, position, &depth);
+	if (*table_slot(BufferGetPage(buffer), depth, array, position) == 0)
+		report_missing(index, BufferGetBlockNumber(buffer), array, position);
+	cover_leaf(map, array, leaf);
+	map->leaf_blocks[array][leaf] = BufferGetBlockNumber(buffer);
 	return buffer;
+}
+
+AnnkPageLocation *
+annk_load_page_location(Relation index, AnnkArray array, uint32 position)
+{
+	AnnkPageMap *map = map_of(index);
+	AnnkSinglePage *single;
+	AnnkPageLocation *copy;
+	const BlockNumber *children;
+	Buffer buffer;
+
+	if (map->singles != NULL)
+	{
+		single = single_slot(map, array, position);
+		if (single->location.block != 0 && single->array == array &&
+			single->position == position)
+			return &single->location;
+	}
+
+	buffer = lock_leaf(index, array, position);
+	children = annk_page_contents(buffer);
+	if ((copy = copy_of_leaf(map, array, position / FANOUT)) != NULL)
+	{
+		/* An entry that may be past the file waits until it is looked up. */
+		for (uint32 i = 0; i < FANOUT; i++)
+			copy[i].block = children[i] < map->blocks ? children[i] : 0;
+		UnlockReleaseBuffer(buffer);
+		return &copy[position % FANOUT];
+	}
+
+	if (map->singles == NULL)
+		map->singles = MemoryContextAllocZero(
+			map->context, sizeof(AnnkSinglePage) << SINGLE_BITS);
+	single = single_slot(map, array, position);
+	*single = (AnnkSinglePage){
+		array, position, {children[position % FANOUT], InvalidBuffer}};
+	UnlockReleaseBuffer(buffer);
+	return &single->location;
+}
+
+uint32
+annk_array_pages(Relation index, AnnkArray array, uint32 enough)
+{
+	AnnkPageMap *map = map_of(index);
+
+	if (map->pages[array] < enough)
+	{
+		Buffer buffer = annk_page_lock(index, ANNK_ROOT_BLOCK, ANNK_PAGE_TABLE,
+									   0, BUFFER_LOCK_SHARE);
+
+		map->pages[array] = *annk_root_pages(annk_page_contents(buffer), array);
+		UnlockReleaseBuffer(buffer);
+	}
+	return Min(map->pages[array], enough);
 }
 
 void
@@ -214,8 +299,8 @@ annk_array_check_length(Relation index, AnnkArray array, uint64 pages)
 
 /*
  * Adds the array's next page, or else a table page that is missing above it,
- * in one WAL record.  The caller holds the extension lock, so that nobody else
- * changes the table.  "root" is a copy, which is kept current.
+ * in one edit.  The caller holds the extension lock, so that nobody else
+ * changes the table.  "root" is a copy, whose counts are kept current.
  */
 static void
 add_page(Relation index, AnnkArray array, AnnkRoot *root)
@@ -226,12 +311,13 @@ add_page(Relation index, AnnkArray array, AnnkRoot *root)
 	Buffer root_buffer = parent;
 	Buffer child;
 	BlockNumber blocks = RelationGetNumberOfBlocks(index);
-	GenericXLogState *wal;
-	AnnkRoot *new_root;
-	Page page;
+	Page parent_page = BufferGetPage(parent);
+	BlockNumber *entry = table_slot(parent_page, depth, array, position);
+	AnnkPatch patch = {0};
+	int root_slot;
+	AnnkRoot *counts;
 
-	if (root->blocks > blocks ||
-		*table_slot(BufferGetPage(parent), depth, array, position) != 0)
+	if (root->blocks > blocks || *entry != 0)
 		annk_report_damage(index, ANNK_ROOT_BLOCK,
 						   "The page table miscounts its pages.");
 	LockBuffer(parent, BUFFER_LOCK_UNLOCK);
@@ -244,19 +330,22 @@ add_page(Relation index, AnnkArray array, AnnkRoot *root)
 	LockBuffer(parent, BUFFER_LOCK_EXCLUSIVE);
 	LockBuffer(child, BUFFER_LOCK_EXCLUSIVE);
 
-	wal = GenericXLogStart(index);
-	new_root = (AnnkRoot *) PageGetContents(
-		GenericXLogRegisterBuffer(wal, root_buffer, 0));
-	*table_slot(GenericXLogRegisterBuffer(wal, parent, 0), depth, array,
-				position) = new_root->blocks++;
-	page = GenericXLogRegisterBuffer(wal, child, GENERIC_XLOG_FULL_IMAGE);
 	if (depth == 2)
-		annk_page_init(page, array, (*annk_root_pages(new_root, array))++);
+		annk_patch_add_new(&patch, index, child, array,
+						   (*annk_root_pages(root, array))++);
 	else
-		annk_page_init(page, ANNK_PAGE_TABLE + depth + 1,
-					   annk_table_position(array, position, depth + 1));
-	*root = *new_root;
-	GenericXLogFinish(wal);
+		annk_patch_add_new(&patch, index, child, ANNK_PAGE_TABLE + depth + 1,
+						   annk_table_position(array, position, depth + 1));
+	root_slot = annk_patch_add(&patch, root_buffer);
+	*(BlockNumber *) annk_patch_bytes(
+		&patch, depth > 0 ? annk_patch_add(&patch, parent) : root_slot,
+		(char *) entry - PageGetContents(parent_page), sizeof(BlockNumber)) =
+		root->blocks++;
+	counts =
+		(AnnkRoot *) annk_patch_bytes(&patch, root_slot, 0, sizeof(AnnkRoot));
+	counts->blocks = root->blocks;
+	*annk_root_pages(counts, array) = *annk_root_pages(root, array);
+	annk_patch_apply(&patch, index);
 
 	UnlockReleaseBuffer(child);
 	UnlockReleaseBuffer(parent);
@@ -280,7 +369,7 @@ annk_array_grow(Relation index, AnnkArray array, uint64 pages)
 	AnnkRoot root;
 
 	annk_array_check_length(index, array, pages);
-	if (pages == 0 || annk_known_page_location(index, array, pages - 1) != NULL)
+	if (annk_array_pages(index, array, pages) == pages)
 		return;
 
 	LockRelationForExtension(index, ExclusiveLock);
@@ -291,7 +380,4 @@ annk_array_grow(Relation index, AnnkArray array, uint64 pages)
 		add_page(index, array, &root);
 	}
 	UnlockRelationForExtension(index, ExclusiveLock);
-
-	/* Now the next call for this page takes no lock. */
-	annk_locate_page(index, array, pages - 1);
 }

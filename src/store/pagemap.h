@@ -3,7 +3,8 @@
  *	  Finding an array's pages: the page table, and each backend's copy of it.
  *
  * An entry of the page table never changes once it is set, so the copy is
- * never wrong, only incomplete.
+ * never wrong, only incomplete.  A backend copies whole leaves of the table
+ * while it has memory for them, and from then on remembers single pages.
  */
 #ifndef ANNK_STORE_PAGEMAP_H
 #define ANNK_STORE_PAGEMAP_H
@@ -21,10 +22,20 @@ typedef struct AnnkPageLocation
 typedef struct AnnkPageMap
 {
 	MemoryContext context;
-	int loaded;
 	uint32 leaf_count[ANNK_ARRAYS];
-	AnnkPageLocation **leaves[ANNK_ARRAYS];
+	AnnkPageLocation **leaves[ANNK_ARRAYS]; /* NULL where not copied */
+	BlockNumber *leaf_blocks[ANNK_ARRAYS];  /* 0 where not known */
+	int copied_leaves;
+	int copied_row_leaves; /* those of them that are of links or vectors */
+	struct AnnkSinglePage *singles;
+
+	/* Lower bounds, as neither an array nor the file ever shrinks. */
+	uint32 pages[ANNK_ARRAYS];
+	BlockNumber blocks;
 } AnnkPageMap;
+
+/* The setting annk.page_table_memory, in kilobytes. */
+extern int annk_page_table_memory;
 
 /*
  * The label position of a table page, given any array page beneath it.  The
@@ -44,7 +55,7 @@ annk_table_position(AnnkArray array, uint32 position, int depth)
 extern AnnkPageLocation *
 annk_load_page_location(Relation index, AnnkArray array, uint32 position);
 
-/* NULL if this backend has not looked the page up yet. */
+/* NULL unless the page is in a leaf that this backend has copied. */
 static inline AnnkPageLocation *
 annk_known_page_location(Relation index, AnnkArray array, uint32 position)
 {
@@ -94,9 +105,8 @@ annk_page_is_cached(Relation index, AnnkPageLocation location)
 	return (state & BM_VALID) && BUF_STATE_GET_USAGECOUNT(state) >= 2;
 }
 
-/* Reads, locks and checks a page of an array. */
-extern Buffer annk_array_page_lock(AnnkStore *store, AnnkArray array,
-								   uint32 position, int mode);
+/* How many pages the array has, or else "enough" if it has that many. */
+extern uint32 annk_array_pages(Relation index, AnnkArray array, uint32 enough);
 
 /* Adds zeroed pages to the array until it has "pages". */
 extern void annk_array_grow(Relation index, AnnkArray array, uint64 pages);

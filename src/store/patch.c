@@ -17,7 +17,7 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "store/format.h"
+#include "store/page.h"
 #include "store/patch.h"
 
 #if PG_VERSION_NUM >= 200000
@@ -44,8 +44,32 @@ annk_patch_add(AnnkPatch *patch, Buffer buffer)
 {
 	if (patch->count == ANNK_PATCH_PAGES)
 		elog(ERROR, "too many pages in one WAL record");
-	patch->pages[patch->count] = (struct AnnkPatchedPage){buffer, 0, 0};
+	patch->pages[patch->count] = (struct AnnkPatchedPage){.buffer = buffer};
 	return patch->count++;
+}
+
+/*
+ * Replay can start a page only from an image, and the image of an annk page is
+ * a whole block.  So the page is first logged while all its contents count as
+ * the hole, which an image leaves out.  The patch then closes the hole.
+ */
+int
+annk_patch_add_new(AnnkPatch *patch, Relation index, Buffer buffer, int kind,
+				   uint32 position)
+{
+	Page page = BufferGetPage(buffer);
+	int slot = annk_patch_add(patch, buffer);
+
+	START_CRIT_SECTION();
+	annk_page_init(page, kind, position);
+	((PageHeader) page)->pd_lower = SizeOfPageHeaderData;
+	MarkBufferDirty(buffer);
+	if (RelationNeedsWAL(index))
+		log_newpage_buffer(buffer, true);
+	END_CRIT_SECTION();
+
+	patch->pages[slot].is_new = true;
+	return slot;
 }
 
 char *
@@ -73,6 +97,17 @@ annk_patch_bytes(AnnkPatch *patch, int slot, uint32 offset, uint32 bytes)
 	return copy + offset;
 }
 
+/* Appends a fragment to a delta, and returns the delta's new end. */
+static char *
+add_fragment(char *delta, Size offset, const void *bytes, Size length)
+{
+	Fragment fragment = {offset, length};
+
+	memcpy(delta, &fragment, sizeof(fragment));
+	memcpy(delta + sizeof(fragment), bytes, length);
+	return delta + sizeof(fragment) + length;
+}
+
 /* Fills in the page's delta, and returns its size. */
 static int
 find_changes(const AnnkPatch *patch, int slot)
@@ -83,20 +118,28 @@ find_changes(const AnnkPatch *patch, int slot)
 	const char *copy = copies[slot].data;
 	char *delta = deltas[slot].data;
 
+	if (page->is_new)
+		delta = add_fragment(delta, offsetof(PageHeaderData, pd_lower),
+							 &((PageHeader) stored)->pd_upper,
+							 sizeof(LocationIndex));
+
 	for (uint32 at = page->start; at < page->end; at += UNIT)
 	{
 		uint32 first = at;
-		Fragment fragment;
+		uint32 end;
 
 		while (at < page->end && memcmp(copy + at, contents + at, UNIT) != 0)
 			at += UNIT;
 		if (at == first)
 			continue;
 
-		fragment = (Fragment){contents + first - (char *) stored, at - first};
-		memcpy(delta, &fragment, sizeof(fragment));
-		memcpy(delta + sizeof(fragment), copy + first, fragment.length);
-		delta += sizeof(fragment) + fragment.length;
+		/* Most changes are of a count or an edge, far short of a unit. */
+		while (copy[first] == contents[first])
+			first++;
+		for (end = at; copy[end - 1] == contents[end - 1];)
+			end--;
+		delta = add_fragment(delta, contents + first - (char *) stored,
+							 copy + first, end - first);
 	}
 	return delta - deltas[slot].data;
 }

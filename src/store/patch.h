@@ -18,11 +18,19 @@ typedef struct AnnkPatch
 		Buffer buffer;
 		uint32 start; /* the part of the contents that has been copied */
 		uint32 end;
+		bool is_new;
 	} pages[ANNK_PATCH_PAGES];
 } AnnkPatch;
 
 /* Adds a buffer that is locked exclusively, and returns its slot. */
 extern int annk_patch_add(AnnkPatch *patch, Buffer buffer);
+
+/*
+ * The same for a block that nothing leads to yet, which becomes a labelled page
+ * of zeros.  It is a sound page only once the patch has been applied.
+ */
+extern int annk_patch_add_new(AnnkPatch *patch, Relation index, Buffer buffer,
+							  int kind, uint32 position);
 
 /*
  * Returns a copy, to be changed, of some bytes of a page's contents.  Asking

@@ -17,12 +17,23 @@ typedef struct AnnkLayout
 	uint32 reciprocal; /* of per_page, in units of 2^-32 and rounded down */
 } AnnkLayout;
 
+/* How an array's pages have lately missed shared buffers; see read_ahead.c. */
+typedef struct AnnkMisses
+{
+	uint32 end;    /* of the pages that have been read, ahead or not */
+	uint16 run;    /* how many of those came in ascending order */
+	uint16 ahead;  /* the last so many were read ahead */
+	uint16 halved; /* how often the longest read has been halved */
+} AnnkMisses;
+
 /* It holds no lock, pin or memory. */
 typedef struct AnnkStore
 {
 	Relation index;
 	BufferAccessStrategy strategy; /* NULL, unless the caller sets one */
 	uint64 page_visits;
+	bool is_cold; /* has a page been missing from shared buffers? */
+	AnnkMisses misses[ANNK_ARRAYS];
 	AnnkLayout layout[ANNK_ARRAYS];
 	AnnkMeta meta; /* as of the last open, refresh or edit */
 

@@ -75,6 +75,8 @@ annk_store_open(AnnkStore *store, Relation index)
 	store->index = index;
 	store->strategy = NULL;
 	store->page_visits = 0;
+	store->is_cold = false;
+	memset(store->misses, 0, sizeof(store->misses));
 	read_metapage(store, false);
 }
 

@@ -9,6 +9,7 @@
 #define ANNK_STORE_STORE_H
 
 #include "quantize/code.h"
+#include "store/array_page.h"
 #include "store/page.h"
 #include "store/state.h"
 

@@ -33,6 +33,7 @@
 #include "store/layout.h"
 #include "store/page.h"
 #include "store/pagemap.h"
+#include "store/read_ahead.h"
 #include "store/unpinned.h"
 
 /*
@@ -157,6 +158,7 @@ annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 					const uint32 *nodes, int count, float *scores,
 					float *errors)
 {
+	annk_read_records_ahead(store, ANNK_CODES, nodes, count);
 	for (int i = 0; i < count; i += BATCH)
 		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i), false,
 					   scores + i, errors + i);
@@ -167,6 +169,7 @@ annk_estimate_cell_nodes(AnnkStore *store, const AnnkProbe *probe,
 						 const uint32 *nodes, int count, float *scores,
 						 float *errors)
 {
+	annk_read_records_ahead(store, ANNK_CODES, nodes, count);
 	for (int i = 0; i < count; i += BATCH)
 		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i), true,
 					   scores + i, errors + i);

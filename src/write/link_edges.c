@@ -18,6 +18,7 @@
 #include "write/code_pruner.h"
 #include "write/link_edges.h"
 #include "store/nodes.h"
+#include "store/read_ahead.h"
 #include "store/unpinned.h"
 
 /*
@@ -104,6 +105,7 @@ add_to_leaf(AnnkStore *store, Leaf *leaf, const uint32 *nodes, int count)
 {
 	int capacity = MOST_CANDIDATES(store->meta.degree);
 
+	annk_read_records_ahead(store, ANNK_LINKS, nodes, count);
 	for (int i = 0; i < count; i++)
 		annk_prefetch_record(store, ANNK_LINKS, nodes[i]);
 	for (int i = 0; i < count && leaf->count < capacity; i++)

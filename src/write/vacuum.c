@@ -22,6 +22,7 @@
 #include "store/unlisted.h"
 #include "store/compat.h"
 #include "store/nodes.h"
+#include "store/read_ahead.h"
 
 /*
  * The cap on the bitmap of dead nodes, and again on the repair's memory.  It
@@ -199,6 +200,26 @@ remove_from_cells(AnnkStore *store, const AnnkDeadSet *dead)
 }
 
 /*
+ * Reads ahead some pages of the dead nodes' links, from "end" down.  Returns
+ * the node at which it stopped.
+ */
+static uint32
+read_dead_links_ahead(AnnkStore *store, const AnnkDeadSet *dead, uint32 end)
+{
+	uint32 nodes = Max(annk_read_ahead_limit(store->strategy), 1) *
+				   store->layout[ANNK_LINKS].per_page;
+	uint32 first = end - Min(end - dead->first, nodes);
+	AnnkReadAhead ahead;
+
+	annk_read_ahead_begin(&ahead, store->index, store->strategy);
+	for (uint32 node = first; node < end; node++)
+		if (annk_dead_set_has(dead, node))
+			annk_read_ahead_add_record(&ahead, store, ANNK_LINKS, node);
+	annk_read_ahead_finish(&ahead);
+	return first;
+}
+
+/*
  * Frees the nodes from the highest down, so that they are reused in ascending
  * order.  It first waits for the reorganising step in progress, which may be
  * about to remove the entry of a node that it saw dead.
@@ -207,6 +228,7 @@ static void
 free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
 {
 	uint32 per_page = store->layout[ANNK_LINKS].per_page;
+	uint32 read_from = dead->end;
 
 	annk_wait_for_lock(store, ANNK_LOCK_REORGANISING);
 	for (uint32 end = dead->end; end > dead->first;)
@@ -216,6 +238,8 @@ free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
 		int count = 0;
 
 		annk_vacuum_delay_point();
+		if (store->is_cold && first < read_from)
+			read_from = read_dead_links_ahead(store, dead, end);
 		for (uint32 node = first; node < end; node++)
 			if (annk_dead_set_has(dead, node))
 				nodes[count++] = node;

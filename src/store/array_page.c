@@ -1,0 +1,55 @@
+/*
+ * array_page.c
+ *	  Getting a page of an array into a locked buffer.
+ */
+#include "postgres.h"
+
+#include "executor/instrument.h"
+#include "miscadmin.h"
+
+#include "store/array_page.h"
+#include "store/page.h"
+#include "store/pagemap.h"
+#include "store/read_ahead.h"
+
+Buffer
+annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
+					 int mode)
+{
+	Relation index = store->index;
+	AnnkPageLocation *location = annk_locate_page(index, array, position);
+	Buffer buffer = location->buffer;
+	int64 reads;
+
+	store->page_visits++;
+	if (annk_page_is_cached(index, *location) &&
+		ReadRecentBuffer(annk_relation_file(index), MAIN_FORKNUM,
+						 location->block, buffer))
+	{
+		/* ReadRecentBuffer() leaves the accounting to its caller. */
+		pgstat_count_buffer_read(index);
+		pgstat_count_buffer_hit(index);
+		if (VacuumCostActive)
+			VacuumCostBalance += VacuumCostPageHit;
+
+		/* It was checked when it was found there. */
+		LockBuffer(buffer, mode);
+		return buffer;
+	}
+
+	reads = pgBufferUsage.shared_blks_read;
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, location->block,
+								RBM_NORMAL, store->strategy);
+	if (pgBufferUsage.shared_blks_read != reads)
+	{
+		store->is_cold = true;
+
+		/* An edit may hold the metapage, and so everybody, up. */
+		if (mode == BUFFER_LOCK_SHARE)
+			annk_read_ahead_after_miss(store, array, position);
+	}
+	LockBuffer(buffer, mode);
+	annk_page_check(index, buffer, array, position);
+	annk_locate_page(index, array, position)->buffer = buffer;
+	return buffer;
+}
