@@ -64,7 +64,7 @@ SELECT error_of(format('SELECT annk_recall(''cosine'', %s)', arguments)) FROM un
     $$queries => array_fill('NaN'::real, '{2,12}')$$, $$queries => array_fill(1, '{16001}')$$
 ]) arguments;
 
-CREATE VIEW calls AS SELECT unnest('{annk_info,annk_recall,annk_maintain}'::text[]) function;
+CREATE VIEW calls AS SELECT unnest('{annk_info,annk_recall,annk_maintain,annk_prewarm}'::text[]) function;
 CREATE TABLE parts (v real[]) PARTITION BY HASH (v);
 CREATE INDEX parted ON parts (v);
 CREATE TABLE broken (v real[]);

@@ -41,6 +41,8 @@ FROM queries, format('SELECT id, v <-> %L key FROM items ORDER BY key LIMIT 10',
      LATERAL (SELECT count(*) hits FROM (SELECT unnest(ids) FROM answer(query)
                                          INTERSECT SELECT unnest(ids) FROM exact_answer(query)) shared) counted;
 
+SELECT annk_prewarm('whole') = sum(annk_prewarm(relid)) FROM pg_partition_tree('whole') WHERE isleaf;
+
 -- Stored rows are sampled in proportion: 2, 38 and 60 of 100.
 SELECT abs(annk_recall('whole') - (2 * annk_recall('small_v_idx', samples => 2)
                                    + 38 * annk_recall('medium_v_idx', samples => 38)
@@ -76,7 +78,7 @@ DROP INDEX incomplete;
 CREATE ROLE regress_annk_parent;
 CREATE FUNCTION attempts(name text) RETURNS SETOF text LANGUAGE sql SET role = regress_annk_parent AS $$
     SELECT error_of(format(call, name)) FROM unnest(ARRAY[
-        'SELECT annk_info(%L)', 'SELECT annk_recall(%L, 1, 1)', 'SELECT annk_check(%L)',
+        'SELECT annk_info(%L)', 'SELECT annk_prewarm(%L)', 'SELECT annk_recall(%L, 1, 1)', 'SELECT annk_check(%L)',
         'SELECT annk_maintain(%L)', 'SELECT annk_calibrate(%L, NULL)']) call $$;
 GRANT SELECT ON small, medium, large, vacant TO regress_annk_parent;
 SELECT attempts('whole');
