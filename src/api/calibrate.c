@@ -26,7 +26,7 @@ check_queries(const AnnkStore *store, const AnnkQueries *queries)
 	const AnnkMeta *meta = &store->meta;
 	const AnnkMetricTraits *metric = &annk_metrics[meta->metric];
 
-	annk_column_check_dims(store->index, meta->dims, queries->dims);
+	annk_column_check_dims(store->index, annk_meta_length(meta), queries->dims);
 
 	for (Size i = 0; i < (Size) queries->count &&
 					 (metric->normalises || metric->by_product);
@@ -95,6 +95,22 @@ choose_indexes(List *indexes, Oid named, const AnnkQueries *queries)
 	return chosen;
 }
 
+/* The queries as records of ANNK_QUERIES. */
+static const void *
+records_of(const AnnkWriter *writer, const AnnkQueries *queries)
+{
+	Size bytes = writer->store.layout[ANNK_QUERIES].record_bytes;
+	char *records;
+
+	if (queries->count == 0 || !annk_metric_has_bits(writer->column.metric))
+		return queries->floats;
+	records = palloc(queries->count * bytes);
+	for (Size i = 0; i < (Size) queries->count; i++)
+		writer->column.type->from_floats(queries->floats + i * queries->dims,
+										 queries->dims, records + i * bytes);
+	return records;
+}
+
 static void
 calibrate_on(Relation index, const AnnkQueries *queries)
 {
@@ -102,6 +118,11 @@ calibrate_on(Relation index, const AnnkQueries *queries)
 	AnnkWriter writer;
 
 	annk_writer_open(&writer, index);
+
+	/* Only now can the length no longer change. */
+	if (queries->count > 0)
+		annk_column_check_dims(index, annk_meta_length(&writer.store.meta),
+							   queries->dims);
 	if (queries->count > 0 &&
 		!annk_meta_has_array(&writer.store.meta, ANNK_QUERIES))
 		ereport(
@@ -113,7 +134,7 @@ calibrate_on(Relation index, const AnnkQueries *queries)
 			 errhint("REINDEX it, and call this function again.")));
 
 	annk_lock(&writer.store, ANNK_LOCK_CALIBRATION, true);
-	annk_set_queries(&writer.store, &writer.team, queries->floats,
+	annk_set_queries(&writer.store, &writer.team, records_of(&writer, queries),
 					 queries->count);
 	annk_unlock(&writer.store, ANNK_LOCK_CALIBRATION);
 

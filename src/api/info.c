@@ -163,7 +163,7 @@ describe(AnnkStore *store, Datum *values, bool *nulls)
 	values[COLUMN_ROWS] =
 		Int64GetDatum(linked + census.nodes[ANNK_NODE_UNLINKED] +
 					  census.nodes[ANNK_NODE_OUTLIER] + census.nodeless_rows);
-	values[COLUMN_DIMENSIONS] = Int32GetDatum(meta->dims);
+	values[COLUMN_DIMENSIONS] = Int32GetDatum(annk_meta_length(meta));
 	values[COLUMN_LISTS] = Int32GetDatum((int32) census.lists);
 	values[COLUMN_CELLS] = Int64GetDatum(census.cells);
 	values[COLUMN_BALANCE] =

@@ -1,6 +1,6 @@
 /*
  * operators.c
- *	  The distances <->, <=> and <#> between values of real[].
+ *	  The distances <->, <=>, <#> and <+> between values of real[].
  *
  * The sums are in double precision, which no finite floats overflow.  So the
  * elements need checking only when a sum turns out not to be finite.
@@ -146,4 +146,14 @@ annk_negative_inner_product(PG_FUNCTION_ARGS)
 
 	/* Unlike negation, this never gives -0. */
 	PG_RETURN_FLOAT8(0 - checked(product, &in));
+}
+
+PG_FUNCTION_INFO_V1(annk_l1_distance);
+
+Datum
+annk_l1_distance(PG_FUNCTION_ARGS)
+{
+	Operands in = get_operands(fcinfo);
+
+	PG_RETURN_FLOAT8(checked(annk_kernels->exact_l1(in.a, in.b, in.dims), &in));
 }

@@ -26,7 +26,6 @@ annk_queries_of(ArrayType *array)
 	queries.count = depth == 2 ? ARR_DIMS(array)[0] : 1;
 	queries.dims = ARR_DIMS(array)[depth - 1];
 	queries.floats = (const float *) ARR_DATA_PTR(array);
-	annk_check_length(queries.dims);
 	for (Size i = 0; i < (Size) queries.count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();

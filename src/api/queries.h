@@ -14,7 +14,10 @@ typedef struct AnnkQueries
 	const float *floats; /* one query after another */
 } AnnkQueries;
 
-/* Raises an error unless the array holds one or more vectors, all finite. */
+/*
+ * Raises an error unless the array holds one or more vectors, all finite.  Their
+ * length is for the caller to check.
+ */
 extern AnnkQueries annk_queries_of(ArrayType *array);
 
 #endif /* ANNK_API_QUERIES_H */

@@ -167,7 +167,7 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 	if (samples == 0)
 		return;
 
-	query = trial->column.type->allocate(store.meta.dims, &elements);
+	query = trial->column.type->allocate(annk_meta_length(&store.meta), &elements);
 	if (annk_meta_is_trained(&store.meta))
 	{
 		annk_store_space(&store, &space);
@@ -236,8 +236,10 @@ static void
 try_given_queries(Trial *trial, List *indexes, AnnkQueries queries)
 {
 	void *elements;
-	Datum query = trial->column.type->allocate(queries.dims, &elements);
+	Datum query;
 
+	trial->column.type->check_length(queries.dims);
+	query = trial->column.type->allocate(queries.dims, &elements);
 	trial->indexes = indexes;
 	for (Size i = 0; i < (Size) queries.count; i++)
 	{

@@ -1,13 +1,13 @@
 /*
  * types.c
- *	  The column types that annk indexes: real[], and pgvector's vector and
+ *	  The column types that hold numbers: real[], and pgvector's vector and
  *	  halfvec.
  */
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
 
-#include "common/column.h"
+#include "api/describe.h"
 #include "common/real_array.h"
 #include "kernels/kernels.h"
 
@@ -169,6 +169,7 @@ static const AnnkColumnType array_type = {
 	.element_bytes = sizeof(float),
 	.unpack = unpack_array,
 	.is_vector = annk_array_is_vector,
+	.check_length = annk_check_length,
 	.allocate = allocate_array,
 	.to_floats = floats_to_floats,
 	.from_floats = floats_from_floats,
@@ -179,6 +180,7 @@ static const AnnkColumnType vector_type = {
 	.element_bytes = sizeof(float),
 	.sums_in_floats = true,
 	.unpack = unpack_vector,
+	.check_length = annk_check_length,
 	.allocate = allocate_vector,
 	.to_floats = floats_to_floats,
 	.from_floats = floats_from_floats,
@@ -189,27 +191,22 @@ static const AnnkColumnType halfvec_type = {
 	.element_bytes = sizeof(uint16),
 	.sums_in_floats = true,
 	.unpack = unpack_halfvec,
+	.check_length = annk_check_length,
 	.allocate = allocate_halfvec,
 	.to_floats = halves_to_floats,
 	.from_floats = halves_from_floats,
 	.is_finite = halves_are_finite,
 };
 
-#define DESCRIBE(function, type, metric)                                       \
-	PG_FUNCTION_INFO_V1(function);                                             \
-	Datum function(PG_FUNCTION_ARGS)                                           \
-	{                                                                          \
-		*(AnnkColumn *) PG_GETARG_POINTER(0) = (AnnkColumn){&type, metric};    \
-		PG_RETURN_VOID();                                                      \
-	}                                                                          \
-	extern int no_such_variable
-
 DESCRIBE(annk_describe_l2, array_type, ANNK_METRIC_L2);
 DESCRIBE(annk_describe_cosine, array_type, ANNK_METRIC_COSINE);
 DESCRIBE(annk_describe_ip, array_type, ANNK_METRIC_IP);
+DESCRIBE(annk_describe_l1, array_type, ANNK_METRIC_L1);
 DESCRIBE(annk_describe_vector_l2, vector_type, ANNK_METRIC_L2);
 DESCRIBE(annk_describe_vector_cosine, vector_type, ANNK_METRIC_COSINE);
 DESCRIBE(annk_describe_vector_ip, vector_type, ANNK_METRIC_IP);
+DESCRIBE(annk_describe_vector_l1, vector_type, ANNK_METRIC_L1);
 DESCRIBE(annk_describe_halfvec_l2, halfvec_type, ANNK_METRIC_L2);
 DESCRIBE(annk_describe_halfvec_cosine, halfvec_type, ANNK_METRIC_COSINE);
 DESCRIBE(annk_describe_halfvec_ip, halfvec_type, ANNK_METRIC_IP);
+DESCRIBE(annk_describe_halfvec_l1, halfvec_type, ANNK_METRIC_L1);

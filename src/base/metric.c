@@ -38,6 +38,23 @@ unchanged(double value)
 	return value;
 }
 
+/*
+ * The squared distance between two normalised strings is at most this, and is
+ * just this if they have equally many bits set.  A radius may be any number.
+ */
+static double
+score_of_jaccard(double distance)
+{
+	distance = fabs(distance);
+	return distance < 1 ? 2 * distance / (2 - distance) : 2 * distance;
+}
+
+static double
+jaccard_of_score(double score)
+{
+	return score > 0 ? 2 * score / (2 + score) : 0;
+}
+
 const AnnkMetricTraits annk_metrics[] = {
 	[ANNK_METRIC_L2] = {.name = "l2",
 						.score_of = squared,
@@ -50,4 +67,17 @@ const AnnkMetricTraits annk_metrics[] = {
 						.by_product = true,
 						.score_of = unchanged,
 						.distance_of = unchanged},
+	[ANNK_METRIC_L1] = {.name = "l1",
+						.search = ANNK_BY_GRID_CODES,
+						.score_of = squared,
+						.distance_of = square_root},
+	[ANNK_METRIC_HAMMING] = {.name = "hamming",
+							 .search = ANNK_BY_BITS,
+							 .score_of = unchanged,
+							 .distance_of = unchanged},
+	[ANNK_METRIC_JACCARD] = {.name = "jaccard",
+							 .search = ANNK_BY_BITS,
+							 .per_union = true,
+							 .score_of = score_of_jaccard,
+							 .distance_of = jaccard_of_score},
 };

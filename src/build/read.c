@@ -82,20 +82,19 @@ finish_table(Appender *appender)
 
 /* The first vector decides the shape of everything. */
 static void
-adopt_dimensions(Reading *reading, int dims)
+adopt_length(Reading *reading, int length)
 {
 	AnnkBuild *build = reading->build;
 	AnnkMeta *meta = &build->store.meta;
-	Size row_bytes =
-		INTALIGN(sizeof(AnnkBuildRow) + (Size) dims * meta->element_bytes);
+	Size row_bytes;
 
-	meta->dims = dims;
-	meta->code_bits = annk_space_default_code_bits(dims);
+	annk_meta_set_length(meta, length);
+	row_bytes = INTALIGN(sizeof(AnnkBuildRow) + annk_meta_vector_bytes(meta));
 	annk_store_lay_out(&build->store);
 
 	build->space = (AnnkSpace){.metric = build->column.metric,
-							   .dims = dims,
-							   .width = annk_space_width(dims),
+							   .dims = meta->dims,
+							   .width = annk_space_width(meta->dims),
 							   .code_bits = meta->code_bits,
 							   .seed = meta->seed};
 	build->graph = annk_graph_params(build->space.metric, build->space.width,
@@ -118,8 +117,8 @@ discard_vectors(Reading *reading)
 	build->row_count = 0;
 	build->unlisted_counts[ANNK_UNLISTED_NANS] = 0;
 
-	build->space.dims = build->store.meta.dims = 0;
-	build->store.meta.code_bits = 0;
+	build->space.dims = 0;
+	annk_meta_set_length(&build->store.meta, 0);
 	annk_store_lay_out(&build->store);
 	reading->left_rows_out = true;
 }
@@ -140,11 +139,12 @@ read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 {
 	AnnkBuild *build = reading->build;
 	const AnnkColumn *column = &build->column;
-	int dims;
-	const void *elements = column->type->unpack(value, &dims);
+	const AnnkMeta *meta = &build->store.meta;
+	int length;
+	const void *elements = column->type->unpack(value, &length);
 	AnnkBuildRow *row;
 
-	if (build->space.dims != 0 && build->space.dims != dims)
+	if (build->space.dims != 0 && annk_meta_length(meta) != length)
 	{
 		if (!alive)
 		{
@@ -155,11 +155,11 @@ read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 			discard_vectors(reading);
 	}
 	if (build->space.dims == 0)
-		adopt_dimensions(reading, dims);
+		adopt_length(reading, length);
 	reading->has_live_vector |= alive;
-	annk_column_check_dims(build->index, build->space.dims, dims);
+	annk_column_check_dims(build->index, annk_meta_length(meta), length);
 
-	if (annk_column_has_no_distance(column, elements, dims))
+	if (annk_column_has_no_distance(column, elements, length))
 	{
 		add_unlisted(reading, ANNK_UNLISTED_NANS, tid);
 		return;
@@ -173,7 +173,7 @@ read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 
 	row = append(&reading->rows);
 	row->tid = *tid;
-	memcpy(row->elements, elements, (Size) dims * column->type->element_bytes);
+	memcpy(row->elements, elements, annk_meta_vector_bytes(meta));
 	build->row_count++;
 }
 

@@ -215,7 +215,7 @@ take_step(AnnkCalibrator *calibrator)
  * given take the place of those in the index.
  */
 static void
-run_calibration(AnnkStore *store, const AnnkTeam *team, const float *queries,
+run_calibration(AnnkStore *store, const AnnkTeam *team, const void *queries,
 				int count)
 {
 	MemoryContext context = AllocSetContextCreate(
@@ -269,7 +269,7 @@ write_query_count(AnnkStore *store, uint32 count)
 }
 
 void
-annk_set_queries(AnnkStore *store, const AnnkTeam *team, const float *queries,
+annk_set_queries(AnnkStore *store, const AnnkTeam *team, const void *queries,
 				 int count)
 {
 	Assert(count <= ANNK_MAX_QUERIES);

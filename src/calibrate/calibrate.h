@@ -28,10 +28,9 @@ extern void annk_calibrate_step(AnnkStore *store);
 /*
  * Replaces the queries that the index keeps, if its format can keep any, and
  * calibrates on them if it is trained.  They are at most ANNK_MAX_QUERIES
- * finite vectors of the index's length; with none, it goes back to its own
- * samples.
+ * records of ANNK_QUERIES; with none, it goes back to its own samples.
  */
 extern void annk_set_queries(AnnkStore *store, const AnnkTeam *team,
-							 const float *queries, int count);
+							 const void *queries, int count);
 
 #endif /* ANNK_CALIBRATE_CALIBRATE_H */

@@ -4,7 +4,8 @@
  *
  * In the pass over all vectors, the backend reads a block of them while the
  * team compares the last block with the samples, as byte points.  That picks
- * out the few pairs that are worth an exact score.
+ * out the few pairs that are worth an exact score.  Metrics that are not
+ * Euclidean go to scorer.c instead.
  */
 #include "postgres.h"
 
@@ -13,6 +14,7 @@
 #include "miscadmin.h"
 
 #include "calibrate/ground_truth.h"
+#include "calibrate/scorer.h"
 #include "calibrate/trace.h"
 #include "common/backend.h"
 #include "common/column.h"
@@ -80,6 +82,7 @@ typedef struct Pass
 	float *zero;
 	AnnkBytePanel byte_panel; /* of the samples */
 	float *lengths;           /* likewise */
+	AnnkScorer *scorer;       /* or else this, and no panel */
 	Finder *finders;
 
 	AnnkRows rows;
@@ -180,6 +183,18 @@ flag_promising(const Pass *pass, const float *restrict worst, float step,
 }
 
 static void
+offer_to_sample(const Pass *pass, Finder *finder, Size i, AnnkNeighbour row)
+{
+	const AnnkSample *sample = pass->samples[i];
+	AnnkNeighbour *neighbours = finder->neighbours + i * DEPTH;
+
+	if (annk_sample_hides(sample, row.node))
+		return;
+	offer(neighbours, sample->wanted, row);
+	finder->worst[i] = neighbours[sample->wanted - 1].score;
+}
+
+static void
 offer_row(const Pass *pass, Finder *finder, uint32 node, const float *point)
 {
 	const uint8 *flag = finder->flags;
@@ -188,15 +203,10 @@ offer_row(const Pass *pass, Finder *finder, uint32 node, const float *point)
 	for (; (flag = memchr(flag, true, end - flag)) != NULL; flag++)
 	{
 		Size i = flag - finder->flags;
-		const AnnkSample *sample = pass->samples[i];
-		AnnkNeighbour *neighbours = finder->neighbours + i * DEPTH;
+		float score =
+			annk_space_score(pass->space, pass->samples[i]->point, point);
 
-		if (annk_sample_hides(sample, node))
-			continue;
-		offer(neighbours, sample->wanted,
-			  (AnnkNeighbour){
-				  annk_space_score(pass->space, sample->point, point), node});
-		finder->worst[i] = neighbours[sample->wanted - 1].score;
+		offer_to_sample(pass, finder, i, (AnnkNeighbour){score, node});
 	}
 }
 
@@ -242,6 +252,36 @@ compare_task(void *arg, size_t item, int thread)
 	}
 }
 
+/* The same task, for a pass that has a scorer. */
+static void
+score_task(void *arg, size_t item, int thread)
+{
+	const Pass *pass = arg;
+	const RowBlock *block = &pass->block;
+	Finder *finder = &pass->finders[thread];
+	Size end = Min((item + 1) * TASK_ROWS, (Size) block->count);
+
+	for (Size row = item * TASK_ROWS; row < end; row++)
+	{
+		const char *vector = block->vectors + row * pass->vector_bytes;
+
+		if (annk_metric_has_bits(pass->space->metric))
+			annk_score_bits(pass->scorer, (const uint8 *) vector,
+							finder->scores);
+		else if (project(pass, vector, finder->floats, finder->points))
+			annk_score_point(pass->scorer, finder->points, finder->worst,
+							 finder->scores);
+		else
+			continue;
+
+		for (int i = 0; i < pass->count; i++)
+			if (finder->scores[i] < finder->worst[i])
+				offer_to_sample(
+					pass, finder, i,
+					(AnnkNeighbour){finder->scores[i], block->nodes[row]});
+	}
+}
+
 /* Adds a page's rows to the next block.  False once that is full, or last. */
 static bool
 read_rows(void *arg)
@@ -275,9 +315,9 @@ compare_all_rows(Pass *pass, const AnnkTeam *team)
 	{
 		RowBlock compared = pass->block;
 
-		annk_backend_check(
-			annk_backend_run(team, (compared.count + TASK_ROWS - 1) / TASK_ROWS,
-							 compare_task, read_rows, pass));
+		annk_backend_check(annk_backend_run(
+			team, (compared.count + TASK_ROWS - 1) / TASK_ROWS,
+			pass->scorer != NULL ? score_task : compare_task, read_rows, pass));
 		pass->block = pass->next_block;
 		pass->next_block = compared;
 		pass->next_block.count = 0;
@@ -354,7 +394,10 @@ annk_ground_truth(AnnkSampler *sampler, const AnnkTeam *team,
 			pass.samples[pass.count++] = &samples[i];
 	if (pass.count == 0)
 		return;
-	pack_samples(&pass);
+	if (annk_metric_is_euclidean(pass.space->metric))
+		pack_samples(&pass);
+	else
+		pass.scorer = annk_scorer_create(pass.space, pass.samples, pass.count);
 
 	pass.block_rows =
 		(int) Min(Min(BLOCK_BYTES / pass.vector_bytes, MOST_BLOCK_ROWS),
@@ -408,9 +451,8 @@ annk_ground_truth_by_search(AnnkSampler *sampler, AnnkWalk *walk,
 		if (annk_state_is_in_graph(annk_node_state(store, node)) &&
 			annk_sampler_point(sampler, node, point))
 			offer(sample->neighbours, sample->wanted,
-				  (AnnkNeighbour){
-					  annk_space_score(sampler->space, sample->point, point),
-					  node});
+				  (AnnkNeighbour){annk_sampler_score(sampler, probe, point),
+								  node});
 	}
 	drop_ties(sample);
 	pfree(point);

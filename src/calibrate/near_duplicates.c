@@ -49,7 +49,7 @@
 struct AnnkNearFinder
 {
 	AnnkStore *store;
-	AnnkSpace space; /* the index's, but with Euclidean scores */
+	AnnkSpace space; /* the index's, but with distances for scores */
 	AnnkProbe probe;
 	AnnkRouter router;
 	AnnkCell cell;
@@ -67,7 +67,8 @@ annk_near_finder_create(AnnkStore *store, const AnnkSpace *space)
 
 	finder->store = store;
 	finder->space = *space;
-	finder->space.metric = ANNK_METRIC_L2;
+	if (annk_metrics[space->metric].by_product)
+		finder->space.metric = ANNK_METRIC_L2;
 	annk_probe_allocate(&finder->probe, &finder->space);
 	annk_router_init(&finder->router, store, &finder->probe, ANNK_ROUTER_KRT, 0,
 					 false);

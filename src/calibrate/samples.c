@@ -19,6 +19,9 @@
 /* The mean of so many rows is off by a sixth of a typical distance from it. */
 #define MEAN_ROWS 32
 
+/* A bit string that is mixed from so many rows resembles none.  A guess. */
+#define MIXED_ROWS 16
+
 void
 annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
 				  const AnnkSpace *space)
@@ -78,14 +81,54 @@ annk_sampler_point(AnnkSampler *sampler, uint32 node, float *point)
 							  point) == ANNK_PLACED;
 }
 
+float
+annk_sampler_score(const AnnkSampler *sampler, const AnnkProbe *probe,
+				   const float *point)
+{
+	const uint8 *bits = sampler->elements;
+	float score;
+
+	if (probe->bits == NULL)
+		return annk_probe_point_score(probe, point);
+	annk_bits_scores(sampler->space, probe->bits, &bits, 1, &score);
+	return score;
+}
+
+/* A sample with room for its point, and for its bits if it is to have any. */
+static AnnkSample
+allocate_sample(const AnnkSpace *space)
+{
+	bool has_bits = annk_metric_has_bits(space->metric);
+	float *point = palloc(space->width * sizeof(float) +
+						  (has_bits ? annk_bits_bytes(space->dims) : 0));
+
+	return (AnnkSample){.point = point,
+						.bits =
+							has_bits ? (uint8 *) (point + space->width) : NULL};
+}
+
+/* Gives a sample the point of its bits, or else makes it one that has none. */
+static void
+project_bits(AnnkSampler *sampler, AnnkSample *sample)
+{
+	if (annk_space_project(sampler->space,
+						   annk_column_floats(&sampler->column, sample->bits,
+											  sampler->space->dims,
+											  sampler->floats),
+						   sample->point) != ANNK_PLACED)
+		sample->point = NULL;
+}
+
 AnnkSample
 annk_sample_of_row(AnnkSampler *sampler, uint32 node)
 {
-	AnnkSample sample = {.point =
-							 palloc(sampler->space->width * sizeof(float))};
+	AnnkSample sample = allocate_sample(sampler->space);
 
 	if (node == ANNK_NONE || !annk_sampler_point(sampler, node, sample.point))
 		return (AnnkSample){0};
+	if (sample.bits != NULL)
+		memcpy(sample.bits, sampler->elements,
+			   annk_bits_bytes(sampler->space->dims));
 	sample.hidden = annk_find_near_duplicates(
 		sampler->finder, node, sample.point, &sample.hidden_count);
 	sample.near_duplicate_count = sample.hidden_count - 1;
@@ -220,22 +263,71 @@ draw_hard(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
 	return sample;
 }
 
+/*
+ * The same for bit strings, which cannot be averaged.  Each bit is that of one
+ * of the rows: of two for a blend, and of many for a foreign sample.
+ */
+static AnnkSample
+draw_hard_bits(AnnkSampler *sampler, AnnkSampleKind kind, AnnkRandom *random)
+{
+	int bytes = annk_bits_bytes(sampler->space->dims);
+	int rows = kind == ANNK_SAMPLE_BLEND ? 2 : MIXED_ROWS;
+	const uint8 *row_bits = sampler->elements;
+	uint8 *owners = palloc(bytes * BITS_PER_BYTE);
+	AnnkSample sample = allocate_sample(sampler->space);
+
+	sample.hidden = palloc(0);
+	memset(sample.bits, 0, bytes);
+	for (int i = 0; i < bytes * BITS_PER_BYTE; i++)
+		owners[i] = annk_random_below(random, rows);
+	for (int row = 0; row < rows; row++)
+	{
+		uint32 node = pick_node(sampler->store, random);
+
+		if (node == ANNK_NONE)
+			break;
+		if (kind == ANNK_SAMPLE_BLEND)
+			hide_row(sampler, node, &sample);
+		annk_read_records(sampler->store, ANNK_VECTORS, node, 1,
+						  sampler->elements);
+		for (int i = 0; i < bytes * BITS_PER_BYTE; i++)
+			sample.bits[i / BITS_PER_BYTE] |=
+				row_bits[i / BITS_PER_BYTE] & (owners[i] == row)
+												  << i % BITS_PER_BYTE;
+	}
+	pfree(owners);
+	project_bits(sampler, &sample);
+	return sample;
+}
+
 static AnnkSample
 draw_query(AnnkSampler *sampler, uint32 number)
 {
-	const float *query = sampler->floats;
+	Size bytes = sampler->store->layout[ANNK_QUERIES].record_bytes;
+	AnnkSample sample = allocate_sample(sampler->space);
+	void *query = sample.bits != NULL ? (void *) sample.bits : sampler->floats;
 	AnnkProbe probe;
+	void *memory;
 
 	if (sampler->queries != NULL)
-		query = sampler->queries + (Size) number * sampler->space->dims;
+		memcpy(query, sampler->queries + number * bytes, bytes);
 	else
-		annk_read_records(sampler->store, ANNK_QUERIES, number, 1,
-						  sampler->floats);
+		annk_read_records(sampler->store, ANNK_QUERIES, number, 1, query);
+	if (sample.bits != NULL)
+	{
+		project_bits(sampler, &sample);
+		return sample;
+	}
 
-	annk_probe_allocate(&probe, sampler->space);
-	if (annk_probe_from_vector(&probe, query) != ANNK_PLACED)
-		return (AnnkSample){0};
-	return (AnnkSample){.point = probe.point};
+	memory = palloc(annk_probe_memory(sampler->space));
+	annk_probe_init(&probe, sampler->space, memory);
+	if (annk_probe_from_vector(&probe, query) == ANNK_PLACED)
+		memcpy(sample.point, probe.point,
+			   sampler->space->width * sizeof(float));
+	else
+		sample.point = NULL;
+	pfree(memory);
+	return sample;
 }
 
 AnnkSample
@@ -246,6 +338,8 @@ annk_sample_draw(AnnkSampler *sampler, AnnkSampleKind kind, uint32 number,
 		return draw_query(sampler, number);
 	if (kind == ANNK_SAMPLE_ROW || kind == ANNK_SAMPLE_LONE_ROW)
 		return draw_row(sampler, kind, random);
+	if (annk_metric_has_bits(sampler->space->metric))
+		return draw_hard_bits(sampler, kind, random);
 	return draw_hard(sampler, kind, random);
 }
 

@@ -38,6 +38,7 @@ typedef struct AnnkNeighbour
 typedef struct AnnkSample
 {
 	float *point; /* NULL if none could be drawn */
+	uint8 *bits;  /* NULL unless it is a bit string; in the same chunk */
 	int near_duplicate_count;
 
 	/* Nodes that count as not being in the index, ascending. */
@@ -61,7 +62,7 @@ typedef struct AnnkSampler
 	double *mean;   /* of some rows; NULL until it is needed */
 
 	/* The user's queries, if they are not to be read from the index. */
-	const float *queries;
+	const char *queries;
 } AnnkSampler;
 
 /* For a trained index.  Allocates in the current memory context. */
@@ -81,6 +82,11 @@ extern AnnkSample annk_sample_of_row(AnnkSampler *sampler, uint32 node);
 
 /* Reads a node's point, or returns false if its vector has none. */
 extern bool annk_sampler_point(AnnkSampler *sampler, uint32 node, float *point);
+
+/* The true score of the row that was last so read, as the probe estimates it.
+ */
+extern float annk_sampler_score(const AnnkSampler *sampler,
+								const AnnkProbe *probe, const float *point);
 
 extern bool annk_sample_hides(const AnnkSample *sample, uint32 node);
 

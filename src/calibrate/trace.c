@@ -38,6 +38,7 @@ annk_walk_start_sample(AnnkWalk *walk, AnnkProbe *probe,
 	Assert(probe == walk->probe);
 	annk_vacuum_delay_point();
 	annk_probe_set_point(probe, sample->point);
+	probe->bits = sample->bits;
 	annk_walk_start(walk, sample->hidden, sample->hidden_count);
 }
 

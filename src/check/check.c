@@ -92,8 +92,9 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 
 	check_metapage(&check);
 	annk_check_pages(&check);
-	check_floats(&check, ANNK_QUERIES, check.store.meta.queries,
-				 "Stored query");
+	if (!annk_metric_has_bits(check.column.metric))
+		check_floats(&check, ANNK_QUERIES, check.store.meta.queries,
+					 "Stored query");
 	check_floats(&check, ANNK_LOCAL_ORIGINS, check.store.meta.origins,
 				 "Local origin");
 	annk_check_cells(&check);

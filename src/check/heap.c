@@ -37,10 +37,15 @@ source_of(AnnkArray array, uint32 number)
 }
 
 static int64
-hash_of(const AnnkCheck *check, const void *elements, int dims)
+hash_of(const AnnkCheck *check, const void *elements, int length)
 {
-	return hash_bytes_extended(elements,
-							   dims * check->column.type->element_bytes, 0);
+	const AnnkMeta *meta = &check->store.meta;
+
+	/* A row of the wrong length matches nothing, whatever it holds. */
+	return hash_bytes_extended(
+		elements,
+		length == annk_meta_length(meta) ? annk_meta_vector_bytes(meta) : 0,
+		length);
 }
 
 void
@@ -51,7 +56,8 @@ annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid, uint32 node,
 		annk_sorter_add(
 			check->rows,
 			(AnnkSortItem){annk_tid_key(tid), source_of(ANNK_LINKS, node),
-						   hash_of(check, elements, check->store.meta.dims)});
+						   hash_of(check, elements,
+								   annk_meta_length(&check->store.meta))});
 }
 
 void
@@ -71,12 +77,12 @@ annk_check_note_unlisted(AnnkCheck *check, const ItemPointerData *tid,
 static int64
 expected_of(const AnnkCheck *check, Datum value)
 {
-	int dims;
-	const void *elements = check->column.type->unpack(value, &dims);
+	int length;
+	const void *elements = check->column.type->unpack(value, &length);
 
-	if (annk_column_has_no_distance(&check->column, elements, dims))
+	if (annk_column_has_no_distance(&check->column, elements, length))
 		return ANNK_UNLISTED_NANS;
-	return hash_of(check, elements, dims);
+	return hash_of(check, elements, length);
 }
 
 static void

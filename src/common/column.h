@@ -19,34 +19,36 @@
 /*
  * All that the index knows of an SQL type; api/types.c has one for each.  The
  * *elements* of a value are its numbers as the type stores them, which is also
- * how the index does.
+ * how the index does.  Its *length* is how many there are.  As floats they have
+ * as many dimensions, unless they are bits; see annk_dims_of_length().
  */
 typedef struct AnnkColumnType
 {
-	int element_bytes;
+	int element_bytes; /* 0 for bits */
 
 	/* Its operators work in single precision, and can overflow or underflow. */
 	bool sums_in_floats;
 
 	/*
 	 * Returns the elements of a value, detoasted in the current memory
-	 * context.  Raises an error unless they are 1 to ANNK_MAX_DIMENSIONS finite
-	 * numbers.
+	 * context.  Raises an error unless they are finite, and of a length that
+	 * check_length() accepts.
 	 */
-	const void *(*unpack)(Datum value, int *dims);
+	const void *(*unpack)(Datum value, int *length);
+	void (*check_length)(int length);
 
 	/* Would unpack() accept the value?  NULL if the type allows no others. */
 	bool (*is_vector)(Datum value);
 
 	/* Allocates a value whose elements the caller may overwrite at will. */
-	Datum (*allocate)(int dims, void **elements);
+	Datum (*allocate)(int length, void **elements);
 
 	/*
 	 * These three are safe on any thread.  to_floats() returns the elements
 	 * themselves if they are floats, and otherwise converts them into "room".
 	 */
 	const float *(*to_floats)(const void *elements, int dims, float *room);
-	void (*from_floats)(const float *floats, int dims, void *elements);
+	void (*from_floats)(const float *floats, int length, void *elements);
 	bool (*is_finite)(const void *elements, int dims);
 } AnnkColumnType;
 

@@ -36,11 +36,11 @@ annk_any_vector_is_visible(AnnkStore *store, Relation table, Snapshot snapshot)
 }
 
 void
-annk_check_query_length(AnnkStore *store, int dims)
+annk_check_query_length(AnnkStore *store, int length)
 {
 	AnnkMeta *meta = &store->meta;
 
-	if (likely(meta->dims == dims))
+	if (likely(annk_meta_length(meta) == length))
 		return;
 
 	if (meta->dims != 0)
@@ -49,7 +49,8 @@ annk_check_query_length(AnnkStore *store, int dims)
 			table_open(store->index->rd_index->indrelid, AccessShareLock);
 
 		if (annk_any_vector_is_visible(store, table, GetActiveSnapshot()))
-			annk_column_check_dims(store->index, meta->dims, dims);
+			annk_column_check_dims(store->index, annk_meta_length(meta),
+								   length);
 		table_close(table, NoLock);
 	}
 	annk_store_hide_vectors(store);

@@ -14,11 +14,11 @@ extern bool annk_any_vector_is_visible(AnnkStore *store, Relation table,
 									   Snapshot snapshot);
 
 /*
- * Readies a newly opened store for a query of "dims" dimensions, under the
+ * Readies a newly opened store for a query of that length, under the
  * active snapshot.  If the index has another length, this does what a
  * sequential scan would: it raises an error if any vector is visible, and
  * otherwise leaves the store describing an index that holds only the NULLs.
  */
-extern void annk_check_query_length(AnnkStore *store, int dims);
+extern void annk_check_query_length(AnnkStore *store, int length);
 
 #endif /* ANNK_COMMON_LENGTH_H */

@@ -160,6 +160,30 @@ add_partial(Ints sums, Partials partial)
 		   (Ints) _mm256_madd_epi16((__m256i) partial, _mm256_set1_epi16(1));
 }
 
+/* Looks up each half of a byte in a table of 16 counts. */
+INLINE Ints
+count_bits(Ints bytes)
+{
+	__m256i counts = _mm256_broadcastsi128_si256(
+		_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+
+	return (Ints) _mm256_add_epi8(
+		_mm256_shuffle_epi8(counts, (__m256i) (bytes & 0x0F0F0F0F)),
+		_mm256_shuffle_epi8(counts, (__m256i) (bytes >> 4 & 0x0F0F0F0F)));
+}
+
+INLINE Longs
+sum_differences(Ints a, Ints b)
+{
+	return (Longs) _mm256_sad_epu8((__m256i) a, (__m256i) b);
+}
+
+INLINE Ints
+subtract_bytes(Ints a, Ints b)
+{
+	return (Ints) _mm256_subs_epu8((__m256i) a, (__m256i) b);
+}
+
 #include "kernels/template.h"
 
 const AnnkKernels annk_avx2_kernels =

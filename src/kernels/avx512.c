@@ -93,6 +93,30 @@ add_partial(Ints sums, Partials partial)
 		   (Ints) _mm512_madd_epi16((__m512i) partial, _mm512_set1_epi16(1));
 }
 
+/* Looks up each half of a byte in a table of 16 counts. */
+INLINE Ints
+count_bits(Ints bytes)
+{
+	__m512i counts = _mm512_broadcast_i32x4(
+		_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+
+	return (Ints) _mm512_add_epi8(
+		_mm512_shuffle_epi8(counts, (__m512i) (bytes & 0x0F0F0F0F)),
+		_mm512_shuffle_epi8(counts, (__m512i) (bytes >> 4 & 0x0F0F0F0F)));
+}
+
+INLINE Longs
+sum_differences(Ints a, Ints b)
+{
+	return (Longs) _mm512_sad_epu8((__m512i) a, (__m512i) b);
+}
+
+INLINE Ints
+subtract_bytes(Ints a, Ints b)
+{
+	return (Ints) _mm512_subs_epu8((__m512i) a, (__m512i) b);
+}
+
 #include "kernels/template.h"
 
 const AnnkKernels annk_avx512_kernels =

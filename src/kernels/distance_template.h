@@ -28,6 +28,7 @@ typedef enum ExactKind
 {
 	EXACT_DOT,
 	EXACT_SQUARED_L2,
+	EXACT_L1,
 	EXACT_COSINE
 } ExactKind;
 
@@ -69,6 +70,8 @@ exact_step(ExactKind kind, const float *a, const float *b, ExactSum *sums)
 			ROUND_NOW(square);
 			sums[0].parts[i] += square;
 		}
+		else if (kind == EXACT_L1)
+			sums[0].parts[i] += (Doubles) ((Longs) (x - y) & INT64_MAX);
 		else
 			sums[0].parts[i] += x * y;
 
@@ -122,6 +125,15 @@ exact_squared_l2(const float *a, const float *b, int dims)
 	double total;
 
 	exact_sums(EXACT_SQUARED_L2, a, b, dims, &total);
+	return total;
+}
+
+KERNEL double
+exact_l1(const float *a, const float *b, int dims)
+{
+	double total;
+
+	exact_sums(EXACT_L1, a, b, dims, &total);
 	return total;
 }
 
@@ -182,6 +194,8 @@ typedef enum SumKind
 {
 	SUM_PRODUCTS,
 	SUM_SQUARED_DIFFERENCES,
+	SUM_ABSOLUTE_DIFFERENCES,
+	SUM_MAGNITUDES,
 	SUM_BYTE_PRODUCTS,
 	SUM_SQUARED_BYTE_PRODUCTS
 } SumKind;
@@ -207,7 +221,13 @@ float_sum(SumKind kind, const void *a, const float *b, int width)
 				x = y = x - y;
 			else if (kind == SUM_SQUARED_BYTE_PRODUCTS)
 				x = y = x * y;
-			sums[i] = multiply_add(x, y, sums[i]);
+
+			if (kind == SUM_ABSOLUTE_DIFFERENCES)
+				sums[i] += magnitudes(x - y);
+			else if (kind == SUM_MAGNITUDES)
+				sums[i] += magnitudes(x);
+			else
+				sums[i] = multiply_add(x, y, sums[i]);
 		}
 	}
 	return sum_floats((sums[0] + sums[1]) + (sums[2] + sums[3]));
@@ -233,6 +253,23 @@ float_squared_l2(const float *a, const float *b, int dims)
 
 	for (int i = whole; i < dims; i++)
 		sum += (a[i] - b[i]) * (a[i] - b[i]);
+	return sum;
+}
+
+KERNEL float
+l1_norm(const float *point, int width)
+{
+	return float_sum(SUM_MAGNITUDES, point, point, width);
+}
+
+KERNEL float
+float_l1(const float *a, const float *b, int dims)
+{
+	int whole = dims - dims % (4 * LANES);
+	float sum = float_sum(SUM_ABSOLUTE_DIFFERENCES, a, b, whole);
+
+	for (int i = whole; i < dims; i++)
+		sum += __builtin_fabsf(a[i] - b[i]);
 	return sum;
 }
 

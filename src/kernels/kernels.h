@@ -51,6 +51,14 @@ typedef struct AnnkRounding
 	float dot; /* with the point */
 } AnnkRounding;
 
+/* How a bit string compares with a query. */
+typedef struct AnnkBitCounts
+{
+	uint16_t differing;
+	uint16_t common;   /* set in both */
+	uint32_t checksum; /* of the string alone; it depends on the CPU */
+} AnnkBitCounts;
+
 typedef struct AnnkKernels
 {
 	const char *name;
@@ -62,16 +70,20 @@ typedef struct AnnkKernels
 	 */
 	double (*exact_dot)(const float *a, const float *b, int dims);
 	double (*exact_squared_l2)(const float *a, const float *b, int dims);
+	double (*exact_l1)(const float *a, const float *b, int dims);
 	void (*exact_cosine_terms)(const float *a, const float *b, int dims,
 							   double terms[3]);
 
-	/* The last two in single precision, and in any order. */
+	/* The last three in single precision, and in any order. */
 	float (*float_squared_l2)(const float *a, const float *b, int dims);
+	float (*float_l1)(const float *a, const float *b, int dims);
 	void (*float_cosine_terms)(const float *a, const float *b, int dims,
 							   float terms[3]);
 
 	float (*dot)(const float *a, const float *b, int width);
 	float (*squared_l2)(const float *a, const float *b, int width);
+	float (*l1_norm)(const float *point, int width);
+	float (*greatest_magnitude)(const float *point, int width);
 
 	/*
 	 * mean += share * the sum of (points[i] * factors[i] - mean), over 1 or
@@ -137,6 +149,36 @@ typedef struct AnnkKernels
 	void (*code_squares)(const uint8_t *const *codes, int count, int width,
 						 int bits, int32_t *out);
 
+	/*
+	 * round_to_grid() writes a byte for each component: its level, of "bits"
+	 * bits, on the grid of quantize/grid.c.  It returns the sum of how far
+	 * they lie beyond the levels, in steps.  decode_grid() is the reverse.
+	 */
+	float (*round_to_grid)(const float *offset, int width, int bits, float step,
+						   uint8_t *levels);
+	void (*decode_grid)(const uint8_t *levels, int width, int bits, float step,
+						float *offset);
+
+	/*
+	 * The sum of the absolute differences between such bytes and a code's
+	 * levels of 4 or 8 bits.  With "less_one", each that is not 0 counts 1
+	 * less.
+	 */
+	int32_t (*grid_distance)(const uint8_t *query, const uint8_t *code,
+							 int width, int bits, bool less_one);
+
+	/*
+	 * For strings of a multiple of 8 bytes, and under 65,536 bits.  The common
+	 * bits are 0 unless they are asked for.
+	 */
+	void (*compare_bits)(const uint8_t *query, const uint8_t *const *strings,
+						 int count, int bytes, bool with_common,
+						 AnnkBitCounts *out);
+
+	/* Adds "weight" to sums[i] where bit i is set; a byte's highest is first.
+	 */
+	void (*add_bits)(const uint8_t *bits, int count, float weight, float *sums);
+
 	/* IEEE half precision; narrowing rounds to nearest. */
 	void (*widen_halves)(const uint16_t *halves, int dims, float *out);
 	void (*narrow_floats)(const float *floats, int dims, uint16_t *out);
@@ -151,6 +193,9 @@ typedef struct AnnkKernels
 
 	/* A random orthogonal transform, in place.  It is part of the format. */
 	void (*rotate)(float *point, int width, uint64_t seed);
+
+	/* Its inverse, which also gives the same bits on every instruction set. */
+	void (*unrotate)(float *point, int width, uint64_t seed);
 
 	/*
 	 * encode_levels() rounds each component to the nearest centred level over

@@ -116,6 +116,25 @@ add_partial(Ints sums, Partials partial)
 	return vpadalq_s16(sums, (int16x8_t) partial);
 }
 
+INLINE Ints
+count_bits(Ints bytes)
+{
+	return (Ints) vcntq_u8((uint8x16_t) bytes);
+}
+
+INLINE Longs
+sum_differences(Ints a, Ints b)
+{
+	return (Longs) vpaddlq_u32(
+		vpaddlq_u16(vpaddlq_u8(vabdq_u8((uint8x16_t) a, (uint8x16_t) b))));
+}
+
+INLINE Ints
+subtract_bytes(Ints a, Ints b)
+{
+	return (Ints) vqsubq_u8((uint8x16_t) a, (uint8x16_t) b);
+}
+
 #include "kernels/template.h"
 
 const AnnkKernels annk_neon_kernels =

@@ -18,6 +18,7 @@
 #include "kernels/simd.h"
 
 typedef int16_t SignedWords __attribute__((vector_size(REGISTER_BYTES)));
+typedef uint8_t Bytes __attribute__((vector_size(REGISTER_BYTES)));
 
 #define HALF_SIGN 0x8000
 #define HALF_INFINITY 0x7C00
@@ -166,6 +167,33 @@ add_partial(Ints sums, Partials partial)
 	Ints pairs = (Ints) partial;
 
 	return sums + (pairs >> 16) + (((pairs & 0xFFFF) ^ 0x8000) - 0x8000);
+}
+
+/* Adds up the bits in pairs, then in fours, then in eights. */
+INLINE Ints
+count_bits(Ints bytes)
+{
+	Words counts = (Words) bytes;
+
+	counts -= counts >> 1 & 0x5555;
+	counts = (counts & 0x3333) + (counts >> 2 & 0x3333);
+	return (Ints) ((counts + (counts >> 4)) & 0x0F0F);
+}
+
+INLINE Ints
+subtract_bytes(Ints a, Ints b)
+{
+	return (Ints) ((Bytes) a - (Bytes) b) & (Ints) ((Bytes) a > (Bytes) b);
+}
+
+INLINE Longs
+sum_differences(Ints a, Ints b)
+{
+	Words bytes = (Words) (subtract_bytes(a, b) | subtract_bytes(b, a));
+	Ints pairs = (Ints) ((bytes & 0xFF) + (bytes >> 8));
+	Longs fours = (Longs) ((pairs & 0xFFFF) + (pairs >> 16));
+
+	return (fours & 0xFFFF) + (fours >> 32);
 }
 
 #include "kernels/template.h"

@@ -108,6 +108,16 @@ transform_span(float *span, int length, float gain, AnnkRandom *random)
 			mix_halves(span + first, half);
 }
 
+/* What keeps lengths through a span's transform, and the mixing of halves. */
+INLINE float
+span_gain(int length, bool one_span)
+{
+	int doublings = __builtin_ctz(length) + !one_span;
+
+	return (doublings % 2 == 0 ? 1 : (float) M_SQRT1_2) /
+		   (float) (1 << doublings / 2);
+}
+
 KERNEL void
 rotate(float *point, int width, uint64_t seed)
 {
@@ -123,14 +133,63 @@ rotate(float *point, int width, uint64_t seed)
 		{
 			int length = left & -left;
 			int first = round % 2 == 0 ? left - length : width - left;
-			int doublings = __builtin_ctz(length) + !one_span;
-			float gain = (doublings % 2 == 0 ? 1 : (float) M_SQRT1_2) /
-						 (float) (1 << doublings / 2);
 
-			transform_span(point + first, length, gain, &random);
+			transform_span(point + first, length, span_gain(length, one_span),
+						   &random);
 		}
 		if (!one_span)
 			mix_halves(point, width / 2);
+	}
+}
+
+/* The transpose of transform_span(), which draws the same signs. */
+INLINE void
+untransform_span(float *span, int length, float gain, AnnkRandom *random)
+{
+	for (int first = 0; first < length; first += GROUP_FLOATS)
+		transform_group(span + first, gain, 0);
+	for (int half = GROUP_FLOATS; half < length; half *= 2)
+		for (int first = 0; first < length; first += 2 * half)
+			mix_halves(span + first, half);
+
+	for (float *group = span; group < span + length; group += GROUP_FLOATS)
+	{
+		uint64_t signs = annk_random_next(random);
+
+		UNROLLED
+		for (int i = 0; i < GROUP_FLOATS; i += LANES)
+			store(group + i, load(group + i) * signed_gain(1, signs >> i));
+	}
+}
+
+KERNEL void
+unrotate(float *point, int width, uint64_t seed)
+{
+	AnnkRandom randoms[ROTATION_ROUNDS] = {{seed}};
+	bool one_span = (width & (width - 1)) == 0;
+
+	ANNK_ASSERT(width % GROUP_FLOATS == 0);
+
+	/* A round draws one number for each group. */
+	for (int round = 1; round < ROTATION_ROUNDS; round++)
+	{
+		randoms[round] = randoms[round - 1];
+		for (int first = 0; first < width; first += GROUP_FLOATS)
+			annk_random_next(&randoms[round]);
+	}
+
+	for (int round = ROTATION_ROUNDS - 1; round >= 0; round--)
+	{
+		if (!one_span)
+			mix_halves(point, width / 2);
+		for (int left = width; left > 0; left &= left - 1)
+		{
+			int length = left & -left;
+			int first = round % 2 == 0 ? left - length : width - left;
+
+			untransform_span(point + first, length, span_gain(length, one_span),
+							 &randoms[round]);
+		}
 	}
 }
 

@@ -15,7 +15,7 @@
  * - load_bytes(), store_bytes(): from and to LANES signed bytes
  * - gather(words, indexes): words[indexes[i]] in each lane
  *
- * code_dots_template.h asks for a few more.
+ * code_dots_template.h, bits_template.h and grid_template.h ask for a few more.
  */
 #ifndef ANNK_KERNELS_TEMPLATE_H
 #define ANNK_KERNELS_TEMPLATE_H
@@ -29,6 +29,12 @@ max_lane(Floats value)
 	return value[0];
 }
 
+INLINE Floats
+magnitudes(Floats value)
+{
+	return (Floats) ((Ints) value & INT32_MAX);
+}
+
 #include "kernels/byte_point_template.h"
 #include "kernels/code_dots_template.h"
 #include "kernels/distance_template.h"
@@ -37,6 +43,10 @@ max_lane(Floats value)
 #include "kernels/rotation_template.h"
 #include "kernels/rounding_template.h"
 #include "kernels/tid_bits_template.h"
+
+/* These use parts of the above. */
+#include "kernels/bits_template.h"
+#include "kernels/grid_template.h"
 
 #define KERNEL_TABLE(level_name, level_code_dots, level_byte_distances)        \
 	{                                                                          \
@@ -54,7 +64,12 @@ max_lane(Floats value)
 		.byte_squares = byte_squares, .select_tids = select_tids,              \
 		.move_mean = move_mean, .code_squares = code_squares,                  \
 		.float_squared_l2 = float_squared_l2,                                  \
-		.float_cosine_terms = float_cosine_terms,                              \
+		.float_cosine_terms = float_cosine_terms, .exact_l1 = exact_l1,        \
+		.float_l1 = float_l1, .l1_norm = l1_norm,                              \
+		.greatest_magnitude = greatest_magnitude, .unrotate = unrotate,        \
+		.round_to_grid = round_to_grid, .decode_grid = decode_grid,            \
+		.grid_distance = grid_distance, .compare_bits = compare_bits,          \
+		.add_bits = add_bits,                                                  \
 	}
 
 #endif /* ANNK_KERNELS_TEMPLATE_H */

@@ -80,7 +80,7 @@ static double
 distance_microseconds(const AnnkCosting *costing)
 {
 	const RelOptInfo *rel = costing->index->rel;
-	double bytes = costing->meta.dims * costing->meta.element_bytes;
+	double bytes = annk_meta_vector_bytes(&costing->meta);
 	double row_bytes = (double) rel->pages * BLCKSZ / Max(rel->tuples, 1);
 	double time = DISTANCE_CALL + bytes * DISTANCE_PER_BYTE;
 

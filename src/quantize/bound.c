@@ -22,10 +22,13 @@
  */
 #include "quantize/bound.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "base/assert.h"
 #include "kernels/kernels.h"
+#include "quantize/bits.h"
+#include "quantize/grid.h"
 
 /* Codes that are tested at a time.  It only sizes arrays on the stack. */
 #define BATCH 32
@@ -149,7 +152,31 @@ true_limit(const AnnkBound *bound, double radius)
 				   ? radius + 2 * bound->sum_error
 				   : INFINITY;
 	radius = fmax(radius, 0);
+	if (bound->metric->search != ANNK_BY_ROTATED_CODES)
+		return (radius + underflow) / (1 - bound->sum_error);
 	return sqrt((radius * radius + underflow) / (1 - bound->sum_error));
+}
+
+/* The greatest annk_space_score() that a row within the limit can have. */
+static float
+point_score_limit(const AnnkBound *bound)
+{
+	const AnnkSpace *space = bound->probe->space;
+	float score = annk_probe_score(bound->probe, bound->limit);
+
+	switch (bound->metric->search)
+	{
+		case ANNK_BY_ROTATED_CODES:
+			break;
+		case ANNK_BY_GRID_CODES:
+			/* No Euclidean distance is more than the L1 distance. */
+			return (float) fmin(pow(bound->limit * space->scale, 2), FLT_MAX);
+		case ANNK_BY_BITS:
+			if (bound->metric->per_union && bound->limit >= 1)
+				return FLT_MAX;
+			return score * (float) annk_bits_per_dimension(space->dims);
+	}
+	return score;
 }
 
 void
@@ -158,10 +185,11 @@ annk_bound_set_radius(AnnkBound *bound, double radius)
 	bound->limit = true_limit(bound, radius);
 	bound->by_codes = bound->probe != NULL && bound->limit < INFINITY;
 	if (bound->by_codes)
-		bound->score_limit = annk_probe_score(bound->probe, bound->limit);
+		bound->score_limit = point_score_limit(bound);
 
 	/* Past a right angle the test of vectors has nothing to go by. */
 	bound->by_vectors =
+		bound->metric->search != ANNK_BY_BITS &&
 		bound->limit < (bound->metric->normalises ? 1 : INFINITY);
 }
 
@@ -367,9 +395,9 @@ test_runs(const AnnkBound *bound, CodeBatch *batch, int count, uint32_t *open)
 	return open_count;
 }
 
-int
-annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
-					  uint32_t first, int count, uint32_t *open)
+static int
+test_rotated_codes(const AnnkBound *bound, const AnnkCode *codes,
+				   uint32_t first, int count, uint32_t *open)
 {
 	const AnnkSpace *space = bound->probe->space;
 	size_t code_bytes = annk_code_bytes(space->width, space->code_bits);
@@ -377,7 +405,6 @@ annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
 	const char *next = (const char *) codes;
 	int open_count = 0;
 
-	ANNK_ASSERT(bound->by_codes);
 	for (int done = 0; done < count; done += BATCH)
 	{
 		int size = count - done < BATCH ? count - done : BATCH;
@@ -409,6 +436,38 @@ annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
 	return open_count;
 }
 
+static int
+test_grid_codes(const AnnkBound *bound, const char *codes, uint32_t first,
+				int count, uint32_t *open)
+{
+	const AnnkSpace *space = bound->probe->space;
+	size_t code_bytes = annk_code_bytes(space->width, space->code_bits);
+	int open_count = 0;
+
+	for (int i = 0; i < count; i++, codes += code_bytes)
+	{
+		open[open_count] = first + i;
+		open_count +=
+			!(annk_grid_least_distance(bound->probe, (const AnnkCode *) codes) >
+			  bound->limit);
+	}
+	return open_count;
+}
+
+int
+annk_bound_test_codes(const AnnkBound *bound, const void *codes, uint32_t first,
+					  int count, uint32_t *open)
+{
+	ANNK_ASSERT(bound->by_codes && (bound->probe->bits != NULL) ==
+									   (bound->metric->search == ANNK_BY_BITS));
+	if (bound->probe->bits != NULL)
+		return annk_bits_within(bound->probe, bound->limit, codes, first, count,
+								open);
+	if (bound->probe->grid != NULL)
+		return test_grid_codes(bound, codes, first, count, open);
+	return test_rotated_codes(bound, codes, first, count, open);
+}
+
 /* ---- Vectors ---- */
 
 /* A squared distance only grows as more elements are added. */
@@ -420,6 +479,14 @@ exceeds_squared_distance(const AnnkBound *bound, const AnnkPartialSums *sums)
 	return isfinite(squares) &&
 		   squares * (1 - bound->sum_error) - bound->dims * UNDERFLOW_PER_TERM >
 			   bound->limit * bound->limit;
+}
+
+/* So does an L1 distance, whose terms cannot underflow. */
+static bool
+exceeds_l1_distance(const AnnkBound *bound, const AnnkPartialSums *sums)
+{
+	return isfinite(sums->terms[0]) &&
+		   sums->terms[0] * (1 - bound->sum_error) > bound->limit;
 }
 
 /*
@@ -469,6 +536,14 @@ annk_bound_rules_out(const AnnkBound *bound, AnnkPartialSums *sums,
 		float terms[3];
 
 		sums->dims += size;
+		if (metric->search == ANNK_BY_GRID_CODES)
+		{
+			sums->terms[0] +=
+				annk_kernels->float_l1(elements + done, query, size);
+			if (exceeds_l1_distance(bound, sums))
+				return true;
+			continue;
+		}
 		if (!metric->by_product && !metric->normalises)
 		{
 			sums->terms[0] +=

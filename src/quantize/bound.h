@@ -28,7 +28,7 @@ typedef struct AnnkBound
 	double limit;     /* a true distance above this is outside the radius */
 
 	const AnnkProbe *probe; /* NULL if codes cannot serve */
-	float score_limit;
+	float score_limit;      /* the same limit, on annk_space_score() */
 } AnnkBound;
 
 /* Sums over the first "dims" elements of a row's vector.  Start from zeros. */
@@ -52,8 +52,10 @@ extern void annk_bound_set_radius(AnnkBound *bound, double radius);
  * Stores the numbers of the open ones, and returns how many there are.  Needs
  * bound->by_codes.  Any bytes are safe to test, but the answer means nothing
  * for an outlier.  A code whose origin is beyond the space's count is open.
+ *
+ * If the probe has bits, "codes" are the rows' stored strings instead.
  */
-extern int annk_bound_test_codes(const AnnkBound *bound, const AnnkCode *codes,
+extern int annk_bound_test_codes(const AnnkBound *bound, const void *codes,
 								 uint32_t first, int count, uint32_t *open);
 
 /*

@@ -17,6 +17,7 @@
 #include <math.h>
 
 #include "kernels/kernels.h"
+#include "quantize/grid.h"
 
 /* Codes that are estimated at a time.  It only sizes arrays on the stack. */
 #define BATCH 64
@@ -86,19 +87,37 @@ step_with_origin(float step, uint32_t mask, uint32_t origin)
 	return step;
 }
 
+static inline bool
+has_grid_codes(const AnnkSpace *space)
+{
+	return annk_metrics[space->metric].search == ANNK_BY_GRID_CODES;
+}
+
+/* Sets the levels of an offset, and returns their step. */
+static float
+encode_rotated(const AnnkSpace *space, const float *offset, float squared_norm,
+			   uint8_t *levels)
+{
+	float gain = sqrtf(space->width / (squared_norm + LEAST_SQUARED_NORM)) /
+				 quantizers[space->code_bits].spacing;
+	float dot = annk_kernels->encode_levels(offset, space->width,
+											space->code_bits, gain, levels);
+
+	return orthogonal_step(squared_norm, dot);
+}
+
 static void
 encode_offset(const AnnkSpace *space, uint32_t origin, const float *offset,
 			  AnnkCode *code)
 {
 	float squared_norm = annk_kernels->dot(offset, offset, space->width);
-	float gain = sqrtf(space->width / (squared_norm + LEAST_SQUARED_NORM)) /
-				 quantizers[space->code_bits].spacing;
-	float dot = annk_kernels->encode_levels(
-		offset, space->width, space->code_bits, gain, code->levels);
+	float step =
+		has_grid_codes(space)
+			? annk_grid_encode(space, offset, code->levels)
+			: encode_rotated(space, offset, squared_norm, code->levels);
 
 	code->squared_norm = squared_norm;
-	code->step = step_with_origin(orthogonal_step(squared_norm, dot),
-								  annk_origin_mask(space), origin);
+	code->step = step_with_origin(step, annk_origin_mask(space), origin);
 }
 
 /* This and the like below keep a large buffer out of their callers' frames. */
@@ -149,10 +168,16 @@ annk_code_decode(const AnnkSpace *space, const AnnkCode *code, float *point)
 	uint32_t origin = annk_split_step(&step, annk_origin_mask(space));
 	float squared_error;
 
-	annk_kernels->decode_levels(code->levels, space->width, space->code_bits,
-								sanitize(step, MAX_STEP), point);
-	squared_error = annk_kernels->dot(point, point, space->width) -
-					sanitize(code->squared_norm, MAX_SQUARED_NORM);
+	if (has_grid_codes(space))
+		squared_error = annk_grid_decode(space, code->levels, step, point);
+	else
+	{
+		annk_kernels->decode_levels(code->levels, space->width,
+									space->code_bits, sanitize(step, MAX_STEP),
+									point);
+		squared_error = annk_kernels->dot(point, point, space->width) -
+						sanitize(code->squared_norm, MAX_SQUARED_NORM);
+	}
 	if (origin != 0 && origin <= annk_local_origin_count(space))
 		add_local_origin(space, origin, point);
 	return sanitize(squared_error, MAX_SQUARED_NORM);
@@ -170,6 +195,8 @@ local_views_of(const AnnkSpace *space)
 size_t
 annk_probe_memory(const AnnkSpace *space)
 {
+	if (has_grid_codes(space))
+		return space->width * sizeof(float) + annk_grid_query_memory(space);
 	return space->width * sizeof(float) +
 		   (1 + local_views_of(space)) * (sizeof(AnnkProbeView) + space->width);
 }
@@ -180,6 +207,14 @@ annk_probe_init(AnnkProbe *probe, const AnnkSpace *space, void *memory)
 	size_t views = 1 + local_views_of(space);
 	float *point = memory;
 	int8_t *levels = (int8_t *) (point + space->width);
+
+	if (has_grid_codes(space))
+	{
+		*probe = (AnnkProbe){.space = space,
+							 .point = point,
+							 .grid = annk_grid_query_create(space, levels)};
+		return;
+	}
 
 	*probe =
 		(AnnkProbe){.space = space,
@@ -220,6 +255,13 @@ void
 annk_probe_from_point(AnnkProbe *probe)
 {
 	const AnnkSpace *space = probe->space;
+
+	probe->bits = NULL;
+	if (probe->grid != NULL)
+	{
+		annk_grid_query_start(probe);
+		return;
+	}
 
 	round_offset(space, probe->point, &probe->views[0]);
 	for (uint32_t i = 1; i <= probe->local_views; i++)
@@ -370,6 +412,9 @@ annk_probe_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
 	uint32_t mask = annk_origin_mask(probe->space);
 	bool all_known = true;
 
+	if (probe->grid != NULL)
+		return annk_grid_estimate(probe, codes, count, scores, errors);
+
 	for (int first = 0; first < count; first += BATCH)
 	{
 		int batch = count - first < BATCH ? count - first : BATCH;
@@ -406,6 +451,14 @@ annk_probe_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
 				estimate_runs(probe, origins, levels, batch, norms, steps);
 	}
 	return all_known;
+}
+
+float
+annk_probe_point_score(const AnnkProbe *probe, const float *point)
+{
+	if (probe->grid != NULL)
+		return annk_grid_point_score(probe, point);
+	return annk_space_score(probe->space, probe->point, point);
 }
 
 float

@@ -64,6 +64,8 @@ typedef struct AnnkProbeView
 	float inverse_level_norm;
 } AnnkProbeView;
 
+typedef struct AnnkGridQuery AnnkGridQuery;
+
 /*
  * A *probe* is a query made ready for estimates.  It has nothing to do with
  * annk.probes, which counts lists.
@@ -81,6 +83,15 @@ typedef struct AnnkProbe
 	 */
 	AnnkProbeView *views;
 	uint32_t local_views;
+
+	/* Takes the place of the views if the codes are those of grid.h. */
+	AnnkGridQuery *grid;
+
+	/*
+	 * The query as a stored bit string, if rows are to be judged by theirs and
+	 * not by their codes; see bits.h.  Set it after the probe's point.
+	 */
+	const uint8_t *bits;
 } AnnkProbe;
 
 /* A multiple of 4. */
@@ -165,6 +176,9 @@ extern AnnkProbeView *annk_probe_view(const AnnkProbe *probe, uint32_t origin);
 extern bool annk_probe_estimate(const AnnkProbe *probe,
 								const AnnkCode *const *codes, int count,
 								float *scores, float *errors);
+
+/* The score of a point, which annk_probe_estimate() estimates from its code. */
+extern float annk_probe_point_score(const AnnkProbe *probe, const float *point);
 
 /*
  * The score of a row whose distance, by the SQL operator, is given.  It is

@@ -9,6 +9,9 @@
 
 #include "kernels/kernels.h"
 
+/* The most bytes of levels with which a list's record fits a page of 8 kB. */
+#define MOST_LEVEL_BYTES 8128
+
 int
 annk_space_width(int dims)
 {
@@ -16,10 +19,13 @@ annk_space_width(int dims)
 }
 
 int
-annk_space_default_code_bits(int dims)
+annk_space_default_code_bits(AnnkMetric metric, int dims)
 {
 	int width = annk_space_width(dims);
 
+	/* Without a rotation, one large component would leave the rest no bits. */
+	if (annk_metrics[metric].search == ANNK_BY_GRID_CODES)
+		return width <= MOST_LEVEL_BYTES ? 8 : 4;
 	return width <= 512 ? 4 : width <= 3072 ? 2 : 1;
 }
 

@@ -9,7 +9,8 @@
  *
  * A *score* is a distance between points, smaller being nearer: the squared
  * Euclidean distance under L2 and cosine, and the negative inner product under
- * IP.  Scores order rows as the operator does, but for rounding.
+ * IP.  Other metrics have scores of about that size; see grid.c and bits.h.
+ * Scores order rows as the operator does, but for rounding.
  */
 #ifndef ANNK_QUANTIZE_SPACE_H
 #define ANNK_QUANTIZE_SPACE_H
@@ -36,7 +37,7 @@ typedef struct AnnkSpace
 	AnnkMetric metric;
 	int dims;
 	int width;     /* annk_space_width(dims) */
-	int code_bits; /* 1, 2 or 4 */
+	int code_bits; /* 1, 2, 4 or 8 */
 	uint64_t seed; /* of the rotation */
 	double scale;  /* a power of two */
 	float *origin; /* "dims" scaled components; all zero under IP */
@@ -70,7 +71,7 @@ annk_squares_fit_float(double squared_norm)
 extern int annk_space_width(int dims);
 
 /* Long vectors get fewer bits a dimension, so that their codes stay small. */
-extern int annk_space_default_code_bits(int dims);
+extern int annk_space_default_code_bits(AnnkMetric metric, int dims);
 
 /*
  * Sets the scale, and fills space->origin, from a sample of finite vectors
@@ -100,7 +101,7 @@ extern AnnkPlacement annk_space_project_by(const AnnkSpace *space,
 										   const float *vector, double factor,
 										   float *point);
 
-/* The score between two points. */
+/* The squared distance between two points, or their negative inner product. */
 extern float annk_space_score(const AnnkSpace *space, const float *a,
 							  const float *b);
 

@@ -121,10 +121,10 @@ annk_candidates_prepare(AnnkSearch *search)
 
 	annk_store_space(&search->store, &search->space);
 	annk_probe_allocate(&search->probe, &search->space);
-	if (annk_probe_from_vector(
-			&search->probe,
-			annk_column_floats(&measure->column, measure->query_elements, dims,
-							   palloc(dims * sizeof(float)))) != ANNK_PLACED)
+	if (!annk_probe_set_query(&search->probe, measure->query_elements,
+							  annk_column_floats(&measure->column,
+												 measure->query_elements, dims,
+												 palloc(dims * sizeof(float)))))
 		return false;
 
 	annk_walk_init(&search->walk, &search->store, &search->probe,

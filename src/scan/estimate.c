@@ -34,31 +34,36 @@
 #define PER_RETURNED_ROW 0.5
 #define PER_RETURNED_BYTE 0.0003
 
-/* Fills "vector" with the query's elements; false if there are none to use. */
-static bool
+/*
+ * Returns the query's elements, and fills "vector" with them.  NULL if there
+ * are none to use.
+ */
+static const void *
 read_query(AnnkStore *store, NullableDatum query, float *vector)
 {
 	int dims = store->meta.dims;
+	int length = annk_meta_length(&store->meta);
 	AnnkColumn column;
 	const void *elements;
 
 	annk_column_of(store->index, &column);
 	if (query.isnull)
 	{
-		void *record = palloc0(dims * sizeof(float));
+		void *record = palloc0(annk_meta_vector_bytes(&store->meta));
 
 		annk_read_records(store, ANNK_VECTORS, store->meta.nodes / 2, 1,
 						  record);
 		elements = record;
 	}
 	else
-		elements = column.type->unpack(query.value, &dims);
-	if (dims != store->meta.dims || !column.type->is_finite(elements, dims))
-		return false;
+		elements = column.type->unpack(query.value, &length);
+	if (length != annk_meta_length(&store->meta) ||
+		!column.type->is_finite(elements, dims))
+		return NULL;
 
 	memmove(vector, annk_column_floats(&column, elements, dims, vector),
 			dims * sizeof(float));
-	return true;
+	return elements;
 }
 
 /* How many of the nodes have an estimated score of at most "limit". */
@@ -117,13 +122,13 @@ sample_open_share(AnnkStore *store, const AnnkBound *bound)
 		return 1;
 	for (int i = 0; i < OPEN_SAMPLE_RUNS; i++)
 	{
+		AnnkArray array = annk_estimated_array(bound->probe);
 		uint32 first = (i + 0.5) * nodes / OPEN_SAMPLE_RUNS;
-		int count = Min(annk_records_on_page(store, ANNK_CODES, first, nodes),
+		int count = Min(annk_records_on_page(store, array, first, nodes),
 						OPEN_SAMPLE_RUN_ROWS);
 		uint32 numbers[OPEN_SAMPLE_RUN_ROWS];
 		Buffer buffer;
-		const AnnkCode *codes =
-			annk_lock_record(store, ANNK_CODES, first, &buffer);
+		const void *codes = annk_lock_record(store, array, first, &buffer);
 
 		open += annk_bound_test_codes(bound, codes, first, count, numbers);
 		tested += count;
@@ -143,6 +148,7 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 	uint32 nodes = store->meta.nodes;
 	int sampled = Min(SAMPLE_ROWS, nodes);
 	float *vector = palloc(store->meta.dims * sizeof(float));
+	const void *elements = read_query(store, query, vector);
 	uint32 sample[SAMPLE_ROWS];
 	int uncounted = 0;
 	AnnkNodeSet counted;
@@ -154,8 +160,7 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 
 	annk_store_space(store, &space);
 	annk_probe_allocate(&probe, &space);
-	if (!read_query(store, query, vector) ||
-		annk_probe_from_vector(&probe, vector) != ANNK_PLACED)
+	if (elements == NULL || !annk_probe_set_query(&probe, elements, vector))
 		return false;
 	limit = annk_probe_score(&probe, radius);
 
@@ -210,16 +215,17 @@ annk_usual_open_share(const AnnkMeta *meta)
 {
 	if (!annk_meta_is_trained(meta))
 		return 1;
-	return meta->code_bits == 4 ? 0.01 : meta->code_bits == 2 ? 0.5 : 1;
+	if (annk_metric_has_bits(meta->metric))
+		return 0;
+	return meta->code_bits >= 4 ? 0.01 : meta->code_bits == 2 ? 0.5 : 1;
 }
 
 double
 annk_exact_scan_microseconds(const AnnkMeta *meta, double skipped_share,
 							 double open_share, double rows)
 {
-	double code_bytes =
-		annk_code_bytes(annk_space_width(meta->dims), meta->code_bits);
-	double vector_bytes = meta->dims * meta->element_bytes;
+	double code_bytes = annk_meta_estimated_bytes(meta);
+	double vector_bytes = annk_meta_vector_bytes(meta);
 	double bounds = annk_meta_has_cell_bounds(meta) ? meta->cells : 0;
 
 	return SCAN_START + bounds * (PER_CELL + meta->dims * PER_CELL_DIMENSION) +

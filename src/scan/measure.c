@@ -15,7 +15,7 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 	Relation index = store->index;
 	const AnnkColumnType *type;
 	const void *elements;
-	int dims;
+	int length;
 
 	annk_column_of(index, &measure->column);
 	type = measure->column.type;
@@ -24,16 +24,18 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 		annk_report_damage(index, ANNK_META_BLOCK,
 						   "The metapage is that of another operator class.");
 
-	elements = type->unpack(query, &dims);
-	annk_check_query_length(store, dims);
+	elements = type->unpack(query, &length);
+	annk_check_query_length(store, length);
 
 	measure->store = store;
 	measure->distance = annk_vector_proc(index, ANNK_DISTANCE_PROC);
-	measure->query = type->allocate(dims, &measure->query_elements);
-	measure->row = type->allocate(dims, &measure->row_elements);
+	measure->query = type->allocate(length, &measure->query_elements);
+	measure->row = type->allocate(length, &measure->row_elements);
 	measure->count = 0;
+
+	/* This copies nothing if the index has no vector to measure. */
 	memcpy(measure->query_elements, elements,
-		   (Size) dims * type->element_bytes);
+		   annk_meta_vector_bytes(&store->meta));
 }
 
 double

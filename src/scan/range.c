@@ -86,8 +86,11 @@ annk_range_init(AnnkRange *range, AnnkStore *store, const AnnkMeasure *measure,
 	const AnnkProbe *probe = NULL;
 	const float *query;
 
-	*range = (AnnkRange){
-		.store = store, .measure = measure, .known = known, .matches = matches};
+	*range = (AnnkRange){.store = store,
+						 .measure = measure,
+						 .known = known,
+						 .matches = matches,
+						 .codes = ANNK_CODES};
 	if (measure == NULL)
 		return;
 
@@ -99,8 +102,9 @@ annk_range_init(AnnkRange *range, AnnkStore *store, const AnnkMeasure *measure,
 	{
 		annk_store_space(store, &range->space);
 		annk_probe_allocate(&range->probe, &range->space);
-		if (annk_probe_from_vector(&range->probe, query) == ANNK_PLACED)
+		if (annk_probe_set_query(&range->probe, measure->query_elements, query))
 			probe = &range->probe;
+		range->codes = annk_estimated_array(&range->probe);
 	}
 	annk_bound_init(&range->bound, meta->metric, meta->dims, query, probe);
 }
@@ -145,7 +149,7 @@ annk_range_next_node(const AnnkRange *range, uint32 node, uint32 end)
 uint32
 annk_range_run_length(const AnnkRange *range)
 {
-	uint32 per_page = range->store->layout[ANNK_CODES].per_page;
+	uint32 per_page = range->store->layout[range->codes].per_page;
 
 	/* Whole pages of codes, so that each is visited once. */
 	return per_page < ANNK_RANGE_BATCH ? ANNK_RANGE_BATCH / per_page * per_page
@@ -157,11 +161,12 @@ annk_range_run_length(const AnnkRange *range)
  * them, or NULL.  The address is good only for prefetching.
  */
 static const char *
-last_address_of_codes(AnnkStore *store, uint32 node)
+last_address_of_codes(const AnnkRange *range, uint32 node)
 {
-	AnnkSpan span = annk_layout_record(store->layout[ANNK_CODES], node);
+	AnnkStore *store = range->store;
+	AnnkSpan span = annk_layout_record(store->layout[range->codes], node);
 	const AnnkPageLocation *page =
-		annk_known_page_location(store->index, ANNK_CODES, span.position);
+		annk_known_page_location(store->index, range->codes, span.position);
 
 	if (page == NULL || page->buffer <= 0)
 		return NULL;
@@ -177,10 +182,10 @@ static void
 test_code_page(AnnkRange *range, uint32 first, uint32 count)
 {
 	AnnkStore *store = range->store;
-	Size code_bytes = store->layout[ANNK_CODES].record_bytes;
-	const char *upcoming = last_address_of_codes(store, first + count);
+	Size code_bytes = store->layout[range->codes].record_bytes;
+	const char *upcoming = last_address_of_codes(range, first + count);
 	Buffer buffer;
-	const char *codes = annk_lock_record(store, ANNK_CODES, first, &buffer);
+	const char *codes = annk_lock_record(store, range->codes, first, &buffer);
 
 	for (uint32 done = 0; done < count; done += CODES_PER_STEP)
 	{
@@ -190,9 +195,9 @@ test_code_page(AnnkRange *range, uint32 first, uint32 count)
 		for (Size at = 0; upcoming != NULL && at < step * code_bytes;
 			 at += ANNK_CACHE_LINE)
 			__builtin_prefetch(upcoming + start + at);
-		range->count += annk_bound_test_codes(
-			&range->bound, (const AnnkCode *) (codes + start), first + done,
-			step, range->nodes + range->count);
+		range->count +=
+			annk_bound_test_codes(&range->bound, codes + start, first + done,
+								  step, range->nodes + range->count);
 	}
 	UnlockReleaseBuffer(buffer);
 	range->codes_tested += count;
@@ -202,11 +207,11 @@ test_code_page(AnnkRange *range, uint32 first, uint32 count)
 static void
 test_gathered_codes(AnnkRange *range, const uint32 *nodes, uint32 count)
 {
-	Size code_bytes = range->store->layout[ANNK_CODES].record_bytes;
+	Size code_bytes = range->store->layout[range->codes].record_bytes;
 	uint32 *open = range->nodes + range->count;
 	Buffer buffer;
 	const char *codes =
-		annk_lock_record(range->store, ANNK_CODES, nodes[0], &buffer);
+		annk_lock_record(range->store, range->codes, nodes[0], &buffer);
 	int open_count;
 
 	for (uint32 i = 0; i < count; i++)
@@ -214,8 +219,8 @@ test_gathered_codes(AnnkRange *range, const uint32 *nodes, uint32 count)
 			   codes + (nodes[i] - nodes[0]) * code_bytes, code_bytes);
 	UnlockReleaseBuffer(buffer);
 
-	open_count = annk_bound_test_codes(
-		&range->bound, (const AnnkCode *) range->gathered, 0, count, open);
+	open_count =
+		annk_bound_test_codes(&range->bound, range->gathered, 0, count, open);
 	for (int i = 0; i < open_count; i++)
 		open[i] = nodes[open[i]];
 	range->count += open_count;
@@ -253,7 +258,7 @@ test_codes(AnnkRange *range, uint32 first, uint32 end)
 	while (first < end)
 	{
 		uint32 count =
-			annk_records_on_page(range->store, ANNK_CODES, first, end);
+			annk_records_on_page(range->store, range->codes, first, end);
 
 		if (range->chosen != NULL)
 			test_chosen_codes(range, first, count);

@@ -23,6 +23,7 @@ typedef struct AnnkRange
 	AnnkSpace space;
 	AnnkProbe probe;
 	AnnkBound bound; /* the caller sets its radius, at any time */
+	AnnkArray codes; /* the array that holds what it tests as codes */
 	float *floats;   /* room for one vector */
 	uint64
 		*chosen; /* if not NULL, a bitmap of the only nodes to test in runs */

@@ -52,15 +52,14 @@ live_rows(const AnnkMeta *meta)
 static double
 code_microseconds(const AnnkMeta *meta)
 {
-	return 0.02 + 0.0001 * annk_code_bytes(annk_space_width(meta->dims),
-										   meta->code_bits);
+	return 0.02 + 0.0001 * annk_meta_estimated_bytes(meta);
 }
 
 /* To read and measure one vector. */
 static double
 vector_microseconds(const AnnkMeta *meta)
 {
-	return 0.15 + 0.0003 * meta->dims * meta->element_bytes;
+	return 0.15 + 0.0003 * annk_meta_vector_bytes(meta);
 }
 
 /* Routing, and measuring somewhat more rows than are wanted. */

@@ -192,8 +192,7 @@ static float
 centre_score(AnnkRouter *router, AnnkArray array, uint32 number)
 {
 	annk_read_records(router->store, array, number, 1, router->summary);
-	return annk_space_score(router->probe->space, router->probe->point,
-							router->summary);
+	return annk_probe_point_score(router->probe, router->summary);
 }
 
 static float

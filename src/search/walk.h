@@ -57,6 +57,21 @@ annk_probe_set_point(AnnkProbe *probe, const float *point)
 	annk_probe_from_point(probe);
 }
 
+/*
+ * Readies it for a user's query, whose elements must outlast it.  "vector" is
+ * those as floats.  Returns false if the query has no point.
+ */
+static inline bool
+annk_probe_set_query(AnnkProbe *probe, const void *elements,
+					 const float *vector)
+{
+	if (annk_probe_from_vector(probe, vector) != ANNK_PLACED)
+		return false;
+	if (annk_metric_has_bits(probe->space->metric))
+		probe->bits = elements;
+	return true;
+}
+
 /* Allocates in the current memory context.  Initialise walk->router too. */
 extern void annk_walk_init(AnnkWalk *walk, AnnkStore *store,
 						   const AnnkProbe *probe, float deviations);

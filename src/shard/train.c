@@ -75,11 +75,18 @@ static AnnkMetric
 parse_metric(const char *value)
 {
 	const char *names[lengthof(annk_metrics)];
+	AnnkMetric metric;
 
 	for (Size i = 0; i < lengthof(names); i++)
 		names[i] = annk_metrics[i].name;
-	return parse_choice(ARG_METRIC, value, names, lengthof(names),
-						"l2, cosine and ip");
+	metric = parse_choice(ARG_METRIC, value, names, lengthof(names),
+						  "l2, cosine and ip");
+	if (!annk_metric_is_euclidean(metric))
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("shard maps do not support the metric \"%s\"",
+							   names[metric]),
+						errhint("Valid values are l2, cosine and ip.")));
+	return metric;
 }
 
 static AnnkMapRouter

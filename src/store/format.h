@@ -36,7 +36,7 @@ typedef enum AnnkArray
 	ANNK_CELLS,        /* by cell: AnnkCell */
 	ANNK_LINKS,        /* by node: AnnkLink */
 	ANNK_CODES,        /* by node: AnnkCode */
-	ANNK_VECTORS,      /* by node, packed: the column's own elements */
+	ANNK_VECTORS,      /* by node, packed unless bits: the column's elements */
 	ANNK_LIST_CENTRES, /* by list, packed: a point */
 	ANNK_CELL_CENTRES, /* by cell, packed: a point */
 	ANNK_SKETCHES,     /* by list, packed: OPTIMIST's sketch, under IP */
@@ -45,7 +45,7 @@ typedef enum AnnkArray
 
 	/* An index of format 1 has no pages of these. */
 	ANNK_CELL_BOUNDS,   /* by cell: AnnkCylinder */
-	ANNK_QUERIES,       /* packed: a stored query, of "dims" floats */
+	ANNK_QUERIES,       /* packed: a stored query, of "dims" floats or bits */
 	ANNK_LOCAL_ORIGINS, /* packed: a point */
 	ANNK_ARRAYS
 } AnnkArray;
@@ -334,7 +334,7 @@ typedef struct AnnkMeta
 	/* Fixed when the index is created. */
 	uint64 seed;
 	uint8 metric;
-	uint8 element_bytes;
+	uint8 element_bytes; /* 0 for bits */
 	uint8 degree;
 	uint8 sketch_rank;
 
@@ -378,6 +378,7 @@ typedef struct AnnkMeta
 	uint32 features; /* a bit for each option that a library must understand */
 	uint32 queries;  /* records in ANNK_QUERIES */
 	uint32 origins;  /* records in ANNK_LOCAL_ORIGINS */
+	uint32 bit_length; /* of the bit strings; 0 for other types */
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&

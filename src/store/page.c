@@ -10,6 +10,7 @@
 #include "route/optimist.h"
 #include "quantize/origins.h"
 #include "store/page.h"
+#include "store/shape.h"
 
 #define LABEL_OFFSET (BLCKSZ - sizeof(AnnkPageLabel))
 
@@ -74,23 +75,42 @@ annk_page_lock(Relation index, BlockNumber block, int kind, uint32 position,
 	return buffer;
 }
 
+static bool
+has_possible_length(const AnnkMeta *meta)
+{
+	if (!annk_metric_has_bits(meta->metric))
+		return meta->dims <= ANNK_MAX_DIMENSIONS && meta->bit_length == 0;
+	return meta->bit_length <= ANNK_MAX_BITS &&
+		   meta->dims == annk_bits_dims(meta->bit_length);
+}
+
+static bool
+has_possible_code_bits(const AnnkMeta *meta)
+{
+	if (!annk_metric_is_euclidean(meta->metric))
+		return meta->code_bits ==
+			   annk_space_default_code_bits(meta->metric, meta->dims);
+	return meta->code_bits == 1 || meta->code_bits == 2 || meta->code_bits == 4;
+}
+
 /* Names the first field that no release could have written, if any. */
 static const char *
 impossible_field(const AnnkMeta *meta)
 {
 	if (meta->metric < ANNK_FIRST_METRIC || meta->metric > ANNK_LAST_METRIC)
 		return "metric";
-	if (meta->element_bytes != 2 && meta->element_bytes != 4)
+	if (annk_metric_has_bits(meta->metric)
+			? meta->element_bytes != 0
+			: meta->element_bytes != 2 && meta->element_bytes != 4)
 		return "element size";
 	if (meta->degree < 1 || meta->degree > ANNK_MAX_DEGREE)
 		return "degree";
 	if (meta->sketch_rank > ANNK_MAX_SKETCH_RANK)
 		return "sketch rank";
-	if (meta->dims > ANNK_MAX_DIMENSIONS ||
+	if (!has_possible_length(meta) ||
 		(meta->dims == 0 && (meta->nodes > 0 || annk_meta_is_trained(meta))))
 		return "number of dimensions";
-	if (meta->dims > 0 && meta->code_bits != 1 && meta->code_bits != 2 &&
-		meta->code_bits != 4)
+	if (meta->dims > 0 && !has_possible_code_bits(meta))
 		return "code size";
 	if (!isfinite(meta->scale) || meta->scale < 0)
 		return "scale";

@@ -114,7 +114,7 @@ free_list_cells(AnnkStore *store)
 }
 
 void
-annk_store_reset(AnnkStore *store, int dims)
+annk_store_reset(AnnkStore *store, int length)
 {
 	uint32 last_cell = free_list_cells(store);
 	AnnkCellHeaders outliers;
@@ -131,10 +131,9 @@ annk_store_reset(AnnkStore *store, int dims)
 	if (last_cell != ANNK_NONE)
 		annk_free_cell(meta, last_cell, annk_edit_cell(&edit, last_cell));
 
-	if (dims != meta->dims)
+	if (length != annk_meta_length(meta))
 		meta->queries = 0;
-	meta->dims = dims;
-	meta->code_bits = dims > 0 ? annk_space_default_code_bits(dims) : 0;
+	annk_meta_set_length(meta, length);
 	meta->scale = 0;
 	meta->nodes = meta->free_nodes = meta->lists = meta->list_rows = 0;
 	meta->first_free_node = ANNK_NONE;

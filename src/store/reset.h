@@ -19,12 +19,12 @@ extern bool annk_any_vector(AnnkStore *store, AnnkRowTest test, void *arg,
 
 /*
  * Forgets all nodes and lists, and the training, and sets the length of vectors
- * to "dims", or leaves it open if that is 0.  Every node must be DEAD or FREE.
- * NULLs and NaNs stay.  The caller holds the reset lock exclusively.
+ * to "length", or leaves it open if that is 0.  Every node must be DEAD or
+ * FREE. NULLs and NaNs stay.  The caller holds the reset lock exclusively.
  *
  * This takes many edits.  If it is cut short, the index is valid and has fewer
  * cells, and the next call goes on from there.
  */
-extern void annk_store_reset(AnnkStore *store, int dims);
+extern void annk_store_reset(AnnkStore *store, int length);
 
 #endif /* ANNK_STORE_RESET_H */

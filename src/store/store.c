@@ -41,7 +41,7 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_LINKS] =
 		whole(sizeof(AnnkLink) + meta->degree * sizeof(uint32));
 	layout[ANNK_CODES] = whole(code_bytes);
-	layout[ANNK_VECTORS] = packed((Size) meta->dims * meta->element_bytes);
+	layout[ANNK_VECTORS] = packed(annk_meta_vector_bytes(meta));
 	layout[ANNK_LIST_CENTRES] = packed(width * sizeof(float));
 	layout[ANNK_CELL_CENTRES] = packed(width * sizeof(float));
 	layout[ANNK_SKETCHES] = packed(annk_sketch_bytes(width, meta->sketch_rank));
@@ -50,6 +50,13 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_CELL_BOUNDS] = whole(annk_cylinder_bytes(width));
 	layout[ANNK_QUERIES] = packed(meta->dims * sizeof(float));
 	layout[ANNK_LOCAL_ORIGINS] = packed(width * sizeof(float));
+
+	/* A search reads bit strings as it does codes. */
+	if (meta->bit_length > 0)
+	{
+		layout[ANNK_VECTORS] = whole(annk_meta_vector_bytes(meta));
+		layout[ANNK_QUERIES] = packed(annk_meta_vector_bytes(meta));
+	}
 }
 
 /*
@@ -93,7 +100,7 @@ annk_store_hide_vectors(AnnkStore *store)
 	AnnkMeta *meta = &store->meta;
 	const AnnkUnlistedChain none = {ANNK_NONE, ANNK_NONE};
 
-	meta->dims = meta->code_bits = 0;
+	annk_meta_set_length(meta, 0);
 	meta->scale = 0;
 	meta->nodes = meta->free_nodes = meta->lists = 0;
 	meta->queries = meta->origins = 0;

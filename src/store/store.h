@@ -11,6 +11,7 @@
 #include "quantize/code.h"
 #include "store/array_page.h"
 #include "store/page.h"
+#include "store/shape.h"
 #include "store/state.h"
 
 extern void annk_store_open(AnnkStore *store, Relation index);

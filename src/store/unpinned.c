@@ -26,6 +26,8 @@
  *	 walk may follow either.
  * - Both only guide a search.  Which rows exist, and their distances, are
  *	 read under locks.
+ *
+ * Bit strings take the place of codes, and are read in the same way.
  */
 #include "postgres.h"
 
@@ -63,6 +65,21 @@ unpinned_contents(AnnkPageLocation location)
 	return PageGetContents(BufferBlocks + id * BLCKSZ);
 }
 
+/* annk_probe_estimate() for records of annk_estimated_array(). */
+static inline bool
+estimate_records(const AnnkProbe *probe, const AnnkCode *const *records,
+				 int count, float *scores, float *errors)
+{
+	const uint8 *strings[BATCH];
+
+	if (probe->bits == NULL)
+		return annk_probe_estimate(probe, records, count, scores, errors);
+	for (int i = 0; i < count; i++)
+		strings[i] = (const uint8 *) records[i];
+	annk_bits_estimate(probe, strings, count, scores, errors);
+	return true;
+}
+
 /*
  * Estimates the codes of consecutive nodes that share a page, under its lock.
  * Returns false if one names an origin that the store does not know of.
@@ -74,14 +91,14 @@ estimate_locked(AnnkStore *store, const AnnkProbe *probe, uint32 first,
 	const AnnkCode *codes[BATCH];
 	bool origins_known;
 	Buffer buffer;
-	const char *records = annk_lock_record(store, ANNK_CODES, first, &buffer);
+	AnnkArray array = annk_estimated_array(probe);
+	const char *records = annk_lock_record(store, array, first, &buffer);
 
 	for (int i = 0; i < count; i++)
 		codes[i] =
 			(const AnnkCode *) (records +
-								(Size) i *
-									store->layout[ANNK_CODES].record_bytes);
-	origins_known = annk_probe_estimate(probe, codes, count, scores, errors);
+								(Size) i * store->layout[array].record_bytes);
+	origins_known = estimate_records(probe, codes, count, scores, errors);
 	UnlockReleaseBuffer(buffer);
 	return origins_known;
 }
@@ -108,7 +125,8 @@ static pg_attribute_always_inline void
 estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 			   int count, bool in_runs, float *scores, float *errors)
 {
-	AnnkLayout layout = store->layout[ANNK_CODES];
+	AnnkArray array = annk_estimated_array(probe);
+	AnnkLayout layout = store->layout[array];
 	const AnnkCode *codes[BATCH];
 	AnnkPageLocation locations[BATCH];
 	bool intact[BATCH];
@@ -124,8 +142,7 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 		uint32 end = span.offset + span.bytes;
 		char *contents;
 
-		locations[runs] =
-			*annk_locate_page(store->index, ANNK_CODES, span.position);
+		locations[runs] = *annk_locate_page(store->index, array, span.position);
 		contents = unpinned_contents(locations[runs]);
 		starts[runs] = i;
 		codes[i++] = (const AnnkCode *) (contents + span.offset);
@@ -140,7 +157,7 @@ estimate_batch(AnnkStore *store, const AnnkProbe *probe, const uint32 *nodes,
 	for (int run = 0; run < runs; run++)
 		intact[run] = annk_page_is_cached(store->index, locations[run]);
 	pg_read_barrier();
-	origins_known = annk_probe_estimate(probe, codes, count, scores, errors);
+	origins_known = estimate_records(probe, codes, count, scores, errors);
 	pg_read_barrier();
 	for (int run = 0; run < runs; run++)
 		intact[run] &= annk_page_is_cached(store->index, locations[run]);

@@ -30,7 +30,7 @@ typedef struct NewRow
 	ItemPointer tid;
 	const void *elements; /* NULL for a NULL */
 	const float *vector;
-	int dims;
+	int length;
 } NewRow;
 
 /*
@@ -49,7 +49,8 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 		return true;
 	}
 
-	if (!annk_column_has_no_distance(&writer->column, row->elements, row->dims))
+	if (!annk_column_has_no_distance(&writer->column, row->elements,
+									 row->length))
 		return false;
 	annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NANS, row->tid);
 	return true;
@@ -194,10 +195,11 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 	annk_writer_open(&writer, index);
 	if (!isnull[column])
 	{
-		row.elements = writer.column.type->unpack(values[column], &row.dims);
-		row.vector = annk_column_floats(&writer.column, row.elements, row.dims,
-										palloc(row.dims * sizeof(float)));
-		annk_require_length(&writer, heap, row.dims);
+		row.elements = writer.column.type->unpack(values[column], &row.length);
+		annk_require_length(&writer, heap, row.length);
+		row.vector = annk_column_floats(
+			&writer.column, row.elements, writer.store.meta.dims,
+			palloc(writer.store.meta.dims * sizeof(float)));
 	}
 	if (annk_meta_is_trained(&writer.store.meta) ||
 		!insert_untrained(&writer, &row))

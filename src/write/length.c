@@ -66,16 +66,18 @@ any_vector_may_be_visible(AnnkStore *store, Relation table, bool remove_others)
  * in its way, the error says how to get rid of them.
  */
 static void
-report_wrong_length(AnnkStore *store, Relation table, int dims)
+report_wrong_length(AnnkStore *store, Relation table, int length)
 {
 	SnapshotData dirty;
 
 	InitDirtySnapshot(dirty);
 	if (annk_any_vector_is_visible(store, table, &dirty))
-		annk_column_check_dims(store->index, store->meta.dims, dims);
+		annk_column_check_dims(store->index, annk_meta_length(&store->meta),
+							   length);
 	ereport(ERROR,
 			(errcode(ERRCODE_DATA_EXCEPTION),
-			 errmsg("expected %d dimensions, not %d", store->meta.dims, dims),
+			 errmsg("expected %d dimensions, not %d",
+					annk_meta_length(&store->meta), length),
 			 errdetail("Index \"%s\" still holds deleted rows of that length.",
 					   RelationGetRelationName(store->index)),
 			 errhint("Commit the deletion and VACUUM the table, or REINDEX the "
@@ -84,7 +86,7 @@ report_wrong_length(AnnkStore *store, Relation table, int dims)
 
 /* Sets the length, unless another insert has just done so. */
 static void
-set_first_length(AnnkStore *store, int dims)
+set_first_length(AnnkStore *store, int length)
 {
 	AnnkEdit edit;
 	AnnkMeta *meta;
@@ -92,10 +94,7 @@ set_first_length(AnnkStore *store, int dims)
 	annk_edit_begin(&edit, store);
 	meta = annk_edit_meta(&edit);
 	if (meta->dims == 0)
-	{
-		meta->dims = dims;
-		meta->code_bits = annk_space_default_code_bits(dims);
-	}
+		annk_meta_set_length(meta, length);
 	annk_edit_commit(&edit);
 }
 
@@ -105,7 +104,7 @@ set_first_length(AnnkStore *store, int dims)
  * that is simply wrong must be found out first.
  */
 static void
-exclude_other_writers(AnnkStore *store, Relation table, int dims)
+exclude_other_writers(AnnkStore *store, Relation table, int length)
 {
 	bool found = true;
 
@@ -122,7 +121,7 @@ exclude_other_writers(AnnkStore *store, Relation table, int dims)
 	for (int look = 0; look < 2 && found; look++)
 		found = any_vector_may_be_visible(store, table, false);
 	if (found)
-		report_wrong_length(store, table, dims);
+		report_wrong_length(store, table, length);
 
 	/* Two backends that waited with their shares in hand would deadlock. */
 	annk_unlock_reset_shared(store);
@@ -133,22 +132,22 @@ exclude_other_writers(AnnkStore *store, Relation table, int dims)
 }
 
 void
-annk_require_length(AnnkWriter *writer, Relation table, int dims)
+annk_require_length(AnnkWriter *writer, Relation table, int length)
 {
 	AnnkStore *store = &writer->store;
 
-	if (store->meta.dims == 0)
-		set_first_length(store, dims);
-	if (likely(store->meta.dims == dims))
+	if (annk_meta_length(&store->meta) == 0)
+		set_first_length(store, length);
+	if (likely(annk_meta_length(&store->meta) == length))
 		return;
 
-	exclude_other_writers(store, table, dims);
-	if (store->meta.dims != dims)
+	exclude_other_writers(store, table, length);
+	if (annk_meta_length(&store->meta) != length)
 	{
 		if (any_vector_may_be_visible(store, table, true))
-			report_wrong_length(store, table, dims);
+			report_wrong_length(store, table, length);
 		Assert(annk_holds_lock(store, ANNK_LOCK_RESET));
-		annk_store_reset(store, dims);
+		annk_store_reset(store, length);
 	}
 	annk_lock_reset_shared(store->index);
 	annk_unlock(store, ANNK_LOCK_RESET);
@@ -181,7 +180,8 @@ annk_reset_if_empty(AnnkWriter *writer)
 		bool keeps_length = annk_any_vector(store, is_any_row, NULL, false);
 
 		if (store->meta.nodes > 0 || !keeps_length)
-			annk_store_reset(store, keeps_length ? store->meta.dims : 0);
+			annk_store_reset(store,
+							 keeps_length ? annk_meta_length(&store->meta) : 0);
 	}
 	annk_unlock(store, ANNK_LOCK_RESET);
 }

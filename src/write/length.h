@@ -8,11 +8,11 @@
 #include "write/writer.h"
 
 /*
- * Makes "dims" the length of the index's vectors, or raises an error if it has
+ * Makes this the length of the index's vectors, or raises an error if it has
  * a row of another length that some snapshot may see.  The writer has just been
  * opened.  The length then holds for as long as the writer is open.
  */
-extern void annk_require_length(AnnkWriter *writer, Relation table, int dims);
+extern void annk_require_length(AnnkWriter *writer, Relation table, int length);
 
 /*
  * Resets the index if it has no nodes left in use, so that it trains anew on

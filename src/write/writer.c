@@ -48,7 +48,7 @@ annk_writer_prepare(AnnkWriter *writer)
 	if (!annk_meta_is_trained(meta))
 		annk_reserve_records(&writer->store, ANNK_ORIGIN, 1);
 	annk_store_space(&writer->store, &writer->space);
-	writer->elements = palloc((Size) meta->dims * meta->element_bytes);
+	writer->elements = palloc(annk_meta_vector_bytes(meta));
 	writer->floats = palloc(meta->dims * sizeof(float));
 }
 

@@ -1,0 +1,64 @@
+/*
+ * shape.h
+ *	  What follows from the length of an index's values.
+ *
+ * The *length* is the number of elements that the user sees.  The *dimensions*
+ * are those of the floats from which a point is made.  They differ only for
+ * long bit strings.
+ */
+#ifndef ANNK_STORE_SHAPE_H
+#define ANNK_STORE_SHAPE_H
+
+#include "quantize/bits.h"
+#include "store/format.h"
+
+static inline int
+annk_dims_of_length(AnnkMetric metric, int length)
+{
+	return annk_metric_has_bits(metric) ? annk_bits_dims(length) : length;
+}
+
+/* 0 while it is open. */
+static inline int
+annk_meta_length(const AnnkMeta *meta)
+{
+	return annk_metric_has_bits(meta->metric) ? (int) meta->bit_length
+											  : meta->dims;
+}
+
+/* Sets the length, or opens it with 0, and with it the sizes of records. */
+static inline void
+annk_meta_set_length(AnnkMeta *meta, int length)
+{
+	meta->dims = annk_dims_of_length(meta->metric, length);
+	meta->code_bits =
+		length > 0 ? annk_space_default_code_bits(meta->metric, meta->dims) : 0;
+	meta->bit_length = annk_metric_has_bits(meta->metric) ? length : 0;
+}
+
+/* The bytes of a value's elements. */
+static inline Size
+annk_meta_vector_bytes(const AnnkMeta *meta)
+{
+	return annk_metric_has_bits(meta->metric)
+			   ? (Size) annk_bits_bytes(meta->dims)
+			   : (Size) meta->dims * meta->element_bytes;
+}
+
+/* The bytes that a search reads to estimate a row's score. */
+static inline Size
+annk_meta_estimated_bytes(const AnnkMeta *meta)
+{
+	return annk_metric_has_bits(meta->metric)
+			   ? annk_meta_vector_bytes(meta)
+			   : annk_code_bytes(annk_space_width(meta->dims), meta->code_bits);
+}
+
+/* The array of those. */
+static inline AnnkArray
+annk_estimated_array(const AnnkProbe *probe)
+{
+	return probe->bits != NULL ? ANNK_VECTORS : ANNK_CODES;
+}
+
+#endif /* ANNK_STORE_SHAPE_H */
