@@ -15,7 +15,7 @@ typedef struct AnnkQueries
 } AnnkQueries;
 
 /*
- * Raises an error unless the array holds one or more vectors, all finite.  Their
+ * Raises an error unless the array holds one or more vectors, all finite. Their
  * length is for the caller to check.
  */
 extern AnnkQueries annk_queries_of(ArrayType *array);

@@ -167,7 +167,8 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 	if (samples == 0)
 		return;
 
-	query = trial->column.type->allocate(annk_meta_length(&store.meta), &elements);
+	query =
+		trial->column.type->allocate(annk_meta_length(&store.meta), &elements);
 	if (annk_meta_is_trained(&store.meta))
 	{
 		annk_store_space(&store, &space);

@@ -26,7 +26,16 @@ my $DIMENSIONS = 48;
 my $PROBES = 16;
 my $CASES_A_TABLE = 150;
 my $FAULTS_SHOWN = 4;
-my @METRICS = ([ l2 => '<->' ], [ cosine => '<=>' ], [ ip => '<#>' ]);
+my @METRICS = ([ l2 => '<->' ], [ cosine => '<=>' ], [ ip => '<#>' ], [ l1 => '<+>' ]);
+my @BIT_METRICS = ([ hamming => '<~>' ], [ jaccard => '<%>' ]);
+
+# Turns an array into a value of the table's column.
+sub value_sql
+{
+	my ($table, $array) = @_;
+
+	return ($table->{type} =~ /^bit/ ? "binary_quantize(${array}::vector)" : $array) . "::$table->{type}";
+}
 
 # The rows, as the statements that make them in a schema.  Some are dead, some
 # have been vacuumed away, and some came after the index.
@@ -72,7 +81,7 @@ sub items_sql
 sub table_sql
 {
 	my ($table) = @_;
-	my ($type, $operator) = @$table{qw(type operator)};
+	my $operator = $table->{operator};
 
 	return qq{
 		SET client_min_messages = warning;
@@ -83,19 +92,20 @@ sub table_sql
 						 FROM generate_series(1, $DIMENSIONS) j);
 		CREATE TABLE made AS
 			SELECT id, id * 7 % 100 AS grp, id * 13 % 97 AS bare,
+				@{[ value_sql($table, 'a') ]} AS v
+			FROM generate_series(1, $ROWS) id, LATERAL (SELECT
 				CASE WHEN id % 101 = 1 THEN NULL
 					 WHEN id % 103 = 2 THEN vec(0, 0)
 					 WHEN id % 107 = 3 THEN vec(0)
 					 WHEN id % 10 = 5 THEN vec(id - 1)
-					 ELSE vec(id) END::$type AS v
-			FROM generate_series(1, $ROWS) id;
+					 ELSE vec(id) END) chosen (a);
 		@{[ items_sql($table, 'indexed'), items_sql($table, 'plain') ]}
 		RESET search_path;
 		CREATE TABLE probes AS
-			SELECT id, 0::float8 AS r,
+			SELECT id, 0::float8 AS r, @{[ value_sql($table, 'a') ]} AS v
+			FROM generate_series(0, $PROBES - 1) id, LATERAL (SELECT
 				CASE $PROBES - id WHEN 4 THEN vec(0) WHEN 3 THEN vec(7) WHEN 2 THEN vec(0, 0)
-					WHEN 1 THEN NULL ELSE vec(-1 - id) END::$type AS v
-			FROM generate_series(0, $PROBES - 1) id;
+					WHEN 1 THEN NULL ELSE vec(-1 - id) END) chosen (a);
 		CREATE TEMP TABLE places AS
 			SELECT p.id AS probe, i.id, i.v $operator p.v AS d,
 				row_number() OVER (PARTITION BY p.id ORDER BY i.v $operator p.v, i.id) AS place
@@ -122,7 +132,9 @@ sub table_sql
 # Sets psql's variables q0, q1 and so on to the probes.
 sub variables_sql
 {
-	return join '', map { "SELECT coalesce(v, vec(-1)::$_[0]{type}) AS q$_ FROM probes WHERE id = $_ \\gset\n" } 0 .. $PROBES - 1;
+	my $any = value_sql($_[0], 'vec(-1)');
+
+	return join '', map { "SELECT coalesce(v, $any) AS q$_ FROM probes WHERE id = $_ \\gset\n" } 0 .. $PROBES - 1;
 }
 
 sub create_table
@@ -365,7 +377,8 @@ sub check_table
 	return;
 }
 
-# Tests a table for each metric, on the types of column in turn.
+# Tests a table for each metric, on the types of column in turn.  With pgvector,
+# bit strings follow.
 sub run_differential
 {
 	my ($extension, @types) = @_;
@@ -382,13 +395,14 @@ sub run_differential
 		});
 	my $seed = $ENV{ANNK_TEST_SEED} // 1;
 	my %totals = map { $_ => 0 } 'missed', 'exact by index', 'limited by index';
+	my @metrics = (@METRICS, $extension eq 'annk_pgvector' ? @BIT_METRICS : ());
 
 	$node->safe_psql('postgres', 'CREATE ROLE reader');
 	srand($seed * 2 + $#types);
-	for my $number (1 .. @METRICS * ($ENV{ANNK_TEST_LENGTH} // 1))
+	for my $number (1 .. @metrics * ($ENV{ANNK_TEST_LENGTH} // 1))
 	{
-		my ($metric, $operator) = @{ $METRICS[ $number % @METRICS ] };
-		my $type = $types[ $number % @types ];
+		my ($metric, $operator) = @{ $metrics[ $number % @metrics ] };
+		my $type = $number % @metrics >= @METRICS ? 'bit(45)' : $types[ $number % @types ];
 
 		check_table(
 			$node,
@@ -397,7 +411,7 @@ sub run_differential
 				seed => 1 + int rand 1e9,
 				type => $type,
 				operator => $operator,
-				opclass => $type eq 'real[]' ? "${metric}_ops" : "${type}_${metric}_ops",
+				opclass => $type eq 'real[]' ? "${metric}_ops" : $type =~ s/\(.*//r . "_${metric}_ops",
 				partitioned => ($number + $seed + int(($number - 1) / 3)) % 3 == 0,
 				options => pick('', 'WITH (lists = 150)', 'WITH (lists = 150, degree = 8)'),
 				built => pick($ROWS - 50, $ROWS - 50, $ROWS * 0.7, 0)

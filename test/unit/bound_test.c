@@ -49,7 +49,7 @@ static AnnkRandom generator = {11};
 static float vectors[ROWS * MAX_DIMS];
 static float origin[MAX_DIMS];
 static float point[MAX_DIMS + 64];
-static double probe_memory[2 * MAX_DIMS];
+static double probe_memory[6 * MAX_DIMS];
 static float query[MAX_DIMS];
 static float scratch[MAX_DIMS + 64];
 static AnnkCode *code;
@@ -87,8 +87,8 @@ static double
 float_distance(AnnkMetric metric, int lanes, const float *a, const float *b,
 			   int dims)
 {
-	float parts[4][16] = {0};
-	float sums[4] = {0};
+	float parts[5][16] = {0};
+	float sums[5] = {0};
 	double cosine;
 
 	for (int i = 0; i < dims; i++)
@@ -97,12 +97,15 @@ float_distance(AnnkMetric metric, int lanes, const float *a, const float *b,
 		parts[1][i % lanes] += a[i] * a[i];
 		parts[2][i % lanes] += b[i] * b[i];
 		parts[3][i % lanes] += (a[i] - b[i]) * (a[i] - b[i]);
+		parts[4][i % lanes] += fabsf(a[i] - b[i]);
 	}
-	for (int i = 0; i < 4 * lanes; i++)
-		sums[i % 4] += parts[i % 4][i / 4];
+	for (int i = 0; i < 5 * lanes; i++)
+		sums[i % 5] += parts[i % 5][i / 5];
 
 	if (metric == ANNK_METRIC_L2)
 		return sqrt((double) sums[3]);
+	if (metric == ANNK_METRIC_L1)
+		return sums[4];
 	if (metric == ANNK_METRIC_IP)
 		return -sums[0];
 	cosine = sums[0] / sqrt((double) sums[1] * sums[2]);
@@ -118,6 +121,8 @@ distance(const AnnkSpace *space, int lanes, const float *a, const float *b)
 		return float_distance(space->metric, lanes, a, b, space->dims);
 	if (space->metric == ANNK_METRIC_L2)
 		return sqrt(annk_kernels->exact_squared_l2(a, b, space->dims));
+	if (space->metric == ANNK_METRIC_L1)
+		return annk_kernels->exact_l1(a, b, space->dims);
 	annk_kernels->exact_cosine_terms(a, b, space->dims, terms);
 	return space->metric == ANNK_METRIC_IP
 			   ? -terms[0]
@@ -337,29 +342,65 @@ test_worst_queries_for_cylinders(AnnkMetric metric)
 	   annk_kernels->name, annk_metrics[metric].name, tally.wrong, tight, ROWS);
 }
 
+/*
+ * A grid's bound is reached in one dimension, where the row and the query lie
+ * just either side of whole steps.  Some of many random pairs come near that.
+ */
+static void
+test_worst_queries_for_grids(void)
+{
+	AnnkSpace space = {ANNK_METRIC_L1, 1, 128, 8, 5, 1, origin, {0}};
+	Tally tally = {0};
+	int trials = 2000;
+	int tight = 0;
+
+	origin[0] = 0;
+	for (int trial = 0; trial < trials; trial++)
+	{
+		float row = (float) noise();
+		AnnkProbe probe;
+		AnnkBound bound;
+
+		query[0] = row * (float) (1 + 0.5 * noise());
+		test_pair(&space, &row, &tally);
+		bound_for_query(&space, &probe, &bound);
+		annk_bound_set_radius(&bound,
+							  fabsf(query[0] - row) - 0.03 * fabsf(row));
+		tight += code_rules_out(&bound);
+	}
+	ok(tally.wrong == 0 && tight > 0.9 * trials,
+	   "%s, l1: worst queries give %d wrong, and %d of %d tight",
+	   annk_kernels->name, tally.wrong, tight, trials);
+}
+
 int
 main(void)
 {
 	cylinder = malloc(annk_cylinder_bytes(annk_space_width(MAX_DIMS)));
-	code = malloc(annk_code_bytes(annk_space_width(MAX_DIMS), 4));
+	code = malloc(annk_code_bytes(annk_space_width(MAX_DIMS), 8));
 
 	for (int level = ANNK_SIMD_PORTABLE; level <= ANNK_SIMD_AVX512_VNNI;
 		 level++)
 	{
 		if (!annk_kernels_choose(level))
 			continue;
-		for (int metric = ANNK_FIRST_METRIC; metric <= ANNK_LAST_METRIC;
-			 metric++)
+		for (int metric = ANNK_FIRST_METRIC; metric <= ANNK_METRIC_L1; metric++)
 		{
-			for (int bits = 1; bits <= 4; bits *= 2)
+			bool euclidean = annk_metric_is_euclidean(metric);
+
+			for (int bits = 1; bits <= 4 && euclidean; bits *= 2)
 				test_worst_queries(metric, bits);
-			test_worst_queries_for_cylinders(metric);
+			if (euclidean)
+				test_worst_queries_for_cylinders(metric);
+			else
+				test_worst_queries_for_grids();
 			for (int i = 0; i < LENGTH(shapes); i++)
 			{
 				Tally tally = {0};
 
 				fill_vectors(&shapes[i]);
-				for (int bits = 1; bits <= 4; bits *= 2)
+				for (int bits = euclidean ? 1 : 4; bits <= (euclidean ? 4 : 8);
+					 bits *= 2)
 					test_shape(&shapes[i], metric, bits, &tally);
 				ok(tally.tests > 0 && tally.wrong == 0,
 				   "%s, %s, %s: %d of %d wrong", annk_kernels->name,

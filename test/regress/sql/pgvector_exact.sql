@@ -18,12 +18,13 @@ BEGIN
                     FROM generate_series(1, 1000) id', element, type);
     EXECUTE format('CREATE INDEX ON items USING annk (v %s_l2_ops);
                     CREATE INDEX ON items USING annk (v %1$s_cosine_ops);
-                    CREATE INDEX ON items USING annk (v %1$s_ip_ops)', type);
+                    CREATE INDEX ON items USING annk (v %1$s_ip_ops);
+                    CREATE INDEX ON items USING annk (v %1$s_l1_ops)', type);
     INSERT INTO items SELECT id + 1000, v FROM items WHERE id <= 10;
     INSERT INTO items VALUES (2000, array_fill(1, '{40}')::real[]);
     SELECT string_agg(check_exact('items', op, format(
                'SELECT quote_literal(v) || ''::%s'' FROM items WHERE id IN (1, 100)', type)), ' ')
-        INTO verdicts FROM unnest(ARRAY['<->', '<=>', '<#>']) op;
+        INTO verdicts FROM unnest(ARRAY['<->', '<=>', '<#>', '<+>']) op;
     PERFORM annk_check(indexrelid, true) FROM pg_index WHERE indrelid = 'items'::regclass;
     DROP TABLE items;
     RETURN verdicts;
