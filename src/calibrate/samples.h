@@ -83,8 +83,7 @@ extern AnnkSample annk_sample_of_row(AnnkSampler *sampler, uint32 node);
 /* Reads a node's point, or returns false if its vector has none. */
 extern bool annk_sampler_point(AnnkSampler *sampler, uint32 node, float *point);
 
-/* The true score of the row that was last so read, as the probe estimates it.
- */
+/* The probe's true score of the row that was last so read. */
 extern float annk_sampler_score(const AnnkSampler *sampler,
 								const AnnkProbe *probe, const float *point);
 

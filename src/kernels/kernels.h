@@ -175,8 +175,7 @@ typedef struct AnnkKernels
 						 int count, int bytes, bool with_common,
 						 AnnkBitCounts *out);
 
-	/* Adds "weight" to sums[i] where bit i is set; a byte's highest is first.
-	 */
+	/* Adds "weight" to sums[i] if bit i is set; bit 0 is the highest. */
 	void (*add_bits)(const uint8_t *bits, int count, float weight, float *sums);
 
 	/* IEEE half precision; narrowing rounds to nearest. */

@@ -28,7 +28,6 @@
 #include "base/assert.h"
 #include "kernels/kernels.h"
 #include "quantize/bits.h"
-#include "quantize/grid.h"
 
 /* Codes that are tested at a time.  It only sizes arrays on the stack. */
 #define BATCH 32
@@ -448,8 +447,8 @@ test_grid_codes(const AnnkBound *bound, const char *codes, uint32_t first,
 	{
 		open[open_count] = first + i;
 		open_count +=
-			!(annk_grid_least_distance(bound->probe, (const AnnkCode *) codes) >
-			  bound->limit);
+			!(annk_grid_least_distance(
+				  bound->probe->grid, (const AnnkCode *) codes) > bound->limit);
 	}
 	return open_count;
 }

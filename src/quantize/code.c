@@ -17,7 +17,6 @@
 #include <math.h>
 
 #include "kernels/kernels.h"
-#include "quantize/grid.h"
 
 /* Codes that are estimated at a time.  It only sizes arrays on the stack. */
 #define BATCH 64
@@ -259,7 +258,10 @@ annk_probe_from_point(AnnkProbe *probe)
 	probe->bits = NULL;
 	if (probe->grid != NULL)
 	{
-		annk_grid_query_start(probe);
+		probe->squared_norm =
+			annk_kernels->dot(probe->point, probe->point, space->width);
+		probe->score_factor = space->scale * space->scale *
+							  annk_grid_query_start(probe->grid, probe->point);
 		return;
 	}
 
@@ -413,7 +415,7 @@ annk_probe_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
 	bool all_known = true;
 
 	if (probe->grid != NULL)
-		return annk_grid_estimate(probe, codes, count, scores, errors);
+		return annk_grid_estimate(probe->grid, codes, count, scores, errors);
 
 	for (int first = 0; first < count; first += BATCH)
 	{
@@ -457,7 +459,7 @@ float
 annk_probe_point_score(const AnnkProbe *probe, const float *point)
 {
 	if (probe->grid != NULL)
-		return annk_grid_point_score(probe, point);
+		return annk_grid_point_score(probe->grid, point);
 	return annk_space_score(probe->space, probe->point, point);
 }
 

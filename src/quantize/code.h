@@ -6,30 +6,7 @@
 #ifndef ANNK_QUANTIZE_CODE_H
 #define ANNK_QUANTIZE_CODE_H
 
-#include <string.h>
-
-#include "quantize/origins.h"
-
-/*
- * The point is about step * (level - (2^bits - 1) / 2) in each dimension.  The
- * step is chosen so that the rounding error is orthogonal to the point.  That
- * makes estimates unbiased, and their error proportional to the distance from
- * the query rather than to its norm.
- *
- * Of n = width * bits / 8 bytes of levels, byte i holds dimension i in its
- * lowest bits, dimension i + n in the next, and so on.  A shift and a mask thus
- * turn a register of bytes into the levels of consecutive dimensions, whatever
- * the size of the register.
- *
- * What is encoded, and what "squared_norm" is of, is the point less one of the
- * space's origins.  The lowest 8 bits of "step" are that origin's number.
- */
-typedef struct AnnkCode
-{
-	float squared_norm;
-	float step;
-	uint8_t levels[];
-} AnnkCode;
+#include "quantize/grid.h"
 
 /* An angle from 0 to pi. */
 typedef struct AnnkAngle
@@ -64,8 +41,6 @@ typedef struct AnnkProbeView
 	float inverse_level_norm;
 } AnnkProbeView;
 
-typedef struct AnnkGridQuery AnnkGridQuery;
-
 /*
  * A *probe* is a query made ready for estimates.  It has nothing to do with
  * annk.probes, which counts lists.
@@ -93,41 +68,6 @@ typedef struct AnnkProbe
 	 */
 	const uint8_t *bits;
 } AnnkProbe;
-
-/* A multiple of 4. */
-static inline size_t
-annk_code_bytes(int width, int bits)
-{
-	return sizeof(AnnkCode) + (size_t) width * bits / 8;
-}
-
-/* The bits of a code's step that are the number of its origin. */
-static inline uint32_t
-annk_origin_mask(const AnnkSpace *space)
-{
-	return space->local.count != NULL ? ANNK_MAX_LOCAL_ORIGINS : 0;
-}
-
-/* Takes the number of the origin out of a copy of a code's step. */
-static inline uint32_t
-annk_split_step(float *step, uint32_t mask)
-{
-	uint32_t bits;
-	uint32_t step_bits;
-
-	memcpy(&bits, step, sizeof(bits));
-	step_bits = bits & ~mask;
-	memcpy(step, &step_bits, sizeof(*step));
-	return bits & mask;
-}
-
-static inline uint32_t
-annk_code_origin(const AnnkSpace *space, const AnnkCode *code)
-{
-	float step = code->step;
-
-	return annk_split_step(&step, annk_origin_mask(space));
-}
 
 /* The memory for a probe, to be aligned as malloc() would. */
 extern size_t annk_probe_memory(const AnnkSpace *space);

@@ -16,7 +16,6 @@
  */
 #include "quantize/grid.h"
 
-#include <float.h>
 #include <math.h>
 
 #include "kernels/kernels.h"
@@ -61,6 +60,9 @@ typedef struct View
 
 struct AnnkGridQuery
 {
+	const AnnkSpace *space;
+	const float *point;
+	float factor; /* from a squared distance to a score */
 	View views[VIEWS];
 
 	/* The query's unrotated offset from the origin that it last needed. */
@@ -173,6 +175,7 @@ annk_grid_query_create(const AnnkSpace *space, void *memory)
 	AnnkGridQuery *query = memory;
 	uint8_t *levels;
 
+	query->space = space;
 	query->offset = (float *) (query + 1);
 	levels = (uint8_t *) (query->offset + space->width);
 	for (size_t i = 0; i < VIEWS; i++)
@@ -181,18 +184,17 @@ annk_grid_query_create(const AnnkSpace *space, void *memory)
 }
 
 static void
-take_offset(const AnnkProbe *probe, uint32_t origin)
+take_offset(AnnkGridQuery *query, uint32_t origin)
 {
-	const AnnkSpace *space = probe->space;
-	AnnkGridQuery *query = probe->grid;
+	const AnnkSpace *space = query->space;
 	float *offset = query->offset;
 	float origin_norm = 0;
 
 	if (origin == 0)
-		memcpy(offset, probe->point, space->width * sizeof(float));
+		memcpy(offset, query->point, space->width * sizeof(float));
 	else
 		origin_norm =
-			annk_offset_from_origin(space, origin, probe->point, offset);
+			annk_offset_from_origin(space, origin, query->point, offset);
 	annk_grid_unrotate(space, offset);
 	query->origin = origin;
 	query->lengths = sqrtf(annk_kernels->dot(offset, offset, space->width)) +
@@ -204,38 +206,29 @@ take_offset(const AnnkProbe *probe, uint32_t origin)
  * squared distance of the points, against which a search judges it.  The factor
  * is exact for a row at the origin.
  */
-void
-annk_grid_query_start(AnnkProbe *probe)
+float
+annk_grid_query_start(AnnkGridQuery *query, const float *point)
 {
-	const AnnkSpace *space = probe->space;
-	AnnkGridQuery *query = probe->grid;
+	const AnnkSpace *space = query->space;
 	float length;
 
+	query->point = point;
 	for (int i = 0; i < VIEWS; i++)
 		query->views[i].key = NO_KEY;
-	take_offset(probe, 0);
+	take_offset(query, 0);
 
-	probe->squared_norm = query->lengths * query->lengths;
 	length = annk_kernels->l1_norm(query->offset, space->width);
-	probe->score_factor =
-		space->scale * space->scale *
-		(length > MIN_STEP ? probe->squared_norm / (length * length)
-						   : 1.0 / space->dims);
-}
-
-static inline float
-point_factor(const AnnkProbe *probe)
-{
-	return (float) (probe->score_factor /
-					(probe->space->scale * probe->space->scale));
+	query->factor = length > MIN_STEP
+						? query->lengths * query->lengths / (length * length)
+						: 1 / (float) space->dims;
+	return query->factor;
 }
 
 /* Returns false if the key's origin is beyond the space's count. */
 static __attribute__((noinline)) bool
-fill_view(const AnnkProbe *probe, uint32_t key, View *view)
+fill_view(AnnkGridQuery *query, uint32_t key, View *view)
 {
-	const AnnkSpace *space = probe->space;
-	AnnkGridQuery *query = probe->grid;
+	const AnnkSpace *space = query->space;
 	float step;
 	uint32_t origin;
 
@@ -244,7 +237,7 @@ fill_view(const AnnkProbe *probe, uint32_t key, View *view)
 	if (origin > annk_local_origin_count(space))
 		return false;
 	if (origin != query->origin)
-		take_offset(probe, origin);
+		take_offset(query, origin);
 
 	view->key = key;
 	view->step = sanitize_step(step);
@@ -261,7 +254,7 @@ fill_view(const AnnkProbe *probe, uint32_t key, View *view)
 
 /* The query on a code's grid, or NULL if its origin is not known. */
 static inline const View *
-view_for(const AnnkProbe *probe, const AnnkCode *code)
+view_for(AnnkGridQuery *query, const AnnkCode *code)
 {
 	/* A code may be changing, so its step is read just once. */
 	uint32_t key = bits_of(*(const volatile float *) &code->step);
@@ -269,22 +262,22 @@ view_for(const AnnkProbe *probe, const AnnkCode *code)
 
 	/* The slots of neighbouring origins lie well apart. */
 	key = key != NO_KEY ? key : bits_of(MIN_STEP);
-	view = &probe->grid->views[((key >> STEP_SHIFT) + 11 * key) % VIEWS];
-	return view->key == key || fill_view(probe, key, view) ? view : NULL;
+	view = &query->views[((key >> STEP_SHIFT) + 11 * key) % VIEWS];
+	return view->key == key || fill_view(query, key, view) ? view : NULL;
 }
 
 bool
-annk_grid_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
+annk_grid_estimate(AnnkGridQuery *query, const AnnkCode *const *codes,
 				   int count, float *scores, float *errors)
 {
-	const AnnkSpace *space = probe->space;
-	float factor = point_factor(probe);
+	const AnnkSpace *space = query->space;
+	float factor = query->factor;
 	float per_length = USUAL_POINT_ERROR * sqrtf((float) space->dims);
 	bool all_known = true;
 
 	for (int i = 0; i < count; i++)
 	{
-		const View *view = view_for(probe, codes[i]);
+		const View *view = view_for(query, codes[i]);
 		float steps;
 		float distance;
 		float deviation;
@@ -309,17 +302,17 @@ annk_grid_estimate(const AnnkProbe *probe, const AnnkCode *const *codes,
 }
 
 float
-annk_grid_point_score(const AnnkProbe *probe, const float *point)
+annk_grid_point_score(AnnkGridQuery *query, const float *point)
 {
-	const AnnkSpace *space = probe->space;
+	const AnnkSpace *space = query->space;
 	float offset[ANNK_MAX_WIDTH];
 	float distance;
 
 	for (int i = 0; i < space->width; i++)
-		offset[i] = point[i] - probe->point[i];
+		offset[i] = point[i] - query->point[i];
 	annk_grid_unrotate(space, offset);
 	distance = annk_kernels->l1_norm(offset, space->width);
-	return point_factor(probe) * distance * distance;
+	return query->factor * distance * distance;
 }
 
 /*
@@ -327,10 +320,10 @@ annk_grid_point_score(const AnnkProbe *probe, const float *point)
  * query beyond the levels counts as being at their end, and adds the rest.
  */
 double
-annk_grid_least_distance(const AnnkProbe *probe, const AnnkCode *code)
+annk_grid_least_distance(AnnkGridQuery *query, const AnnkCode *code)
 {
-	const AnnkSpace *space = probe->space;
-	const View *view = view_for(probe, code);
+	const AnnkSpace *space = query->space;
+	const View *view = view_for(query, code);
 	double steps;
 
 	if (view == NULL)

@@ -10,7 +10,7 @@
 #ifndef ANNK_QUANTIZE_GRID_H
 #define ANNK_QUANTIZE_GRID_H
 
-#include "quantize/code.h"
+#include "quantize/code_record.h"
 
 /* Turns an offset between points, in place, to the axes of the vectors. */
 extern void annk_grid_unrotate(const AnnkSpace *space, float *offset);
@@ -31,24 +31,29 @@ extern float annk_grid_decode(const AnnkSpace *space, const uint8_t *levels,
 							  float step, float *offset);
 
 /* A query, as rounded to the grids of the codes that it has met. */
+typedef struct AnnkGridQuery AnnkGridQuery;
+
 extern size_t annk_grid_query_memory(const AnnkSpace *space);
 extern AnnkGridQuery *annk_grid_query_create(const AnnkSpace *space,
 											 void *memory);
 
-/* Readies probe->grid for probe->point, and sets probe->score_factor. */
-extern void annk_grid_query_start(AnnkProbe *probe);
+/*
+ * Starts on a point, which is not copied.  Returns the factor by which a score
+ * exceeds the square of the L1 distance between unrotated points.
+ */
+extern float annk_grid_query_start(AnnkGridQuery *query, const float *point);
 
-/* annk_probe_estimate() and annk_probe_point_score(), for such a probe. */
-extern bool annk_grid_estimate(const AnnkProbe *probe,
+/* annk_probe_estimate() and annk_probe_point_score(), for such a query. */
+extern bool annk_grid_estimate(AnnkGridQuery *query,
 							   const AnnkCode *const *codes, int count,
 							   float *scores, float *errors);
-extern float annk_grid_point_score(const AnnkProbe *probe, const float *point);
+extern float annk_grid_point_score(AnnkGridQuery *query, const float *point);
 
 /*
  * The L1 distance, in the vectors' units, that a code's row is certain to
  * reach.  It is 0 if the code's origin is beyond the space's count.
  */
-extern double annk_grid_least_distance(const AnnkProbe *probe,
+extern double annk_grid_least_distance(AnnkGridQuery *query,
 									   const AnnkCode *code);
 
 #endif /* ANNK_QUANTIZE_GRID_H */

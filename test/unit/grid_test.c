@@ -7,7 +7,7 @@
 
 #include "base/random.h"
 #include "kernels/kernels.h"
-#include "quantize/grid.h"
+#include "quantize/code.h"
 #include "tap.h"
 
 #define LENGTH(array) ((int) (sizeof(array) / sizeof((array)[0])))
@@ -203,7 +203,8 @@ test_pair(AnnkProbe *probe, const float *query, const float *row, Tally *tally)
 		tally->pairs++;
 		tally->too_high += !(score - 3 * error <= truth);
 		tally->error_share += error / truth;
-		tally->bad_bounds += annk_grid_least_distance(probe, code) > distance;
+		tally->bad_bounds +=
+			annk_grid_least_distance(probe->grid, code) > distance;
 		tally->bad_points +=
 			!(fabsf(annk_probe_point_score(probe, point) - truth) <=
 			  0.1f * error) ||
