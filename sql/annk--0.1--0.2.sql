@@ -28,3 +28,20 @@ CREATE OPERATOR CLASS l1_ops FOR TYPE real[] USING annk AS
     OPERATOR 1 <+> (real[], real[]) FOR ORDER BY pg_catalog.float_ops,
     FUNCTION 1 annk_l1_distance(real[], real[]),
     FUNCTION 2 annk_describe_l1(internal);
+
+-- A result cannot gain a column, and dropping the function would fail on any
+-- view that calls it.  Such views keep the old one, under another name.
+ALTER FUNCTION annk_info(regclass) RENAME TO annk_info_0_1;
+COMMENT ON FUNCTION annk_info_0_1(regclass) IS
+    'annk_info as of version 0.1, for the views that were made with it';
+
+CREATE FUNCTION annk_info(
+    index regclass,
+    OUT format_version int, OUT rows bigint, OUT dimensions int,
+    OUT lists int, OUT cells bigint, OUT balance float8,
+    OUT unlinked_rows bigint, OUT dead_rows bigint, OUT free_slots bigint,
+    OUT mean_degree float8, OUT code_bits int, OUT router text,
+    OUT calibrated_rows bigint, OUT total_bytes bigint,
+    OUT vector_bytes bigint, OUT code_bytes bigint, OUT graph_bytes bigint,
+    OUT simd text, OUT storage text)
+    AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;

@@ -14,6 +14,7 @@
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 
@@ -156,4 +157,24 @@ annk_access_close(List *indexes)
 		table_close(open->table, NoLock);
 	}
 	list_free_deep(indexes);
+}
+
+AnnkCaller
+annk_access_as_owner(Relation table)
+{
+	AnnkCaller caller;
+
+	GetUserIdAndSecContext(&caller.user, &caller.security);
+	SetUserIdAndSecContext(table->rd_rel->relowner,
+						   caller.security | SECURITY_RESTRICTED_OPERATION);
+	caller.settings = NewGUCNestLevel();
+	annk_restrict_search_path();
+	return caller;
+}
+
+void
+annk_access_as_caller(AnnkCaller caller)
+{
+	AtEOXact_GUC(false, caller.settings);
+	SetUserIdAndSecContext(caller.user, caller.security);
 }

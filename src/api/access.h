@@ -31,4 +31,19 @@ extern List *annk_access_open(Oid index_oid, AnnkAccess access);
 
 extern void annk_access_close(List *indexes);
 
+/* What annk_access_as_owner() changed. */
+typedef struct AnnkCaller
+{
+	Oid user;
+	int security;
+	int settings;
+} AnnkCaller;
+
+/*
+ * Bracket work that may evaluate the index's expressions.  Those are the table
+ * owner's code, and get the owner's rights.  An error also ends the bracket.
+ */
+extern AnnkCaller annk_access_as_owner(Relation table);
+extern void annk_access_as_caller(AnnkCaller caller);
+
 #endif /* ANNK_API_ACCESS_H */

@@ -6,7 +6,6 @@
 
 #include "fmgr.h"
 #include "miscadmin.h"
-#include "utils/guc.h"
 
 #include "api/access.h"
 #include "check/check.h"
@@ -48,16 +47,7 @@ static void
 check_one(Relation index, Relation table, bool against_heap)
 {
 	bool on_standby = RecoveryInProgress();
-	Oid user;
-	int security;
-	int settings;
-
-	/* Index expressions are the owner's code, and get the owner's rights. */
-	GetUserIdAndSecContext(&user, &security);
-	SetUserIdAndSecContext(table->rd_rel->relowner,
-						   security | SECURITY_RESTRICTED_OPERATION);
-	settings = NewGUCNestLevel();
-	annk_restrict_search_path();
+	AnnkCaller caller = annk_access_as_owner(table);
 
 	if (on_standby)
 		check_beside_replay(index, table, against_heap);
@@ -71,8 +61,7 @@ check_one(Relation index, Relation table, bool against_heap)
 		UnlockRelation(table, ShareLock);
 	}
 
-	AtEOXact_GUC(false, settings);
-	SetUserIdAndSecContext(user, security);
+	annk_access_as_caller(caller);
 }
 
 PG_FUNCTION_INFO_V1(annk_check);

@@ -39,6 +39,7 @@ typedef enum Column
 	COLUMN_CODE_BYTES,
 	COLUMN_GRAPH_BYTES,
 	COLUMN_SIMD,
+	COLUMN_STORAGE, /* from version 0.2 */
 	COLUMN_COUNT
 } Column;
 
@@ -56,7 +57,7 @@ static const Total totals[COLUMN_COUNT] = {
 	[COLUMN_FORMAT_VERSION] = TOTAL_LEAST, [COLUMN_DIMENSIONS] = TOTAL_COMMON,
 	[COLUMN_BALANCE] = TOTAL_GREATEST,     [COLUMN_MEAN_DEGREE] = TOTAL_MEAN,
 	[COLUMN_CODE_BITS] = TOTAL_COMMON,     [COLUMN_ROUTER] = TOTAL_COMMON,
-	[COLUMN_SIMD] = TOTAL_COMMON,
+	[COLUMN_SIMD] = TOTAL_COMMON,          [COLUMN_STORAGE] = TOTAL_COMMON,
 };
 
 typedef struct Description
@@ -181,10 +182,13 @@ describe(AnnkStore *store, Datum *values, bool *nulls)
 	values[COLUMN_CALIBRATED_ROWS] = Int64GetDatum(meta->calibration.rows);
 	values[COLUMN_TOTAL_BYTES] =
 		Int64GetDatum((int64) RelationGetNumberOfBlocks(store->index) * BLCKSZ);
-	values[COLUMN_VECTOR_BYTES] = array_bytes(store, ANNK_VECTORS, true);
+	values[COLUMN_VECTOR_BYTES] =
+		array_bytes(store, annk_vector_array(meta), true);
 	values[COLUMN_CODE_BYTES] = array_bytes(store, ANNK_CODES, trained);
 	values[COLUMN_GRAPH_BYTES] = array_bytes(store, ANNK_LINKS, true);
 	values[COLUMN_SIMD] = CStringGetTextDatum(annk_kernels->name);
+	values[COLUMN_STORAGE] = CStringGetTextDatum(
+		(meta->features & ANNK_FEATURE_COMPACT) != 0 ? "compact" : "full");
 
 	nulls[COLUMN_DIMENSIONS] = nulls[COLUMN_CODE_BITS] = meta->dims == 0;
 	nulls[COLUMN_BALANCE] = census.listed_rows == 0;

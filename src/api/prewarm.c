@@ -32,7 +32,7 @@ typedef struct WantedArray
 static bool
 guides_searches(const AnnkMeta *meta, AnnkArray array)
 {
-	if (array == ANNK_VECTORS)
+	if (array == ANNK_VECTORS || array == ANNK_FINE_CODES)
 		return !annk_meta_is_trained(meta);
 	return array != ANNK_QUERIES;
 }

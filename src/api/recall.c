@@ -78,18 +78,21 @@ search_all(Trial *trial, const AnnkSettings *settings, Datum query,
 	{
 		const AnnkOpenIndex *open = lfirst(cell);
 		MemoryContext caller = MemoryContextSwitchTo(trial->context);
+		AnnkCaller user = annk_access_as_owner(open->table);
 		int end = count + k;
 		AnnkSearch *search;
 		const AnnkResult *result;
 
 		trial->table = open->table;
 		search = annk_search_begin(
-			open->index, settings, (NullableDatum){query, false},
-			&trial->demand, sample->hidden, sample->hidden_count);
+			open->index, open->table, GetActiveSnapshot(), settings,
+			(NullableDatum){query, false}, &trial->demand, sample->hidden,
+			sample->hidden_count);
 		while (count < end && (result = annk_search_next(search)) != NULL &&
 			   !result->hit.distance_is_null)
 			nearest[count++] = result->hit.distance;
 		annk_search_end(search);
+		annk_access_as_caller(user);
 		MemoryContextSwitchTo(caller);
 		MemoryContextReset(trial->context);
 
@@ -181,8 +184,9 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 
 		if (sampler.store != NULL)
 			sample = annk_sample_of_row(&sampler, nodes[i]);
-		annk_read_records(&store, ANNK_VECTORS, nodes[i], 1, elements);
-		if (sample.hidden != NULL)
+		annk_read_elements(&store, trial->column.type, nodes[i], elements);
+		if (sample.hidden != NULL &&
+			trial->column.type->is_finite(elements, store.meta.dims))
 			try_query(trial, query, &sample);
 		if (sample.point != NULL)
 		{

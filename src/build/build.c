@@ -88,6 +88,8 @@ describe_index(AnnkBuild *build, Relation index)
 	meta->element_bytes = build->column.type->element_bytes;
 	meta->degree = options.degree;
 	meta->sketch_rank = options.sketch_rank;
+	if (options.storage == ANNK_STORAGE_COMPACT)
+		meta->features |= ANNK_FEATURE_COMPACT;
 	annk_store_lay_out(&build->store);
 }
 

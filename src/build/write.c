@@ -44,6 +44,24 @@ append_edgeless_link(AnnkBuild *build, ItemPointerData tid, AnnkNodeState state)
 	annk_loader_append(build->loader, ANNK_LINKS, &buffer, 1);
 }
 
+/* Writes a row's fine code.  That of an outlier is all zeros. */
+static void
+append_fine_code(AnnkBuildWriter *writer, const AnnkBuildRow *row)
+{
+	AnnkBuild *build = writer->build;
+	const AnnkSpace *space = &build->space;
+	const float *vector = annk_column_floats(&build->column, row->elements,
+											 space->dims, writer->floats);
+	AnnkFineCodeBuffer buffer;
+
+	if (annk_space_project(space, vector, writer->point) == ANNK_PLACED)
+		annk_fine_code_encode(space, annk_nearest_origin(space, writer->point),
+							  writer->point, &buffer.code);
+	else
+		memset(&buffer, 0, annk_fine_code_bytes(space->width));
+	annk_loader_append(build->loader, ANNK_FINE_CODES, &buffer, 1);
+}
+
 /* Each of these writes a few records from "first", and returns how many. */
 
 static uint32
@@ -68,7 +86,10 @@ write_vectors(AnnkBuildWriter *writer, uint32 first, uint32 left)
 	{
 		const AnnkBuildRow *row = annk_spool_next(&cursor);
 
-		annk_loader_append(build->loader, ANNK_VECTORS, row->elements, 1);
+		if (annk_meta_has_fine_codes(&build->store.meta))
+			append_fine_code(writer, row);
+		else
+			annk_loader_append(build->loader, ANNK_VECTORS, row->elements, 1);
 	}
 	return count;
 }
@@ -104,7 +125,7 @@ write_records(AnnkBuildWriter *writer, AnnkArray array, uint32 first,
 static uint32
 records_in(const AnnkBuild *build, AnnkArray array)
 {
-	if (array == ANNK_VECTORS)
+	if (array == annk_vector_array(&build->store.meta))
 		return build->row_count;
 	if (array == ANNK_CELLS)
 		return build->cells->reserved;
@@ -121,7 +142,7 @@ annk_build_write_some(AnnkBuildWriter *writer)
 
 		if (first >= end)
 			continue;
-		if (array == ANNK_VECTORS)
+		if (array == annk_vector_array(&writer->build->store.meta))
 			writer->written[array] += write_vectors(writer, first, end - first);
 		else if (array == ANNK_CELLS)
 			writer->written[array] += write_cell(writer, first);
@@ -136,14 +157,19 @@ annk_build_write_some(AnnkBuildWriter *writer)
 Size
 annk_build_writer_memory(const AnnkBuild *build)
 {
-	return 2 * annk_arena_cost(build->buffer_bytes);
+	return 2 * annk_arena_cost(build->buffer_bytes) +
+		   2 * annk_arena_cost(build->space.width * sizeof(float));
 }
 
 void
 annk_build_writer_begin(AnnkBuildWriter *writer, AnnkBuild *build,
 						AnnkArena *arena)
 {
+	Size point_bytes = build->space.width * sizeof(float);
+
 	*writer = (AnnkBuildWriter){.build = build};
+	writer->floats = annk_arena_take(arena, point_bytes);
+	writer->point = annk_arena_take(arena, point_bytes);
 	writer->assignments = annk_arena_take(arena, build->buffer_bytes);
 	writer->buffer = annk_arena_take(arena, build->buffer_bytes);
 	if (writer->buffer == NULL)

@@ -19,6 +19,8 @@ typedef struct AnnkBuildWriter
 	uint32 written[ANNK_ARRAYS];
 	void *assignments;
 	void *buffer;
+	float *floats; /* room for a vector */
+	float *point;
 } AnnkBuildWriter;
 
 extern Size annk_build_writer_memory(const AnnkBuild *build);

@@ -6,6 +6,9 @@
  * team compares the last block with the samples, as byte points.  That picks
  * out the few pairs that are worth an exact score.  Metrics that are not
  * Euclidean go to scorer.c instead.
+ *
+ * In a compact index the rows are what their fine codes stand for.  That swaps
+ * a few of the last neighbours for the next ones, which are as hard to find.
  */
 #include "postgres.h"
 
@@ -76,6 +79,7 @@ typedef struct Pass
 	AnnkStore *store;
 	const AnnkSpace *space;
 	AnnkColumn column;
+	bool has_fine_codes; /* which then stand for the vectors */
 	Size vector_bytes;
 	int count;
 	AnnkSample **samples; /* those that have a point */
@@ -95,6 +99,12 @@ typedef struct Pass
 static bool
 project(const Pass *pass, const char *vector, float *floats, float *point)
 {
+	if (pass->has_fine_codes)
+	{
+		annk_fine_code_decode(pass->space, (const AnnkFineCode *) vector,
+							  point);
+		return true;
+	}
 	return annk_space_project(pass->space,
 							  annk_column_floats(&pass->column, vector,
 												 pass->space->dims, floats),
@@ -296,6 +306,8 @@ read_rows(void *arg)
 		pass->next_row = 0;
 		if (!annk_rows_next(&pass->rows))
 			return false;
+		if (pass->has_fine_codes)
+			annk_rows_drop_outliers(&pass->rows);
 	}
 	count =
 		Min(pass->rows.count - pass->next_row, pass->block_rows - block->count);
@@ -383,11 +395,16 @@ annk_ground_truth(AnnkSampler *sampler, const AnnkTeam *team,
 {
 	AnnkStore *store = sampler->store;
 	BufferAccessStrategy strategy = store->strategy;
-	Pass pass = {.store = store,
-				 .space = sampler->space,
-				 .column = sampler->column,
-				 .vector_bytes = store->layout[ANNK_VECTORS].record_bytes,
-				 .samples = palloc(count * sizeof(AnnkSample *))};
+	AnnkSpace space = *sampler->space;
+	uint32 origins;
+	Pass pass = {
+		.store = store,
+		.space = &space,
+		.has_fine_codes = annk_meta_has_fine_codes(&store->meta),
+		.column = sampler->column,
+		.vector_bytes =
+			store->layout[annk_vector_array(&store->meta)].record_bytes,
+		.samples = palloc(count * sizeof(AnnkSample *))};
 
 	for (int i = 0; i < count; i++)
 		if (samples[i].point != NULL)
@@ -398,6 +415,10 @@ annk_ground_truth(AnnkSampler *sampler, const AnnkTeam *team,
 		pack_samples(&pass);
 	else
 		pass.scorer = annk_scorer_create(pass.space, pass.samples, pass.count);
+
+	/* Threads cannot read pages. */
+	if (pass.has_fine_codes)
+		annk_copy_local_origins(store, &space, &origins);
 
 	pass.block_rows =
 		(int) Min(Min(BLOCK_BYTES / pass.vector_bytes, MOST_BLOCK_ROWS),

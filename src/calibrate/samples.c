@@ -14,6 +14,7 @@
 #include "common/rows.h"
 #include "kernels/kernels.h"
 #include "search/walk.h"
+#include "store/fine_codes.h"
 #include "store/nodes.h"
 
 /* The mean of so many rows is off by a sixth of a typical distance from it. */
@@ -69,6 +70,12 @@ pick_node(AnnkStore *store, AnnkRandom *random)
 static const float *
 read_vector(AnnkSampler *sampler, uint32 node)
 {
+	if (annk_meta_has_fine_codes(&sampler->store->meta))
+	{
+		annk_read_fine_vector(sampler->store, sampler->space, node,
+							  sampler->floats);
+		return sampler->floats;
+	}
 	annk_read_records(sampler->store, ANNK_VECTORS, node, 1, sampler->elements);
 	return annk_column_floats(&sampler->column, sampler->elements,
 							  sampler->space->dims, sampler->floats);
@@ -77,6 +84,11 @@ read_vector(AnnkSampler *sampler, uint32 node)
 bool
 annk_sampler_point(AnnkSampler *sampler, uint32 node, float *point)
 {
+	if (annk_meta_has_fine_codes(&sampler->store->meta))
+	{
+		annk_read_fine_point(sampler->store, sampler->space, node, point);
+		return true;
+	}
 	return annk_space_project(sampler->space, read_vector(sampler, node),
 							  point) == ANNK_PLACED;
 }

@@ -8,6 +8,7 @@
 
 #include "check/state.h"
 #include "quantize/cylinder.h"
+#include "store/fine_codes.h"
 #include "store/nodes.h"
 
 typedef struct BoundCheck
@@ -23,12 +24,20 @@ typedef struct BoundCheck
 
 /* Does the node's point lie within the cylinder that was last read? */
 static bool
-bound_holds_node(BoundCheck *state, uint32 node)
+bound_holds_node(BoundCheck *state, uint32 node, const ItemPointerData *tid)
 {
 	AnnkCheck *check = state->check;
 	const float *vector;
 
-	annk_read_records(&check->store, ANNK_VECTORS, node, 1, state->elements);
+	if (!annk_check_read_vector(check, node, tid, state->elements))
+	{
+		AnnkExtent extent = state->bound->extent;
+
+		annk_extent_grow(&extent,
+						 annk_read_fine_point(&check->store, &state->space,
+											  node, state->point));
+		return annk_extent_holds(&extent, &state->axis, state->point);
+	}
 	vector = annk_column_floats(&check->column, state->elements,
 								state->space.dims, state->floats);
 	return annk_space_project(&state->space, vector, state->point) ==
@@ -49,8 +58,8 @@ check_bound(BoundCheck *state, uint32 number)
 	annk_read_records(store, ANNK_CELL_BOUNDS, number, 1, state->bound);
 	annk_axis_decode(&state->axis, state->bound);
 	for (uint32 i = 0; i < cell.count; i++)
-		if (!bound_holds_node(state, cell.nodes[i]) &&
-			annk_node_state(store, cell.nodes[i]) == ANNK_NODE_LINKED)
+		if (annk_node_state(store, cell.nodes[i]) == ANNK_NODE_LINKED &&
+			!bound_holds_node(state, cell.nodes[i], &cell.tids[i]))
 			annk_check_fail(state->check, ANNK_CELL_BOUNDS, number,
 							"Node %u lies outside the bound of cell %u.",
 							cell.nodes[i], number);

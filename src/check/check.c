@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "miscadmin.h"
+#include "utils/snapmgr.h"
 
 #include "check/check.h"
 #include "check/state.h"
@@ -81,14 +82,25 @@ void
 annk_check_index(Relation index, Relation table, bool against_heap)
 {
 	MemoryContext outer = annk_workspace_begin();
-	AnnkCheck check;
+	AnnkCheck check = {0};
+	Snapshot snapshot = NULL;
 
 	annk_column_of(index, &check.column);
 	annk_store_open(&check.store, index);
 	check.store.strategy = GetAccessStrategy(BAS_BULKREAD);
 	check.members = annk_sorter_begin(maintenance_work_mem / 2);
-	check.rows =
-		against_heap ? annk_sorter_begin(maintenance_work_mem / 2) : NULL;
+	if (against_heap)
+	{
+		/*
+		 * The transaction's snapshot might be older than the index, and see
+		 * rows that the build had no need to include.
+		 */
+		snapshot = RegisterSnapshot(GetLatestSnapshot());
+		check.rows = annk_sorter_begin(maintenance_work_mem / 2);
+		if (annk_meta_has_fine_codes(&check.store.meta))
+			check.table_reader =
+				annk_table_reader_begin(index, table, snapshot);
+	}
 
 	check_metapage(&check);
 	annk_check_pages(&check);
@@ -101,10 +113,13 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 	annk_check_nodes(&check);
 	annk_sorter_end(check.members);
 	annk_check_bounds(&check);
+	if (check.table_reader != NULL)
+		annk_table_reader_end(check.table_reader);
 	if (against_heap)
 	{
-		annk_check_heap(&check, table);
+		annk_check_heap(&check, table, snapshot);
 		annk_sorter_end(check.rows);
+		UnregisterSnapshot(snapshot);
 	}
 	annk_workspace_end(outer);
 }

@@ -12,7 +12,6 @@
 #include "catalog/index.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
-#include "utils/snapmgr.h"
 
 #include "check/state.h"
 #include "write/writer.h"
@@ -176,16 +175,9 @@ compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 	}
 }
 
-/*
- * Takes a new snapshot, since the transaction's might be older than the index,
- * and see rows that the build had no need to include.
- */
 void
-annk_check_heap(AnnkCheck *check, Relation table)
+annk_check_heap(AnnkCheck *check, Relation table, Snapshot snapshot)
 {
-	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
-
 	note_heap_rows(check, table, snapshot);
 	compare_rows(check, table, snapshot);
-	UnregisterSnapshot(snapshot);
 }

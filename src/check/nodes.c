@@ -10,6 +10,7 @@
 
 #include "check/state.h"
 #include "kernels/kernels.h"
+#include "store/fine_codes.h"
 #include "store/nodes.h"
 
 /*
@@ -155,30 +156,57 @@ code_error(NodeCheck *state)
 									state->space.width);
 }
 
-/* Checks a node's stored code against its vector. */
+/* Leaves the point of a node's true vector in state->point. */
 static void
-check_code(NodeCheck *state, uint32 node, const float *vector)
+project(NodeCheck *state, uint32 node, const float *vector)
 {
 	AnnkCheck *check = state->check;
-	AnnkCode *code = state->code;
-	uint32 origin;
-	float norm;
-	float error;
-	float tolerance;
 
 	if (annk_space_project(&state->space, vector, state->point) != ANNK_PLACED)
-		annk_check_fail(check, ANNK_VECTORS, node,
+		annk_check_fail(check, annk_vector_array(&check->store.meta), node,
 						"Node %u is in the graph, but its vector has no point.",
 						node);
+}
 
-	annk_read_records(&check->store, ANNK_CODES, node, 1, code);
-	origin = annk_code_origin(&state->space, code);
+/* Reads a node's code into state->code, and returns its origin. */
+static uint32
+read_code(NodeCheck *state, uint32 node)
+{
+	AnnkCheck *check = state->check;
+	uint32 origin;
+
+	annk_read_records(&check->store, ANNK_CODES, node, 1, state->code);
+	origin = annk_code_origin(&state->space, state->code);
 	if (origin > check->store.meta.origins)
 		annk_check_fail(
 			check, ANNK_CODES, node,
 			"The code of node %u names origin %u, but there are only %u.", node,
 			origin, check->store.meta.origins);
-	annk_code_encode_from(&state->space, origin, state->point, code);
+	return origin;
+}
+
+static void
+fail_code(NodeCheck *state, uint32 node)
+{
+	AnnkStore *store = &state->check->store;
+
+	annk_check_fail(
+		state->check, ANNK_CODES, node,
+		"The code of node %u disagrees with its vector, in block %u.", node,
+		annk_record_block(store, annk_vector_array(&store->meta), node));
+}
+
+/* Checks a node's stored code against state->point, which is its true one. */
+static void
+check_code(NodeCheck *state, uint32 node)
+{
+	AnnkCode *code = state->code;
+	float norm;
+	float error;
+	float tolerance;
+
+	annk_code_encode_from(&state->space, read_code(state, node), state->point,
+						  code);
 	norm = code->squared_norm;
 	error = code_error(state);
 
@@ -188,14 +216,75 @@ check_code(NodeCheck *state, uint32 node, const float *vector)
 															   state->point));
 
 	/* Written so that NaN fails. */
-	annk_read_records(&check->store, ANNK_CODES, node, 1, code);
+	read_code(state, node);
 	if (!(fabsf(code->squared_norm - norm) <= tolerance &&
 		  isfinite(code->step) &&
 		  fabsf(code_error(state) - error) <= tolerance))
-		annk_check_fail(
-			check, ANNK_CODES, node,
-			"The code of node %u disagrees with its vector, in block %u.", node,
-			annk_record_block(&check->store, ANNK_VECTORS, node));
+		fail_code(state, node);
+}
+
+/*
+ * Leaves what a node's fine code stands for in state->point, and returns how
+ * far that may be from the true point, allowing for rounding.
+ */
+static float
+read_fine_point(NodeCheck *state, uint32 node)
+{
+	AnnkFineCodeBuffer buffer;
+	const AnnkFineCode *fine =
+		annk_read_fine_code(&state->check->store, node, &buffer);
+
+	if (!annk_fine_code_is_valid(&state->space, fine))
+		annk_check_fail(state->check, ANNK_FINE_CODES, node,
+						"The fine code of node %u is not valid.", node);
+	annk_fine_code_decode(&state->space, fine, state->point);
+	return fine->error + sqrtf(NEGLIGIBLE) +
+		   POINT_TOLERANCE *
+			   sqrtf(annk_distance_to_origin(&state->space, 0, state->point));
+}
+
+/*
+ * A code says how far the true point is from its origin, and from the point
+ * that it stands for.  Both must hold for state->point, to within "error".
+ */
+static void
+check_code_roughly(NodeCheck *state, uint32 node, float error)
+{
+	const AnnkSpace *space = &state->space;
+	uint32 origin = read_code(state, node);
+	float norm = sqrtf(state->code->squared_norm);
+	float moved = sqrtf(annk_code_decode(space, state->code, state->decoded));
+
+	/* A grid code knows only the usual second distance, 0.58 of the worst. */
+	float slack = annk_metric_is_euclidean(space->metric) ? 0 : moved;
+
+	error += CODE_TOLERANCE * norm;
+	if (!(isfinite(norm) && isfinite(state->code->step) &&
+		  fabsf(sqrtf(annk_distance_to_origin(space, origin, state->point)) -
+				norm) <= error &&
+		  fabsf(sqrtf(code_error(state)) - moved) <= error + slack))
+		fail_code(state, node);
+}
+
+/* Checks a node's two codes against each other, and its vector if known. */
+static void
+check_fine_code(NodeCheck *state, uint32 node, const float *vector)
+{
+	int width = state->space.width;
+	float error = read_fine_point(state, node);
+
+	check_code_roughly(state, node, error);
+	if (vector == NULL)
+		return;
+
+	memcpy(state->decoded, state->point, width * sizeof(float));
+	project(state, node, vector);
+	if (!(annk_kernels->squared_l2(state->point, state->decoded, width) <=
+		  error * error))
+		annk_check_fail(state->check, ANNK_FINE_CODES, node,
+						"The row of node %u has another vector in the table.",
+						node);
+	check_code(state, node);
 }
 
 static void
@@ -203,17 +292,27 @@ check_row(NodeCheck *state, uint32 node, const AnnkLink *link)
 {
 	AnnkCheck *check = state->check;
 	const AnnkMeta *meta = &check->store.meta;
-	const float *vector;
+	const float *vector = NULL;
 
-	annk_read_records(&check->store, ANNK_VECTORS, node, 1, state->elements);
-	vector = annk_column_floats(&check->column, state->elements, meta->dims,
-								state->floats);
-	if (!annk_floats_are_finite(vector, meta->dims))
+	if (annk_check_read_vector(check, node, &link->tid, state->elements))
+		vector = annk_column_floats(&check->column, state->elements, meta->dims,
+									state->floats);
+	if (vector != NULL && !annk_floats_are_finite(vector, meta->dims))
 		annk_check_fail(check, ANNK_VECTORS, node,
 						"The vector of node %u is not finite.", node);
-	if (annk_meta_is_trained(meta) && annk_state_is_in_graph(link->state))
-		check_code(state, node, vector);
+
+	/* If the vector is not known, the table's scan will not give the row. */
 	annk_check_note_node(check, &link->tid, node, state->elements);
+
+	if (!annk_meta_is_trained(meta) || !annk_state_is_in_graph(link->state))
+		return;
+	if (annk_meta_has_fine_codes(meta))
+		check_fine_code(state, node, vector);
+	else
+	{
+		project(state, node, vector);
+		check_code(state, node);
+	}
 }
 
 static void
@@ -271,7 +370,7 @@ allocate_buffers(NodeCheck *state)
 	AnnkStore *store = &state->check->store;
 	Size point_bytes = annk_space_width(store->meta.dims) * sizeof(float);
 
-	state->elements = palloc(store->layout[ANNK_VECTORS].record_bytes);
+	state->elements = palloc0(store->layout[ANNK_VECTORS].record_bytes);
 	state->floats = palloc(point_bytes);
 	state->point = palloc(point_bytes);
 	state->decoded = palloc(point_bytes);

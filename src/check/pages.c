@@ -114,8 +114,10 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 		case ANNK_CELLS:
 			return meta->cells;
 		case ANNK_LINKS:
-		case ANNK_VECTORS:
 			return meta->nodes;
+		case ANNK_VECTORS:
+		case ANNK_FINE_CODES:
+			return array == annk_vector_array(meta) ? meta->nodes : 0;
 		case ANNK_CODES:
 			return is_trained ? meta->nodes : 0;
 		case ANNK_CELL_CENTRES:

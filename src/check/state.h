@@ -9,6 +9,7 @@
 
 #include "check/sorter.h"
 #include "common/column.h"
+#include "common/table_reader.h"
 #include "store/store.h"
 
 typedef struct AnnkCheck
@@ -25,6 +26,9 @@ typedef struct AnnkCheck
 
 	/* Every row of the index and the heap (see heap.c), or NULL. */
 	AnnkSorter *rows;
+
+	/* Set if there are such rows, and the index has only fine codes. */
+	AnnkTableReader *table_reader;
 } AnnkCheck;
 
 /* Reports damage at the block of a record. */
@@ -58,7 +62,15 @@ extern void annk_check_pages(AnnkCheck *check);
 extern void annk_check_cells(AnnkCheck *check);
 extern void annk_check_nodes(AnnkCheck *check);
 extern void annk_check_bounds(AnnkCheck *check);
-extern void annk_check_heap(AnnkCheck *check, Relation table);
+extern void annk_check_heap(AnnkCheck *check, Relation table,
+							Snapshot snapshot);
+
+/*
+ * Copies a node's vector from the index, or if that has only fine codes from
+ * the table.  Returns false if the table is not to be read, or hides the row.
+ */
+extern bool annk_check_read_vector(AnnkCheck *check, uint32 node,
+								   const ItemPointerData *tid, void *elements);
 
 /* These record a row of the index, if annk_check_heap() is going to run. */
 extern void annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid,

@@ -17,6 +17,7 @@ static const AnnkOptions defaults = {
 	.kmeans = ANNK_KMEANS_SHEESH,
 	.degree = 32,
 	.sketch_rank = 8,
+	.storage = ANNK_STORAGE_FULL,
 	.hrt = true,
 };
 
@@ -38,6 +39,11 @@ annk_define_options(void)
 		{"k2", ANNK_KMEANS_K2},
 		{NULL, 0},
 	};
+	static relopt_enum_elt_def storage_names[] = {
+		{"full", ANNK_STORAGE_FULL},
+		{"compact", ANNK_STORAGE_COMPACT},
+		{NULL, 0},
+	};
 
 	options_kind = add_reloption_kind();
 	add_int_reloption(options_kind, "lists", "Number of lists at build",
@@ -52,6 +58,11 @@ annk_define_options(void)
 	add_int_reloption(options_kind, "sketch_rank",
 					  "Rank of the covariance sketch of each list",
 					  defaults.sketch_rank, 0, 32, AccessExclusiveLock);
+	add_enum_reloption(options_kind, "storage",
+					   "Whether the index keeps a copy of the vectors",
+					   storage_names, defaults.storage,
+					   "Valid values are \"full\" and \"compact\".",
+					   AccessExclusiveLock);
 	add_bool_reloption(options_kind, "hrt", "Builds the HRT router's tables",
 					   defaults.hrt, AccessExclusiveLock);
 
@@ -94,6 +105,9 @@ annk_parse_options(Datum reloptions, bool validate)
 		{.optname = "sketch_rank",
 		 RELOPT_TYPE_INT,
 		 offsetof(AnnkOptions, sketch_rank)},
+		{.optname = "storage",
+		 RELOPT_TYPE_ENUM,
+		 offsetof(AnnkOptions, storage)},
 		{.optname = "hrt", RELOPT_TYPE_BOOL, offsetof(AnnkOptions, hrt)},
 		{.optname = "m", RELOPT_TYPE_INT, offsetof(ParsedOptions, m)},
 		{.optname = "ef_construction",

@@ -6,6 +6,7 @@
 
 #include "common/rows.h"
 #include "store/compat.h"
+#include "store/fine_codes.h"
 #include "store/layout.h"
 
 void
@@ -54,18 +55,54 @@ annk_rows_next(AnnkRows *rows)
 }
 
 void
+annk_rows_drop_outliers(AnnkRows *rows)
+{
+	int kept = 0;
+
+	for (int i = 0; i < rows->count; i++)
+	{
+		rows->nodes[kept] = rows->nodes[i];
+		rows->tids[kept] = rows->tids[i];
+		rows->states[kept] = rows->states[i];
+		kept += rows->states[i] != ANNK_NODE_OUTLIER;
+	}
+	rows->count = kept;
+}
+
+void
 annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count, char *out)
 {
-	Size bytes = store->layout[ANNK_VECTORS].record_bytes;
+	AnnkArray array = annk_vector_array(&store->meta);
+	Size bytes = store->layout[array].record_bytes;
 
 	for (int start = 0, end; start < count; start = end)
 	{
 		end = start + 1;
 		while (end < count && nodes[end] == nodes[end - 1] + 1)
 			end++;
-		annk_read_records(store, ANNK_VECTORS, nodes[start], end - start,
+		annk_read_records(store, array, nodes[start], end - start,
 						  out + start * bytes);
 	}
+}
+
+void
+annk_read_elements(AnnkStore *store, const AnnkColumnType *type, uint32 node,
+				   void *elements)
+{
+	AnnkSpace space;
+	float *vector;
+
+	if (!annk_meta_has_fine_codes(&store->meta))
+	{
+		annk_read_records(store, ANNK_VECTORS, node, 1, elements);
+		return;
+	}
+	annk_store_space(store, &space);
+	vector = palloc(space.dims * sizeof(float));
+	annk_read_fine_vector(store, &space, node, vector);
+	type->from_floats(vector, space.dims, elements);
+	pfree(vector);
+	pfree(space.origin);
 }
 
 void
@@ -73,7 +110,7 @@ annk_rows_use_ring(AnnkStore *store)
 {
 	/* A sequential scan uses a ring from the same size on. */
 	if (store->strategy == NULL && store->meta.nodes > 0 &&
-		annk_layout_pages(store->layout[ANNK_VECTORS], store->meta.nodes) >
-			(uint64) NBuffers / 4)
+		annk_layout_pages(store->layout[annk_vector_array(&store->meta)],
+						  store->meta.nodes) > (uint64) NBuffers / 4)
 		store->strategy = GetAccessStrategy(BAS_BULKREAD);
 }

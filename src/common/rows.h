@@ -8,6 +8,7 @@
 #ifndef ANNK_COMMON_ROWS_H
 #define ANNK_COMMON_ROWS_H
 
+#include "common/column.h"
 #include "store/store.h"
 
 /* The most rows in a batch.  A batch also ends with a page of links. */
@@ -31,12 +32,21 @@ extern void annk_rows_begin(AnnkRows *rows, AnnkStore *store);
 /* Reads a batch, which may be empty, or returns false after the last. */
 extern bool annk_rows_next(AnnkRows *rows);
 
+extern void annk_rows_drop_outliers(AnnkRows *rows);
+
 /*
- * Reads the vectors of ascending nodes into "out", one after another, with one
- * visit to a page for each run of them.
+ * Reads the vectors of ascending nodes, or their fine codes, into "out", one
+ * after another, with one visit to a page for each run of them.
  */
 extern void annk_read_vectors(AnnkStore *store, const uint32 *nodes, int count,
 							  char *out);
+
+/*
+ * Reads one node's vector, or else makes the one that its fine code stands for,
+ * which may overflow the type's elements.
+ */
+extern void annk_read_elements(AnnkStore *store, const AnnkColumnType *type,
+							   uint32 node, void *elements);
 
 /*
  * If the vectors would flood shared buffers, makes the store read through a

@@ -39,6 +39,12 @@ typedef enum AnnkKmeans
 	ANNK_KMEANS_K2
 } AnnkKmeans;
 
+typedef enum AnnkStorage
+{
+	ANNK_STORAGE_FULL,
+	ANNK_STORAGE_COMPACT
+} AnnkStorage;
+
 typedef struct AnnkOptions
 {
 	int32 vl_len_;
@@ -46,6 +52,7 @@ typedef struct AnnkOptions
 	int kmeans; /* an AnnkKmeans */
 	int degree;
 	int sketch_rank;
+	int storage; /* an AnnkStorage */
 	bool hrt;
 } AnnkOptions;
 

@@ -317,4 +317,24 @@ byte_squares(const int8_t *bytes, const float *point, int width)
 	return float_sum(SUM_SQUARED_BYTE_PRODUCTS, bytes, point, width);
 }
 
+KERNEL float
+byte_squared_l2(const int8_t *bytes, float step, const float *point, int width)
+{
+	Floats sums[4] = {0};
+
+	for (int i = 0; i < width; i += 4 * LANES)
+	{
+		UNROLLED
+		for (int j = 0; j < 4; j++)
+		{
+			int dim = i + j * LANES;
+			Floats difference = multiply_add(to_floats(load_bytes(bytes + dim)),
+											 splat(-step), load(point + dim));
+
+			sums[j] = multiply_add(difference, difference, sums[j]);
+		}
+	}
+	return sum_floats((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
 #endif /* ANNK_KERNELS_DISTANCE_TEMPLATE_H */

@@ -216,6 +216,10 @@ typedef struct AnnkKernels
 	float (*byte_dot)(const int8_t *bytes, const float *point, int width);
 	float (*byte_squares)(const int8_t *bytes, const float *point, int width);
 
+	/* The squared distance from the point to step * bytes. */
+	float (*byte_squared_l2)(const int8_t *bytes, float step,
+							 const float *point, int width);
+
 	/* Stores the positions of the TIDs that are set; returns how many. */
 	int (*select_tids)(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 					   uint32_t *positions);

@@ -67,9 +67,9 @@ magnitudes(Floats value)
 		.float_cosine_terms = float_cosine_terms, .exact_l1 = exact_l1,        \
 		.float_l1 = float_l1, .l1_norm = l1_norm,                              \
 		.greatest_magnitude = greatest_magnitude, .unrotate = unrotate,        \
-		.round_to_grid = round_to_grid, .decode_grid = decode_grid,            \
-		.grid_distance = grid_distance, .compare_bits = compare_bits,          \
-		.add_bits = add_bits,                                                  \
+		.byte_squared_l2 = byte_squared_l2, .round_to_grid = round_to_grid,    \
+		.decode_grid = decode_grid, .grid_distance = grid_distance,            \
+		.compare_bits = compare_bits, .add_bits = add_bits,                    \
 	}
 
 #endif /* ANNK_KERNELS_TEMPLATE_H */

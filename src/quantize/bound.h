@@ -19,7 +19,7 @@ typedef struct AnnkBound
 	bool by_codes;
 	bool by_vectors;
 
-	/* The rest is private. */
+	/* The rest is private, but for the limit that fine_code.h takes. */
 	const AnnkMetricTraits *metric;
 	int dims;
 	const float *query;

@@ -90,6 +90,15 @@ annk_extent_add(AnnkExtent *extent, const AnnkExtent *other)
 }
 
 void
+annk_extent_grow(AnnkExtent *extent, float distance)
+{
+	extent->along.least -= distance;
+	extent->along.greatest += distance;
+	extent->across.least -= distance;
+	extent->across.greatest += distance;
+}
+
+void
 annk_extent_add_points(AnnkExtent *extent, const AnnkAxis *axis,
 					   const float *const *points, int count)
 {

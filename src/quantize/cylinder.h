@@ -68,6 +68,9 @@ extern void annk_extent_add_points(AnnkExtent *extent, const AnnkAxis *axis,
 								   const float *const *points, int count);
 extern void annk_extent_add(AnnkExtent *extent, const AnnkExtent *other);
 
+/* Widens it to hold whatever is within a distance of what it holds. */
+extern void annk_extent_grow(AnnkExtent *extent, float distance);
+
 /* Does it hold the point, but for how another CPU may have rounded that? */
 extern bool annk_extent_holds(const AnnkExtent *extent, const AnnkAxis *axis,
 							  const float *point);

@@ -4,6 +4,7 @@
  */
 #include "quantize/space.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -75,6 +76,20 @@ annk_space_project_row(const AnnkSpace *space, const float *vector,
 			annk_kernels->exact_dot(vector, vector, space->dims)))
 		return ANNK_OUTLIER;
 	return placement;
+}
+
+void
+annk_space_unproject(const AnnkSpace *space, float *point, float *vector)
+{
+	annk_kernels->unrotate(point, space->width, space->seed);
+	for (int i = 0; i < space->dims; i++)
+	{
+		double element = ((double) point[i] + space->origin[i]) / space->scale;
+
+		vector[i] =
+			(float) (fabs(element) <= FLT_MAX ? element
+											  : copysign(FLT_MAX, element));
+	}
 }
 
 float

@@ -101,6 +101,13 @@ extern AnnkPlacement annk_space_project_by(const AnnkSpace *space,
 										   const float *vector, double factor,
 										   float *point);
 
+/*
+ * The reverse of annk_space_project(), but that it cannot undo normalising.
+ * The vector is finite.  Overwrites the point.
+ */
+extern void annk_space_unproject(const AnnkSpace *space, float *point,
+								 float *vector);
+
 /* The squared distance between two points, or their negative inner product. */
 extern float annk_space_score(const AnnkSpace *space, const float *a,
 							  const float *b);

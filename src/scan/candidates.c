@@ -6,6 +6,10 @@
  * the least score that they are likely to have: the estimate, less some
  * standard deviations.  Reading a vector is the dear step, so a candidate is
  * measured only while that score is below the nearest waiting row's.
+ *
+ * A compact index must read the vector from the table, which is dearer still.
+ * There a candidate is first *refined*: it is queued again, by the much closer
+ * estimate of its fine code.  Hardly more rows are then measured than wanted.
  */
 #include "postgres.h"
 
@@ -16,6 +20,7 @@
 #include "scan/candidates.h"
 #include "scan/strategy.h"
 #include "search/effort.h"
+#include "store/fine_codes.h"
 #include "store/unpinned.h"
 
 /*
@@ -24,6 +29,12 @@
  * all lie just outside, so each of them runs that risk.  A guess.
  */
 #define EXTRA_SKIP_DEVIATIONS 1.5f
+
+/*
+ * A fine code is allowed this many more standard deviations than a code.  Those
+ * are so small that this reads few more rows, and loses next to none.
+ */
+#define EXTRA_FINE_DEVIATIONS 1.0f
 
 static double
 estimate_distance(AnnkSearch *search, uint32 node)
@@ -43,7 +54,7 @@ estimate_distance(AnnkSearch *search, uint32 node)
  * With "filter_first", the row is put to accept() before its vector is read. If
  * it fails, it waits at its estimated distance instead, only so that it counts
  * as a rejection when its turn comes.  That takes a code, so is not for
- * outliers.
+ * outliers.  The same is done with a row that the table shows to be invisible.
  */
 static void
 measure_node(AnnkSearch *search, uint32 node, bool filter_first)
@@ -66,9 +77,13 @@ measure_node(AnnkSearch *search, uint32 node, bool filter_first)
 
 	if (filter_first)
 		verdict = annk_results_test(results, &hit.tid, &payload);
-	hit.distance = verdict == ANNK_FAILED
-					   ? estimate_distance(search, node)
-					   : annk_measure_node(&search->measure, node);
+	if (verdict == ANNK_FAILED || !annk_measure_hit(&search->measure, &hit))
+	{
+		if (buffer.link.state == ANNK_NODE_OUTLIER)
+			return;
+		verdict = ANNK_FAILED;
+		hit.distance = estimate_distance(search, node);
+	}
 	if ((result = annk_results_add(results, &hit)) != NULL)
 	{
 		result->verdict = verdict;
@@ -77,22 +92,49 @@ measure_node(AnnkSearch *search, uint32 node, bool filter_first)
 }
 
 /*
- * For a candidate that may lie inside the inner radius.  One that is skipped is
- * not marked as measured, so an exact scan still finds it if the code misled.
+ * Skips a candidate whose estimate is inside the inner radius, and says so.  It
+ * is not marked as measured, so an exact scan still finds it if the code
+ * misled.
  */
-static void
-skip_or_measure_node(AnnkSearch *search, uint32 node)
+static bool
+skip_by_estimate(AnnkSearch *search, float score, float error)
 {
 	float deviations = search->walk.deviations + EXTRA_SKIP_DEVIATIONS;
+	bool is_inside = score + deviations * error < search->inner_score;
+
+	search->results.skipped += is_inside;
+	return is_inside;
+}
+
+static bool
+skip_by_code(AnnkSearch *search, uint32 node)
+{
 	float score;
 	float error;
 
 	annk_estimate_nodes(&search->store, &search->probe, &node, 1, &score,
 						&error);
-	if (score + deviations * error < search->inner_score)
-		search->results.skipped++;
-	else
-		measure_node(search, node, false);
+	return skip_by_estimate(search, score, error);
+}
+
+/* Requeues a candidate, by the least score that its fine code allows. */
+static void
+refine_node(AnnkSearch *search, uint32 node)
+{
+	float deviations = search->walk.deviations + EXTRA_FINE_DEVIATIONS;
+	AnnkFineCodeBuffer buffer;
+	float score;
+	float error;
+
+	/* A code whose origin does not exist is half written, and so of no row. */
+	if (annk_nodeset_contains(&search->measured, node) ||
+		!annk_fine_probe_estimate(
+			&search->fine_probe,
+			annk_read_fine_code(&search->store, node, &buffer), &score,
+			&error) ||
+		skip_by_estimate(search, score, error))
+		return;
+	annk_queue_push(&search->refined, score - deviations * error, node);
 }
 
 /* An outlier has no code, so every search measures them all. */
@@ -129,6 +171,12 @@ annk_candidates_prepare(AnnkSearch *search)
 
 	annk_walk_init(&search->walk, &search->store, &search->probe,
 				   annk_error_deviations(search->settings.recall));
+	if (annk_meta_searches_fine_codes(&search->store.meta))
+	{
+		annk_fine_probe_init(&search->fine_probe, &search->probe,
+							 palloc(annk_fine_probe_memory(&search->space)));
+		annk_queue_init(&search->refined, 64);
+	}
 	search->inner_score =
 		annk_probe_score(&search->probe, search->demand.inner_radius);
 	measure_outliers(search);
@@ -149,6 +197,21 @@ result_score(const AnnkSearch *search, const AnnkResult *result)
 							   : INFINITY;
 }
 
+/* The queue whose first candidate is the best, or NULL if both are empty. */
+static AnnkQueue *
+best_queue(AnnkSearch *search)
+{
+	AnnkQueue *candidates = &search->walk.candidates;
+	AnnkQueue *refined = &search->refined;
+
+	if (refined->count == 0)
+		return candidates->count > 0 ? candidates : NULL;
+	return candidates->count > 0 &&
+				   annk_queue_score(candidates) < annk_queue_score(refined)
+			   ? candidates
+			   : refined;
+}
+
 /*
  * Measures candidates until none is likely to beat both the score "limit" and
  * the nearest waiting row.  Returns that row's result_score().
@@ -156,37 +219,46 @@ result_score(const AnnkSearch *search, const AnnkResult *result)
 static float
 measure_candidates(AnnkSearch *search, float limit)
 {
-	AnnkQueue *candidates = &search->walk.candidates;
+	AnnkStore *store = &search->store;
+	bool refines = annk_meta_searches_fine_codes(&store->meta);
 	bool filter_first = annk_should_filter_first(search);
 
 	for (;;)
 	{
 		float nearest =
 			result_score(search, annk_results_waiting(&search->results));
-		float least;
+		AnnkQueue *queue = best_queue(search);
+		bool may_be_inside;
 		uint32 node;
 
-		if (candidates->count == 0 ||
-			(least = annk_queue_score(candidates)) > Min(nearest, limit))
+		if (queue == NULL || annk_queue_score(queue) > Min(nearest, limit))
 			return nearest;
 
 		CHECK_FOR_INTERRUPTS();
-		node = annk_queue_pop(candidates);
-		if (unlikely(least < search->inner_score))
+		may_be_inside = annk_queue_score(queue) < search->inner_score;
+		node = annk_queue_pop(queue);
+		if (queue != &search->refined)
 		{
-			skip_or_measure_node(search, node);
-			continue;
-		}
-		if (candidates->count > 0)
-		{
-			uint32 next = annk_queue_number(candidates);
+			if (unlikely(may_be_inside) && skip_by_code(search, node))
+				continue;
+			if (queue->count > 0)
+			{
+				uint32 next = annk_queue_number(queue);
 
-			annk_prefetch_part(&search->store, ANNK_LINKS, next, 0,
-							   sizeof(AnnkLink));
-			if (!filter_first)
-				annk_prefetch_record(&search->store, ANNK_VECTORS, next);
+				if (!refines)
+					annk_prefetch_part(store, ANNK_LINKS, next, 0,
+									   sizeof(AnnkLink));
+				if (refines || !filter_first)
+					annk_prefetch_record(store, annk_vector_array(&store->meta),
+										 next);
+			}
+			if (refines)
+			{
+				refine_node(search, node);
+				continue;
+			}
 		}
-		measure_node(search, node, filter_first);
+		measure_node(search, node, filter_first && !may_be_inside);
 	}
 }
 
@@ -223,7 +295,7 @@ annk_candidates_resolve(AnnkSearch *search, int64 want)
 			 !annk_result_precedes(annk_results_waiting(results), last)))
 			return ANNK_CANDIDATES_ENOUGH;
 		if (nearest == INFINITY)
-			return radius_score < cutoff && search->walk.candidates.count > 0
+			return radius_score < cutoff && best_queue(search) != NULL
 					   ? ANNK_CANDIDATES_PASSED_RADIUS
 					   : ANNK_CANDIDATES_TOO_FEW;
 		if (nearest > cutoff)

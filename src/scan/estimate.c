@@ -11,9 +11,11 @@
 #include "utils/memutils.h"
 
 #include "common/column.h"
+#include "common/rows.h"
 #include "quantize/bound.h"
 #include "scan/estimate.h"
 #include "scan/open_cells.h"
+#include "search/effort.h"
 #include "search/walk.h"
 #include "store/unpinned.h"
 
@@ -51,8 +53,7 @@ read_query(AnnkStore *store, NullableDatum query, float *vector)
 	{
 		void *record = palloc0(annk_meta_vector_bytes(&store->meta));
 
-		annk_read_records(store, ANNK_VECTORS, store->meta.nodes / 2, 1,
-						  record);
+		annk_read_elements(store, column.type, store->meta.nodes / 2, record);
 		elements = record;
 	}
 	else
@@ -226,12 +227,16 @@ annk_exact_scan_microseconds(const AnnkMeta *meta, double skipped_share,
 {
 	double code_bytes = annk_meta_estimated_bytes(meta);
 	double vector_bytes = annk_meta_vector_bytes(meta);
+	double open_bytes = annk_meta_has_fine_codes(meta)
+							? annk_fine_code_bytes(annk_space_width(meta->dims))
+							: vector_bytes;
 	double bounds = annk_meta_has_cell_bounds(meta) ? meta->cells : 0;
 
 	return SCAN_START + bounds * (PER_CELL + meta->dims * PER_CELL_DIMENSION) +
 		   meta->nodes * (1 - skipped_share) *
 			   (PER_CODE + code_bytes * PER_CODE_BYTE) +
 		   meta->nodes * open_share *
-			   (PER_OPEN_ROW + vector_bytes * PER_OPEN_BYTE) +
-		   rows * (PER_RETURNED_ROW + vector_bytes * PER_RETURNED_BYTE);
+			   (PER_OPEN_ROW + open_bytes * PER_OPEN_BYTE) +
+		   rows * (PER_RETURNED_ROW + vector_bytes * PER_RETURNED_BYTE +
+				   annk_table_read_microseconds(meta));
 }

@@ -141,7 +141,7 @@ next_batch(AnnkExactScan *exact)
 static bool
 next_in_pass(AnnkExactScan *exact, AnnkHit *hit)
 {
-	const AnnkRange *range = &exact->range;
+	AnnkRange *range = &exact->range;
 
 	for (;;)
 	{
@@ -156,8 +156,12 @@ next_in_pass(AnnkExactScan *exact, AnnkHit *hit)
 		if (hit->distance_is_null)
 			return true;
 
+		CHECK_FOR_INTERRUPTS();
+		if (!annk_range_is_still_open(range, hit->node) ||
+			!annk_measure_hit(exact->spec.measure, hit))
+			continue;
+
 		/* NaN is outside every finite radius, and inside no inner one. */
-		hit->distance = annk_measure_node(exact->spec.measure, hit->node);
 		if ((hit->distance <= exact->radius || exact->radius == INFINITY) &&
 			!(hit->distance < exact->spec.inner_radius))
 			return true;

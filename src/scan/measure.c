@@ -10,7 +10,8 @@
 #include "scan/measure.h"
 
 void
-annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
+annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Relation table,
+				  Snapshot snapshot, Datum query)
 {
 	Relation index = store->index;
 	const AnnkColumnType *type;
@@ -31,6 +32,9 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 	measure->distance = annk_vector_proc(index, ANNK_DISTANCE_PROC);
 	measure->query = type->allocate(length, &measure->query_elements);
 	measure->row = type->allocate(length, &measure->row_elements);
+	measure->table = table;
+	measure->snapshot = snapshot;
+	measure->table_reader = NULL;
 	measure->count = 0;
 
 	/* This copies nothing if the index has no vector to measure. */
@@ -38,8 +42,16 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Datum query)
 		   annk_meta_vector_bytes(&store->meta));
 }
 
-double
-annk_measure_node(AnnkMeasure *measure, uint32 node)
+static double
+distance_to(AnnkMeasure *measure, Datum row)
+{
+	measure->count++;
+	return DatumGetFloat8(
+		FunctionCall2(measure->distance, row, measure->query));
+}
+
+static double
+measure_in_index(AnnkMeasure *measure, uint32 node)
 {
 	AnnkStore *store = measure->store;
 
@@ -51,7 +63,37 @@ annk_measure_node(AnnkMeasure *measure, uint32 node)
 		annk_report_damage(store->index,
 						   annk_record_block(store, ANNK_VECTORS, node),
 						   "The vector of node %u is not finite.", node);
-	measure->count++;
-	return DatumGetFloat8(
-		FunctionCall2(measure->distance, measure->row, measure->query));
+	return distance_to(measure, measure->row);
+}
+
+static bool
+measure_in_table(AnnkMeasure *measure, AnnkHit *hit)
+{
+	Datum row;
+
+	if (measure->table_reader == NULL)
+		measure->table_reader = annk_table_reader_begin(
+			measure->store->index, measure->table, measure->snapshot);
+	if (!annk_table_reader_fetch(measure->table_reader, hit->tid, &row))
+		return false;
+	hit->distance = distance_to(measure, row);
+	annk_table_reader_release(measure->table_reader);
+	return true;
+}
+
+bool
+annk_measure_hit(AnnkMeasure *measure, AnnkHit *hit)
+{
+	if (annk_meta_has_fine_codes(&measure->store->meta))
+		return measure_in_table(measure, hit);
+	hit->distance = measure_in_index(measure, hit->node);
+	return true;
+}
+
+void
+annk_measure_end(AnnkMeasure *measure)
+{
+	if (measure->table_reader != NULL)
+		annk_table_reader_end(measure->table_reader);
+	measure->table_reader = NULL;
 }

@@ -9,6 +9,7 @@
 #define ANNK_SCAN_MEASURE_H
 
 #include "common/column.h"
+#include "common/table_reader.h"
 #include "store/store.h"
 
 typedef struct AnnkMeasure
@@ -22,6 +23,11 @@ typedef struct AnnkMeasure
 	void *query_elements;
 	Datum row;
 	void *row_elements;
+
+	/* Where the vectors are if the index has only fine codes. */
+	Relation table;
+	Snapshot snapshot;
+	AnnkTableReader *table_reader; /* NULL until it is needed */
 
 	int64 count; /* vectors measured */
 } AnnkMeasure;
@@ -37,9 +43,15 @@ typedef struct AnnkHit
 
 /* Raises an error if the query is not a vector that the index could hold. */
 extern void annk_measure_init(AnnkMeasure *measure, AnnkStore *store,
-							  Datum query);
+							  Relation table, Snapshot snapshot, Datum query);
 
-/* The distance to a node's vector.  The caller holds no buffer lock. */
-extern double annk_measure_node(AnnkMeasure *measure, uint32 node);
+/*
+ * Sets a hit's distance, from its node or its TID.  Returns false instead if
+ * that took the table, and the snapshot does not see the row.  The caller holds
+ * no buffer lock.
+ */
+extern bool annk_measure_hit(AnnkMeasure *measure, AnnkHit *hit);
+
+extern void annk_measure_end(AnnkMeasure *measure);
 
 #endif /* ANNK_SCAN_MEASURE_H */

@@ -6,7 +6,8 @@
  * records of those that are left: the code, the vector, and the link, which
  * says whether the node is a row at all.  Each works in the page, under a share
  * lock, and no lock is held between them.  The nodes of cells that open_cells.c
- * has ruled out need no test at all.
+ * has ruled out need no test at all.  In a compact index, the fine code takes
+ * the place of the vector.
  *
  * So a code or a vector may be tested that is stale, half written, or not that
  * of the row in the link.  That does no harm.  The records of a row that the
@@ -15,6 +16,8 @@
  * Any other row may be kept or dropped at will.
  */
 #include "postgres.h"
+
+#include <math.h>
 
 #include "base/arena.h"
 #include "scan/open_cells.h"
@@ -106,6 +109,9 @@ annk_range_init(AnnkRange *range, AnnkStore *store, const AnnkMeasure *measure,
 			probe = &range->probe;
 		range->codes = annk_estimated_array(&range->probe);
 	}
+	if (probe != NULL && annk_meta_searches_fine_codes(meta))
+		annk_fine_probe_init(&range->fine_probe, probe,
+							 palloc(annk_fine_probe_memory(&range->space)));
 	annk_bound_init(&range->bound, meta->metric, meta->dims, query, probe);
 }
 
@@ -292,28 +298,57 @@ vector_is_ruled_out(AnnkRange *range, PageCursor *cursor, uint32 node)
 	return false;
 }
 
-/* Drops from the batch the nodes that their vectors rule out. */
-static void
-test_vectors(AnnkRange *range)
+/* A fine code is tested in its page, unless it runs on to the next. */
+static bool
+fine_code_is_ruled_out(AnnkRange *range, PageCursor *cursor, uint32 node)
 {
-	PageCursor cursor = {.store = range->store, .array = ANNK_VECTORS};
-	int kept = 0;
+	AnnkLayout layout = range->store->layout[ANNK_FINE_CODES];
+	AnnkSpan span = annk_layout_record(layout, node);
+	AnnkFineCodeBuffer buffer;
+	const AnnkFineCode *code = &buffer.code;
 
-	if (!range->bound.by_vectors)
+	if (span.bytes == layout.record_bytes)
+		code = lock_span(cursor, span);
+	else
+	{
+		release_page(cursor);
+		annk_read_records(range->store, ANNK_FINE_CODES, node, 1, &buffer);
+	}
+	return annk_fine_probe_rules_out(&range->fine_probe, code,
+									 range->bound.score_limit);
+}
+
+/* Drops from the batch the nodes that their vectors or fine codes rule out. */
+static void
+test_vectors(AnnkRange *range, bool outliers)
+{
+	const AnnkMeta *meta = &range->store->meta;
+	AnnkArray array = annk_vector_array(meta);
+	bool fine = array == ANNK_FINE_CODES;
+	PageCursor cursor = {.store = range->store, .array = array};
+	int kept = 0;
+	bool usable = annk_meta_searches_fine_codes(meta) && !outliers;
+
+	range->fine_limit = usable ? range->bound.limit : -INFINITY;
+	if (fine ? !usable || !range->bound.by_codes : !range->bound.by_vectors)
 		return;
 
 	for (int i = 0; i < range->count; i++)
 	{
 		if (i + PREFETCH_DISTANCE < range->count)
-			annk_prefetch_record(range->store, ANNK_VECTORS,
+			annk_prefetch_record(range->store, array,
 								 range->nodes[i + PREFETCH_DISTANCE]);
-		if (vector_is_ruled_out(range, &cursor, range->nodes[i]))
+		if (fine ? fine_code_is_ruled_out(range, &cursor, range->nodes[i])
+				 : vector_is_ruled_out(range, &cursor, range->nodes[i]))
 			continue;
 		range->nodes[kept] = range->nodes[i];
 		range->tids[kept++] = range->tids[i];
 	}
 	release_page(&cursor);
-	range->vectors_ruled_out += range->count - kept;
+	if (fine)
+		range->codes_tested += range->count;
+	else
+		range->vectors_ruled_out += range->count - kept;
 	range->count = kept;
 }
 
@@ -362,7 +397,7 @@ test_vectors_and_links(AnnkRange *range, bool outliers)
 {
 	if (range->matches != NULL)
 		test_links(range, outliers);
-	test_vectors(range);
+	test_vectors(range, outliers);
 	if (range->matches == NULL)
 		test_links(range, outliers);
 }
@@ -390,4 +425,17 @@ annk_range_test_outliers(AnnkRange *range, const AnnkCell *cell)
 	memcpy(range->nodes, cell->nodes, cell->count * sizeof(uint32));
 	range->count = cell->count;
 	test_vectors_and_links(range, true);
+}
+
+bool
+annk_range_is_still_open(AnnkRange *range, uint32 node)
+{
+	AnnkFineCodeBuffer buffer;
+
+	if (!(range->bound.by_codes && range->bound.limit < range->fine_limit))
+		return true;
+	annk_read_records(range->store, ANNK_FINE_CODES, node, 1, &buffer);
+	range->codes_tested++;
+	return !annk_fine_probe_rules_out(&range->fine_probe, &buffer.code,
+									  range->bound.score_limit);
 }

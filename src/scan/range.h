@@ -29,6 +29,10 @@ typedef struct AnnkRange
 		*chosen; /* if not NULL, a bitmap of the only nodes to test in runs */
 	char *gathered; /* room for a page of codes, once there is a bitmap */
 
+	/* Used if the index has fine codes, and bound.by_codes. */
+	AnnkFineProbe fine_probe;
+	double fine_limit; /* bound.limit when those of the batch were tested */
+
 	/* The rows that the last call left open. */
 	int count;
 	uint32 nodes[ANNK_RANGE_BATCH];
@@ -70,5 +74,11 @@ extern void annk_range_test_run(AnnkRange *range, uint32 first, uint32 count);
  */
 extern AnnkChain annk_range_outliers(const AnnkRange *range);
 extern void annk_range_test_outliers(AnnkRange *range, const AnnkCell *cell);
+
+/*
+ * For a row of the batch that is about to be measured.  Where that takes the
+ * table, and the radius has shrunk since the batch was tested, tests it again.
+ */
+extern bool annk_range_is_still_open(AnnkRange *range, uint32 node);
 
 #endif /* ANNK_SCAN_RANGE_H */

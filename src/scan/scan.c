@@ -100,7 +100,8 @@ begin_search(IndexScanDesc scan)
 		query = (NullableDatum){
 			.value = scan->orderByData[0].sk_argument,
 			.isnull = (scan->orderByData[0].sk_flags & SK_ISNULL) != 0};
-	return annk_search_begin(scan->indexRelation, &annk_settings, query,
+	return annk_search_begin(scan->indexRelation, scan->heapRelation,
+							 scan->xs_snapshot, &annk_settings, query,
 							 &state->demand, NULL, 0);
 }
 

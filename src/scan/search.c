@@ -366,9 +366,10 @@ search_further(AnnkSearch *search)
 /* ---- Interface ---- */
 
 AnnkSearch *
-annk_search_begin(Relation index, const AnnkSettings *settings,
-				  NullableDatum query, const AnnkDemand *demand,
-				  const uint32 *hidden, int hidden_count)
+annk_search_begin(Relation index, Relation table, Snapshot snapshot,
+				  const AnnkSettings *settings, NullableDatum query,
+				  const AnnkDemand *demand, const uint32 *hidden,
+				  int hidden_count)
 {
 	AnnkSearch *search = palloc0(sizeof(AnnkSearch));
 
@@ -400,7 +401,8 @@ annk_search_begin(Relation index, const AnnkSettings *settings,
 
 	search->has_query = !query.isnull;
 	if (search->has_query)
-		annk_measure_init(&search->measure, &search->store, query.value);
+		annk_measure_init(&search->measure, &search->store, table, snapshot,
+						  query.value);
 	return search;
 }
 
@@ -440,4 +442,6 @@ annk_search_end(AnnkSearch *search)
 {
 	if (search->exact != NULL)
 		annk_exact_scan_end(search->exact);
+	if (search->has_query)
+		annk_measure_end(&search->measure);
 }

@@ -56,6 +56,10 @@ typedef struct AnnkSearch
 	bool walked;
 	AnnkPrefilter prefilter;
 
+	/* If the index has fine codes: the candidates whose own have been read. */
+	AnnkFineProbe fine_probe;
+	AnnkQueue refined;
+
 	/* For the last. */
 	AnnkExactScan *exact;
 	AnnkResult *exact_front; /* its latest row, while that is waiting */

@@ -9,6 +9,8 @@
 
 #include <math.h>
 
+#include "access/heaptoast.h"
+
 #include "search/effort.h"
 #include "search/router.h"
 
@@ -62,12 +64,24 @@ vector_microseconds(const AnnkMeta *meta)
 	return 0.15 + 0.0003 * annk_meta_vector_bytes(meta);
 }
 
+/* A fetch by TID, and detoasting if the vector is too long for a row. */
+double
+annk_table_read_microseconds(const AnnkMeta *meta)
+{
+	Size bytes = annk_meta_vector_bytes(meta);
+
+	if (!annk_meta_has_fine_codes(meta))
+		return 0;
+	return bytes > TOAST_TUPLE_THRESHOLD ? 3.0 : 0.5;
+}
+
 /* Routing, and measuring somewhat more rows than are wanted. */
 static double
 fixed_microseconds(const AnnkMeta *meta, double k)
 {
 	return SETUP_MICROSECONDS + meta->lists * code_microseconds(meta) +
-		   (CANDIDATES_PER_ROW * k + 5) * (0.5 + vector_microseconds(meta));
+		   (CANDIDATES_PER_ROW * k + 5) * (0.5 + vector_microseconds(meta)) +
+		   k * annk_table_read_microseconds(meta);
 }
 
 /* A sweep takes whole cells, and reads a few centres to rank each. */
@@ -314,7 +328,8 @@ annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 
 	if (annk_must_be_exact(meta, settings))
 		return SETUP_MICROSECONDS + 10 * tests +
-			   matches * (0.5 + vector_microseconds(meta));
+			   matches * (0.5 + vector_microseconds(meta) +
+						  annk_table_read_microseconds(meta));
 	return fixed_microseconds(meta, Min(k, matches)) + tests +
 		   matches * code_microseconds(meta);
 }
@@ -322,5 +337,7 @@ annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 double
 annk_exact_microseconds(const AnnkMeta *meta)
 {
-	return 2 * SETUP_MICROSECONDS + meta->nodes * vector_microseconds(meta);
+	return 2 * SETUP_MICROSECONDS +
+		   meta->nodes *
+			   (vector_microseconds(meta) + annk_table_read_microseconds(meta));
 }

@@ -57,4 +57,7 @@ extern double annk_sweep_microseconds(const AnnkMeta *meta,
 /* Roughly how long it takes to measure every row. */
 extern double annk_exact_microseconds(const AnnkMeta *meta);
 
+/* The extra time to measure a row whose vector is only in the table. */
+extern double annk_table_read_microseconds(const AnnkMeta *meta);
+
 #endif /* ANNK_SEARCH_EFFORT_H */

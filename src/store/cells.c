@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "store/cells.h"
+#include "store/fine_codes.h"
 #include "store/nodes.h"
 
 static void __attribute__((noreturn))
@@ -253,10 +254,10 @@ annk_set_cell_summarised(AnnkStore *store, uint32 number, uint32 summarised)
 	annk_edit_commit(&edit);
 }
 
-/* Measures points against the axis of a cell's bound. */
+/* Measures points, known to within "error", against the axis of a bound. */
 static AnnkExtent
 extent_about(const AnnkStore *store, const AnnkCylinder *bound,
-			 const float *const *points, int count)
+			 const float *const *points, int count, float error)
 {
 	int width = annk_space_width(store->meta.dims);
 	AnnkAxis axis = {width, palloc(width * sizeof(float)), 0};
@@ -264,6 +265,7 @@ extent_about(const AnnkStore *store, const AnnkCylinder *bound,
 
 	annk_axis_decode(&axis, bound);
 	annk_extent_add_points(&extent, &axis, points, count);
+	annk_extent_grow(&extent, error);
 	pfree(axis.components);
 	return extent;
 }
@@ -284,6 +286,7 @@ AnnkCellAddResult
 annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 					  const float *point, AnnkCellHeader *header)
 {
+	float error = annk_greatest_point_error(store, &node, 1);
 	AnnkEdit edit;
 	AnnkCell *cell;
 	AnnkLink *link;
@@ -307,7 +310,8 @@ annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 			AnnkCylinder *bound =
 				annk_edit_record(&edit, ANNK_CELL_BOUNDS, number);
 
-			widen_bound(bound, cell, extent_about(store, bound, &point, 1));
+			widen_bound(bound, cell,
+						extent_about(store, bound, &point, 1, error));
 		}
 		link->state = ANNK_NODE_LINKED;
 		annk_cell_append(cell, node, &link->tid);
@@ -382,7 +386,9 @@ annk_move_entries(AnnkStore *store, uint32 from, uint32 to,
 			palloc(store->layout[ANNK_CELL_BOUNDS].record_bytes);
 
 		annk_read_records(store, ANNK_CELL_BOUNDS, to, 1, bound);
-		extent = extent_about(store, bound, points, chosen->count);
+		extent = extent_about(
+			store, bound, points, chosen->count,
+			annk_greatest_point_error(store, chosen->nodes, chosen->count));
 		pfree(bound);
 	}
 

@@ -20,8 +20,9 @@
  */
 #define ANNK_FORMAT_VERSION 2
 
-/* The bits of AnnkMeta.features that this library understands. */
-#define ANNK_KNOWN_FEATURES 0u
+/* The bits of AnnkMeta.features, and those that this library understands. */
+#define ANNK_FEATURE_COMPACT (1u << 0) /* storage = compact */
+#define ANNK_KNOWN_FEATURES (ANNK_FEATURE_COMPACT)
 
 #define ANNK_META_BLOCK 0
 #define ANNK_ROOT_BLOCK 1
@@ -47,6 +48,7 @@ typedef enum AnnkArray
 	ANNK_CELL_BOUNDS,   /* by cell: AnnkCylinder */
 	ANNK_QUERIES,       /* packed: a stored query, of "dims" floats or bits */
 	ANNK_LOCAL_ORIGINS, /* packed: a point */
+	ANNK_FINE_CODES,    /* by node, packed: AnnkFineCode */
 	ANNK_ARRAYS
 } AnnkArray;
 

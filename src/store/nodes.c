@@ -105,7 +105,7 @@ reserve_nodes(AnnkStore *store)
 
 	bound += SPARE_NODES;
 	annk_reserve_records(store, ANNK_LINKS, bound);
-	annk_reserve_records(store, ANNK_VECTORS, bound);
+	annk_reserve_records(store, annk_vector_array(&store->meta), bound);
 	if (annk_meta_is_trained(&store->meta))
 		annk_reserve_records(store, ANNK_CODES, bound);
 	return bound;

@@ -123,6 +123,8 @@ impossible_field(const AnnkMeta *meta)
 		(meta->origins > ANNK_MAX_LOCAL_ORIGINS || meta->dims == 0 ||
 		 !annk_meta_has_array(meta, ANNK_LOCAL_ORIGINS)))
 		return "number of origins";
+	if (meta->features != 0 && meta->version < 2)
+		return "set of features";
 	if (meta->calibration.router >= ANNK_ROUTER_KINDS)
 		return "router";
 	if (meta->upkeep.queue.count > ANNK_WORK_QUEUE_CAPACITY)

@@ -111,7 +111,8 @@ static AnnkPageLocation *
 copy_of_leaf(AnnkPageMap *map, AnnkArray array, uint32 leaf)
 {
 	int most = (uint64) annk_page_table_memory * 1024 / LEAF_BYTES;
-	bool of_rows = array == ANNK_LINKS || array == ANNK_VECTORS;
+	bool of_rows = array == ANNK_LINKS || array == ANNK_VECTORS ||
+				   array == ANNK_FINE_CODES;
 
 	if (map->leaves[array][leaf] == NULL && map->copied_leaves < most &&
 		!(of_rows && map->copied_row_leaves >= ROW_LEAVES_SHARE * most))

@@ -10,6 +10,7 @@
 #define ANNK_STORE_SHAPE_H
 
 #include "quantize/bits.h"
+#include "quantize/fine_code.h"
 #include "store/format.h"
 
 static inline int
@@ -59,6 +60,38 @@ static inline AnnkArray
 annk_estimated_array(const AnnkProbe *probe)
 {
 	return probe->bits != NULL ? ANNK_VECTORS : ANNK_CODES;
+}
+
+/*
+ * Do the nodes have fine codes, and no vectors?  A compact index keeps vectors
+ * until it is trained, and for good if they are the smaller of the two, as bit
+ * strings always are.
+ */
+static inline bool
+annk_meta_has_fine_codes(const AnnkMeta *meta)
+{
+	return (meta->features & ANNK_FEATURE_COMPACT) != 0 &&
+		   annk_meta_is_trained(meta) &&
+		   annk_fine_code_bytes(annk_space_width(meta->dims)) <
+			   annk_meta_vector_bytes(meta);
+}
+
+/*
+ * Do searches use them?  Under L1 they only serve upkeep: its codes have more
+ * bits, and fine codes would tell only Euclidean distances.
+ */
+static inline bool
+annk_meta_searches_fine_codes(const AnnkMeta *meta)
+{
+	return annk_meta_has_fine_codes(meta) &&
+		   annk_metric_is_euclidean(meta->metric);
+}
+
+/* The array that has each node's vector, or what stands in for it. */
+static inline AnnkArray
+annk_vector_array(const AnnkMeta *meta)
+{
+	return annk_meta_has_fine_codes(meta) ? ANNK_FINE_CODES : ANNK_VECTORS;
 }
 
 #endif /* ANNK_STORE_SHAPE_H */

@@ -50,6 +50,7 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_CELL_BOUNDS] = whole(annk_cylinder_bytes(width));
 	layout[ANNK_QUERIES] = packed(meta->dims * sizeof(float));
 	layout[ANNK_LOCAL_ORIGINS] = packed(width * sizeof(float));
+	layout[ANNK_FINE_CODES] = packed(annk_fine_code_bytes(width));
 
 	/* A search reads bit strings as it does codes. */
 	if (meta->bit_length > 0)
@@ -161,6 +162,16 @@ annk_store_space(AnnkStore *store, AnnkSpace *space)
 	if (annk_meta_has_array(meta, ANNK_LOCAL_ORIGINS))
 		space->local = (AnnkLocalOrigins){
 			.count = &meta->origins, .read = read_local_origin, .arg = store};
+}
+
+void
+annk_copy_local_origins(AnnkStore *store, AnnkSpace *space, uint32 *count)
+{
+	float *points = palloc(sizeof(float) * store->meta.origins * space->width);
+
+	*count = store->meta.origins;
+	annk_read_records(store, ANNK_LOCAL_ORIGINS, 0, *count, points);
+	space->local = (AnnkLocalOrigins){.count = count, .points = points};
 }
 
 const void *

@@ -33,6 +33,13 @@ extern void annk_store_refresh_origins(AnnkStore *store);
 extern void annk_store_space(AnnkStore *store, AnnkSpace *space);
 
 /*
+ * Gives a space its own palloc'd copy of the local origins that there are now.
+ * It keeps their number in *count, which must outlast it.
+ */
+extern void annk_copy_local_origins(AnnkStore *store, AnnkSpace *space,
+									uint32 *count);
+
+/*
  * Share-locks the page of a record that is not packed, and returns the record.
  * The next annk_records_on_page() - 1 records follow it.  The caller ends with
  * UnlockReleaseBuffer(*buffer), and meanwhile locks no page but a local

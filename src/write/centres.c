@@ -12,6 +12,7 @@
 #include "cluster/moments.h"
 #include "common/backend.h"
 #include "write/locks.h"
+#include "store/fine_codes.h"
 #include "write/centres.h"
 #include "common/summary.h"
 #include "kernels/kernels.h"
@@ -140,6 +141,8 @@ refit_bound(AnnkWriter *writer, uint32 cell, const float *centre,
 
 	Assert(count <= ANNK_CELL_CAPACITY);
 	annk_cylinder_fit(bound, &axis, centre, points, count);
+	annk_extent_grow(&bound->extent,
+					 annk_greatest_point_error(store, nodes, count));
 	memcpy(covered, nodes, count * sizeof(uint32));
 	for (int attempt = 0; attempt < REFIT_ATTEMPTS; attempt++)
 	{
@@ -151,6 +154,8 @@ refit_bound(AnnkWriter *writer, uint32 cell, const float *centre,
 			break;
 		annk_extent_add_points(&bound->extent, &axis,
 							   annk_read_points(writer, others, added), added);
+		annk_extent_grow(&bound->extent,
+						 annk_greatest_point_error(store, others, added));
 		count += added;
 	}
 }

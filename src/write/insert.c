@@ -16,6 +16,7 @@
 #include "write/maintain.h"
 #include "write/reorganise.h"
 #include "write/train.h"
+#include "store/fine_codes.h"
 #include "store/unlisted.h"
 #include "store/nodes.h"
 
@@ -56,13 +57,14 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 	return true;
 }
 
-/* Returns a RESERVED node that has the row's TID and vector. */
+/* Returns a RESERVED node with the row's TID and, if kept, its vector. */
 static uint32
 store_vector(AnnkStore *store, const NewRow *row)
 {
 	uint32 node = annk_take_node(store, row->tid);
 
-	annk_write_records(store, ANNK_VECTORS, node, 1, row->elements);
+	if (!annk_meta_has_fine_codes(&store->meta))
+		annk_write_records(store, ANNK_VECTORS, node, 1, row->elements);
 	return node;
 }
 
@@ -178,6 +180,9 @@ insert_trained(AnnkWriter *writer, const NewRow *row)
 	}
 
 	annk_code_encode(&writer->space, point, code);
+	if (annk_meta_has_fine_codes(&store->meta))
+		annk_write_fine_code(store, &writer->space, node,
+							 annk_code_origin(&writer->space, code), point);
 	add_to_pending_list(writer, node, code);
 	do_share_of_upkeep(writer);
 }

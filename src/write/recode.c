@@ -6,11 +6,16 @@
  * never changes.  A code is replaced in one edit, and the old one was as valid
  * as the new.  So the work may stop anywhere.  A cell stays stale until it is
  * done, and the next step on that cell does what is left.
+ *
+ * An index with fine codes gets origins too, for the rows still to come.  The
+ * rows that it has keep their codes, as a code bounds a distance for certain
+ * only if it was made from the true point.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 
+#include "kernels/kernels.h"
 #include "store/cells.h"
 #include "write/link_edges.h"
 #include "write/locks.h"
@@ -76,6 +81,19 @@ add_origin(AnnkWriter *writer, const float *origin)
 	annk_edit_commit(&edit);
 }
 
+/*
+ * A mean of decoded points has some of their error in the padding, where every
+ * true point is zero.  Grid codes rely on an origin's being zero there too.
+ */
+static void
+clear_padding(const AnnkSpace *space, float *point)
+{
+	annk_kernels->unrotate(point, space->width, space->seed);
+	memset(point + space->dims, 0,
+		   (space->width - space->dims) * sizeof(float));
+	annk_kernels->rotate(point, space->width, space->seed);
+}
+
 static void
 add_origins(AnnkWriter *writer, const float *const *points, int count)
 {
@@ -83,9 +101,20 @@ add_origins(AnnkWriter *writer, const float *const *points, int count)
 	float *origin = annk_alloc_points(writer, 1);
 
 	for (int i = 0; i < Min(SEEDS, count); i++)
-		if (annk_propose_origin(&writer->space, &search,
-								(2 * i + 1) * count / (2 * SEEDS), origin))
-			add_origin(writer, origin);
+	{
+		if (!annk_propose_origin(&writer->space, &search,
+								 (2 * i + 1) * count / (2 * SEEDS), origin))
+			continue;
+		if (annk_meta_has_fine_codes(&writer->store.meta))
+			clear_padding(&writer->space, origin);
+		add_origin(writer, origin);
+	}
+}
+
+static bool
+can_recode(const AnnkMeta *meta)
+{
+	return meta->origins > 0 && !annk_meta_has_fine_codes(meta);
 }
 
 static void
@@ -93,14 +122,12 @@ recode_rows(AnnkWriter *writer, const uint32 *nodes, const float *const *points,
 			int count, Recoded *recoded)
 {
 	AnnkStore *store = &writer->store;
-	uint32 origins = store->meta.origins;
+	uint32 origins;
 	AnnkCode *code = palloc(store->layout[ANNK_CODES].record_bytes);
-	float *copies = annk_alloc_points(writer, origins);
 	AnnkSpace space = writer->space;
 
 	/* Each row is compared with every origin, so they are read just once. */
-	annk_read_records(store, ANNK_LOCAL_ORIGINS, 0, origins, copies);
-	space.local = (AnnkLocalOrigins){.count = &origins, .points = copies};
+	annk_copy_local_origins(store, &space, &origins);
 
 	Assert(count <= ANNK_CELL_CAPACITY);
 	recoded->count = recoded->coarse = 0;
@@ -134,7 +161,7 @@ annk_recode_pending(AnnkWriter *writer, const uint32 *nodes,
 {
 	Recoded recoded;
 
-	if (writer->store.meta.origins > 0)
+	if (can_recode(&writer->store.meta))
 		recode_rows(writer, nodes, points, count, &recoded);
 }
 
@@ -176,7 +203,7 @@ annk_adapt_codes(AnnkWriter *writer, const uint32 *nodes,
 	Recoded recoded;
 
 	add_origins(writer, points, count);
-	if (writer->store.meta.origins == 0)
+	if (!can_recode(&writer->store.meta))
 		return;
 	recode_rows(writer, nodes, points, count, &recoded);
 	if (recoded.count == 0)

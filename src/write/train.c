@@ -12,6 +12,7 @@
 #include "write/train.h"
 #include "store/unlisted.h"
 #include "store/cells.h"
+#include "store/fine_codes.h"
 #include "store/nodes.h"
 
 /* Dead rows count too: an origin fitted to a few survivors would be poor. */
@@ -32,6 +33,22 @@ fit_space(AnnkWriter *writer, const float *new_vector)
 	pfree(vectors);
 
 	annk_write_records(store, ANNK_ORIGIN, 0, 1, writer->space.origin);
+}
+
+/* Gives the placed nodes fine codes, if the trained index will have those. */
+static void
+write_fine_codes(AnnkWriter *writer, const uint32 *placed,
+				 const float *const *points, int count)
+{
+	AnnkStore *store = &writer->store;
+	AnnkMeta trained = store->meta;
+
+	trained.scale = writer->space.scale;
+	if (!annk_meta_has_fine_codes(&trained))
+		return;
+	annk_reserve_records(store, ANNK_FINE_CODES, trained.nodes);
+	for (int i = 0; i < count; i++)
+		annk_write_fine_code(store, &writer->space, placed[i], 0, points[i]);
 }
 
 /*
@@ -68,6 +85,7 @@ encode_rows(AnnkWriter *writer, uint32 *placed)
 	}
 	annk_reserve_records(store, ANNK_CODES, nodes);
 	annk_write_records(store, ANNK_CODES, 0, nodes, codes);
+	write_fine_codes(writer, placed, points, count);
 
 	/* With no rows left, the list is centred on the origin. */
 	memset(point, 0, writer->space.width * sizeof(float));

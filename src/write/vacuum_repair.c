@@ -136,9 +136,7 @@ add_substitutes(Repair *repair, AnnkEdgeChange *change)
 	AnnkWriter *writer = repair->writer;
 	BufferAccessStrategy strategy = writer->store.strategy;
 
-	if (annk_space_project(&writer->space,
-						   annk_read_vector(writer, change->node),
-						   repair->probe.point) != ANNK_PLACED)
+	if (!annk_read_point(writer, change->node, repair->probe.point))
 		return;
 	annk_probe_from_point(&repair->probe);
 

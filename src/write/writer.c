@@ -12,6 +12,7 @@
 #include "common/backend.h"
 #include "store/compat.h"
 #include "store/edit.h"
+#include "store/fine_codes.h"
 #include "write/locks.h"
 #include "write/writer.h"
 
@@ -55,9 +56,21 @@ annk_writer_prepare(AnnkWriter *writer)
 const float *
 annk_read_vector(AnnkWriter *writer, uint32 node)
 {
+	Assert(!annk_meta_has_fine_codes(&writer->store.meta));
 	annk_read_records(&writer->store, ANNK_VECTORS, node, 1, writer->elements);
 	return annk_column_floats(&writer->column, writer->elements,
 							  writer->space.dims, writer->floats);
+}
+
+bool
+annk_read_point(AnnkWriter *writer, uint32 node, float *point)
+{
+	if (!annk_meta_has_fine_codes(&writer->store.meta))
+		return annk_space_project(&writer->space,
+								  annk_read_vector(writer, node),
+								  point) == ANNK_PLACED;
+	annk_read_fine_point(&writer->store, &writer->space, node, point);
+	return true;
 }
 
 float *
@@ -79,8 +92,7 @@ annk_read_points(AnnkWriter *writer, const uint32 *nodes, int count)
 	for (int i = 0; i < count; i++, point += space->width)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (annk_space_project(space, annk_read_vector(writer, nodes[i]),
-							   point) != ANNK_PLACED)
+		if (!annk_read_point(writer, nodes[i], point))
 			memset(point, 0, space->width * sizeof(float));
 		points[i] = point;
 	}

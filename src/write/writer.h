@@ -34,8 +34,17 @@ extern void annk_writer_close(AnnkWriter *writer);
  */
 extern void annk_writer_prepare(AnnkWriter *writer);
 
-/* A node's vector, which is valid until the next one is read. */
+/*
+ * A node's vector, which is valid until the next one is read.  Not for an index
+ * that has fine codes.
+ */
 extern const float *annk_read_vector(AnnkWriter *writer, uint32 node);
+
+/*
+ * Writes a node's point, or returns false if it has none.  One that comes from
+ * a fine code is only within annk_greatest_point_error() of the true one.
+ */
+extern bool annk_read_point(AnnkWriter *writer, uint32 node, float *point);
 
 /*
  * Returns the nodes' points, palloc'd.  The point of a node that has been

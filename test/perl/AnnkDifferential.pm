@@ -42,7 +42,7 @@ sub value_sql
 sub items_sql
 {
 	my ($table, $schema) = @_;
-	my $index = "CREATE INDEX ON items USING annk (v $table->{opclass}) $table->{options};";
+	my $index = "CREATE INDEX ON items USING annk (v $table->{opclass}) WITH (storage = $table->{storage}$table->{options});";
 
 	return qq{
 		CREATE SCHEMA $schema;
@@ -372,7 +372,7 @@ sub check_table
 
 	my @failed = grep { $_->{fault} } @cases;
 
-	is(scalar @failed, 0, "table $table->{number}, $table->{opclass}: no statement changes its meaning")
+	is(scalar @failed, 0, "table $table->{number}, $table->{opclass}, $table->{storage}: no statement changes its meaning")
 	  or report_faults($node, $table, @failed);
 	return;
 }
@@ -413,7 +413,8 @@ sub run_differential
 				operator => $operator,
 				opclass => $type eq 'real[]' ? "${metric}_ops" : $type =~ s/\(.*//r . "_${metric}_ops",
 				partitioned => ($number + $seed + int(($number - 1) / 3)) % 3 == 0,
-				options => pick('', 'WITH (lists = 150)', 'WITH (lists = 150, degree = 8)'),
+				options => pick('', ', lists = 150', ', lists = 150, degree = 8'),
+				storage => $type ne 'halfvec' && ($number + $seed) % 2 == 0 ? 'compact' : 'full',
 				built => pick($ROWS - 50, $ROWS - 50, $ROWS * 0.7, 0)
 			},
 			\%totals);

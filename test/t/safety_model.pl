@@ -15,11 +15,13 @@ use Test::More;
 my $crashes = $ENV{ANNK_TEST_CRASHES} // 6;
 my $crashes_per_index = min(ceil($crashes / 3), 17);
 my @metrics = qw(l2 cosine ip);
-srand($ENV{ANNK_TEST_SEED} // 1);
+my $seed = $ENV{ANNK_TEST_SEED} // 1;
+srand($seed);
 
+# Vectors of 28 dimensions are long enough for a compact index to do without.
 # With so few buffers, pages reach the disk in any order that WAL permits.
 my $node = start_node('main', settings => { restart_after_crash => 'on', shared_buffers => '1MB' });
-create_model($node, tight => 1);
+create_model($node, tight => 1, dims => 28);
 $node->safe_psql(
 	'postgres', q{
 	CREATE FUNCTION victim_after(rows int) RETURNS int LANGUAGE plpgsql AS $$
@@ -36,10 +38,11 @@ $node->safe_psql(
 # Each index starts empty, so that crashes come before and after its training.
 sub start_over
 {
-	my ($metric) = @_;
+	my ($number) = @_;
+	my $storage = ($number + $seed) % 2 == 0 ? 'compact' : 'full';
 
 	$node->safe_psql('postgres', 'DROP INDEX IF EXISTS items_v; TRUNCATE items');
-	create_index($node, $metric, 'degree = 8');
+	create_index($node, $metrics[ $number % @metrics ], "degree = 8, storage = $storage");
 	return;
 }
 
@@ -58,8 +61,7 @@ sub run_until_killed
 
 for my $crash (0 .. $crashes - 1)
 {
-	start_over($metrics[ $crash / $crashes_per_index % @metrics ])
-	  if $crash % $crashes_per_index == 0;
+	start_over($crash / $crashes_per_index) if $crash % $crashes_per_index == 0;
 	run_until_killed();
 	is_sound($node, 'sound after crash ' . ($crash + 1)) or last;
 }

@@ -11,6 +11,7 @@
 #include "base/random.h"
 #include "kernels/kernels.h"
 #include "quantize/cylinder.h"
+#include "quantize/fine_code.h"
 #include "tap.h"
 
 #define LENGTH(array) ((int) (sizeof(array) / sizeof((array)[0])))
@@ -53,6 +54,7 @@ static double probe_memory[6 * MAX_DIMS];
 static float query[MAX_DIMS];
 static float scratch[MAX_DIMS + 64];
 static AnnkCode *code;
+static AnnkFineCodeBuffer fine;
 static AnnkCylinder *cylinder;
 
 typedef struct Tally
@@ -138,6 +140,19 @@ code_rules_out(const AnnkBound *bound)
 		   annk_bound_test_codes(bound, code, 0, 1, open) == 0;
 }
 
+static bool
+fine_code_rules_out(const AnnkBound *bound)
+{
+	AnnkFineProbe probe;
+
+	if (!bound->by_codes)
+		return false;
+
+	/* Only local origins need its memory. */
+	annk_fine_probe_init(&probe, bound->probe, probe_memory);
+	return annk_fine_probe_rules_out(&probe, &fine.code, bound->score_limit);
+}
+
 /* Fits "cylinder" to "point" alone, and leaves its axis in "scratch". */
 static void
 fit_cylinder(int width, const float *centre)
@@ -170,7 +185,8 @@ vector_rules_out(const AnnkBound *bound, const float *row, int dims)
 }
 
 /*
- * Returns whether the row has a code, which is left in "code" and "cylinder".
+ * Returns whether the row has a code, which is left in "code", "fine" and
+ * "cylinder".
  */
 static bool
 encode(const AnnkSpace *space, const float *row)
@@ -178,6 +194,7 @@ encode(const AnnkSpace *space, const float *row)
 	if (annk_space_project_row(space, row, true, point) != ANNK_PLACED)
 		return false;
 	annk_code_encode(space, point, code);
+	annk_fine_code_encode(space, 0, point, &fine.code);
 	fit_cylinder(space->width, point);
 	return true;
 }
@@ -210,7 +227,8 @@ test_pair(const AnnkSpace *space, const float *row, Tally *tally)
 		annk_bound_set_radius(&bound, radius);
 		tally->tests++;
 		tally->wrong +=
-			(coded && (code_rules_out(&bound) || cylinder_rules_out(&bound))) ||
+			(coded && (code_rules_out(&bound) || fine_code_rules_out(&bound) ||
+					   cylinder_rules_out(&bound))) ||
 			vector_rules_out(&bound, row, space->dims);
 	}
 }
