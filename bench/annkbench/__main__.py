@@ -83,7 +83,7 @@ def add_measuring_options(
     files = "or .npy, .fvecs or ann-benchmarks .hdf5 files"
     command.set_defaults(sets=sets)
     if sets:
-        add("--sets", nargs="+", metavar="SET", help=f"{', '.join(ALL_SETS)}, {files}")
+        add("--sets", nargs="+", metavar="SET", help=f"{', '.join(datasets.NAMED_SETS)}, {files}")
         add("--metric", choices=get_args(Metric), help="of a file; default: its own, or l2")
     add("--queries", type=at_least(10), default=queries, help="default: %(default)s")
     add("--engines", nargs="+", choices=engines, default=engines)
@@ -122,7 +122,7 @@ def parse() -> argparse.Namespace:
     command.add_argument("--results", type=Path, help="a JSON file; default: the latest")
     command.add_argument("--output", type=Path, help="default: beside the results")
     command = add("data", help="Make the data sets now, and not when first needed.")
-    command.add_argument("--sets", nargs="+", choices=ALL_SETS, default=ALL_SETS)
+    command.add_argument("--sets", nargs="+", choices=datasets.NAMED_SETS, default=ALL_SETS)
     command = add("demo", help=demo.__doc__, prog="bench/demo")
     add_server_options(command)
     command.add_argument("--psql", action="store_true", help="end in psql on the cluster")

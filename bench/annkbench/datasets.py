@@ -8,7 +8,7 @@ import numpy as np
 
 from annkbench import cache, files
 from annkbench.console import BenchError, say
-from annkbench.sources import fashion, passages, sift, text, tokens
+from annkbench.sources import fashion, passages, pooled, sift, text, tokens
 from annkbench.vectors import QUERIES, Ids, Metric, Vectors, distances, nearest
 
 CATALOGUE: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
@@ -18,6 +18,12 @@ CATALOGUE: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
     "text": ("cosine", text.make),
     "xlmr": ("cosine", tokens.make_xlmr),
 }
+# These take long to make, so they are used only when named.
+LARGE_SETS: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
+    "pooled": ("cosine", pooled.make),
+    "sift10m": ("l2", sift.make_large),
+}
+NAMED_SETS = CATALOGUE | LARGE_SETS
 # Sets that only the hard workloads use.
 HARD_SETS: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
     "passages": ("cosine", passages.make),
@@ -62,7 +68,7 @@ class Dataset:
 
 
 def cached(name: str) -> Dataset:
-    metric, make = (CATALOGUE | HARD_SETS)[name]
+    metric, make = (NAMED_SETS | HARD_SETS)[name]
     home = cache.directory("data", name)
     if not (home / "truth.npy").exists():
         say(f"making the data set {name} in {home}")
@@ -81,13 +87,13 @@ def cached(name: str) -> Dataset:
 
 def load(name: str, rows: int | None, queries: int, metric: Metric | None = None) -> Dataset:
     """Return the named set, or the one in the named file."""
-    if name in CATALOGUE:
-        if metric not in (None, CATALOGUE[name][0]):
-            raise BenchError(f"{name} has the metric {CATALOGUE[name][0]}; --metric is for files")
+    if name in NAMED_SETS:
+        if metric not in (None, NAMED_SETS[name][0]):
+            raise BenchError(f"{name} has the metric {NAMED_SETS[name][0]}; --metric is for files")
         return cached(name).first(rows, queries)
     path = Path(name)
     if not path.is_file():
-        raise BenchError(f'"{name}" is neither a file nor one of {", ".join(CATALOGUE)}')
+        raise BenchError(f'"{name}" is neither a file nor one of {", ".join(NAMED_SETS)}')
     base, asked, metric = files.read(path, metric)
     base, asked = base[:rows], asked[: min(queries, QUERIES)]
     return Dataset(path.stem, metric, base, asked, nearest(base, asked, metric))

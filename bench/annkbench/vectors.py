@@ -11,6 +11,7 @@ Metric = Literal["l2", "cosine", "ip"]
 
 QUERIES = 1000
 TRUTH_DEPTH = 100
+BLOCK_ROWS = 100_000
 
 
 def normalised(rows: Vectors) -> Vectors:
@@ -47,13 +48,21 @@ def nearest(base: Vectors, queries: Vectors, metric: Metric, k: int = TRUTH_DEPT
 
     A single-precision matrix product picks twice as many, and double precision ranks those.
     """
-    rows = normalised(base) if metric == "cosine" else np.asarray(base)
-    offset = np.einsum("ij,ij->i", rows, rows) / 2 if metric == "l2" else np.float32(0)
-    shortlist = min(2 * k, len(rows))
-    found = []
-    for start in range(0, len(queries), 100):
-        batch = queries[start : start + 100]
-        for query, scores in zip(batch, offset - batch @ rows.T, strict=True):
-            ids = np.argpartition(scores, shortlist - 1)[:shortlist]
-            found.append(ids[np.lexsort((ids, distances(base[ids], query, metric)))[:k]])
+    shortlist = min(2 * k, len(base))
+    best_scores = np.full((len(queries), shortlist), np.inf, np.float32)
+    best_ids = np.zeros((len(queries), shortlist), np.int64)
+    for start in range(0, len(base), BLOCK_ROWS):
+        rows = np.asarray(base[start : start + BLOCK_ROWS])
+        rows = normalised(rows) if metric == "cosine" else rows
+        offset = np.einsum("ij,ij->i", rows, rows) / 2 if metric == "l2" else np.float32(0)
+        for i, block in enumerate(offset - queries @ rows.T):
+            better = np.flatnonzero(block < best_scores[i].max())
+            scores = np.concatenate([best_scores[i], block[better]])
+            kept = np.argpartition(scores, shortlist - 1)[:shortlist]
+            best_scores[i] = scores[kept]
+            best_ids[i] = np.concatenate([best_ids[i], start + better])[kept]
+    found = [
+        ids[np.lexsort((ids, distances(base[ids], query, metric)))[:k]]
+        for query, ids in zip(queries, best_ids, strict=True)
+    ]
     return np.array(found, np.int32)

@@ -1,8 +1,10 @@
 """OpenCV's SIFT descriptors of the pictures in Debian's wallpaper packages."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from annkbench.console import BenchError, say
 from annkbench.sources import debian
@@ -18,6 +20,8 @@ PACKAGES = (
 ROWS = 610_000
 LONGEST_SIDE = 3200
 MOST_A_PICTURE = 40_000
+LARGE_ROWS = 10_000_000
+TILE_SIDE = 2048
 
 
 def pictures(package: str) -> list[Path]:
@@ -34,12 +38,19 @@ def pictures(package: str) -> list[Path]:
     return sorted(largest.values())
 
 
-def describe(picture: Path) -> Vectors:
+def read_grey(picture: Path) -> NDArray[np.uint8]:
     import cv2
 
     grey = cv2.imread(str(picture), cv2.IMREAD_GRAYSCALE)
     if grey is None:
         raise BenchError(f"cannot read the picture {picture}")
+    return np.asarray(grey, np.uint8)
+
+
+def describe(picture: Path) -> Vectors:
+    import cv2
+
+    grey = read_grey(picture)
     scale = min(1.0, LONGEST_SIDE / max(grey.shape))
     scaled = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     sift = cv2.SIFT.create(nfeatures=MOST_A_PICTURE, contrastThreshold=0.02)
@@ -56,3 +67,31 @@ def make() -> tuple[Vectors, Vectors]:
     if len(rows) < ROWS + QUERIES:
         raise BenchError(f"the wallpapers gave {len(rows):,} descriptors, not {ROWS + QUERIES:,}")
     return hold_out(rows, ROWS)
+
+
+def describe_fully(picture: Path) -> Iterator[NDArray[np.uint8]]:
+    """Yield the descriptors of each tile of the full-size picture, however faint."""
+    import cv2
+
+    grey, sift = read_grey(picture), cv2.SIFT.create(contrastThreshold=0)
+    for top in range(0, grey.shape[0], TILE_SIDE):
+        for left in range(0, grey.shape[1], TILE_SIDE):
+            tile = grey[top : top + TILE_SIDE, left : left + TILE_SIDE]
+            _, descriptors = sift.detectAndCompute(tile, None)
+            if descriptors is not None:
+                yield np.asarray(descriptors, np.uint8)
+
+
+def make_large() -> tuple[Vectors, Vectors]:
+    # The large JPEG files come first, as those are photographs.
+    everything = [picture for package in PACKAGES for picture in pictures(package)]
+    wanted = LARGE_ROWS + QUERIES
+    seen: dict[bytes, None] = {}
+    for picture in sorted(everything, key=lambda file: (file.suffix, -file.stat().st_size)):
+        for tile in describe_fully(picture):
+            seen.update(dict.fromkeys(map(bytes, tile)))
+        say(f"sift10m: {len(seen):,} descriptors")
+        if len(seen) >= wanted:
+            rows = np.fromiter(seen, "V128", len(seen)).view(np.uint8).reshape(-1, 128)
+            return hold_out(rows.astype(np.float32), LARGE_ROWS)
+    raise BenchError(f"the wallpapers gave {len(seen):,} descriptors, not {wanted:,}")

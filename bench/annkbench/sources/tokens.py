@@ -10,13 +10,13 @@ def embedding_table(model: str, tensor: str) -> Vectors:
     from safetensors import safe_open
 
     with safe_open(hf_hub_download(model, "model.safetensors"), framework="np") as weights:
-        return distinct(np.asarray(weights.get_tensor(tensor), np.float32))
+        return np.asarray(weights.get_tensor(tensor), np.float32)
 
 
 def make_gpt2() -> tuple[Vectors, Vectors]:
-    return hold_out(embedding_table("openai-community/gpt2", "wte.weight"))
+    return hold_out(distinct(embedding_table("openai-community/gpt2", "wte.weight")))
 
 
 def make_xlmr() -> tuple[Vectors, Vectors]:
     tensor = "roberta.embeddings.word_embeddings.weight"
-    return hold_out(embedding_table("FacebookAI/xlm-roberta-base", tensor), 100_000)
+    return hold_out(distinct(embedding_table("FacebookAI/xlm-roberta-base", tensor)), 100_000)
