@@ -2,7 +2,7 @@
 
 Rows are in √n lists from spherical k-means. Every query probes the same number of lists.
 Any set is searched by inner product here, whatever its own metric. The last router knows each
-list's whole covariance, which is the best that a sketch could do.
+list's whole covariance, and weighs all rows alike, which is the best that the paper's could do.
 """
 
 import ctypes
@@ -50,6 +50,20 @@ def deviations(members: Vectors, mean: Vectors, queries: Vectors, rank: int) -> 
     return np.array([deviation(start, width, rank, query) for query in asked], np.float32)
 
 
+def favour_long(members: Vectors, mean: Vectors) -> tuple[Vectors, Vectors]:
+    """Return the sample and the mean by which an index describes a list."""
+    rows = native.row_addresses(members)
+    sample = np.empty_like(rows)
+    stretch = native.function("annk_favour_long_points", ctypes.c_float)(
+        native.address(rows),
+        ctypes.c_size_t(len(members)),
+        members.shape[1],
+        native.address(mean),
+        native.address(sample),
+    )
+    return members[np.searchsorted(rows, sample)], mean * np.float32(stretch)
+
+
 def rows_probed(scores: Vectors, labels: Ids, truth: Ids) -> float:
     """Return the mean rows in the best lists, when just enough are probed for the recall."""
     order = np.argsort(-scores, axis=1)
@@ -75,11 +89,13 @@ def figures(data: Dataset) -> Iterator[list[str]]:
         ctypes.c_double(OPTIMISM)
     )
     scores = {"mean": queries @ means.T, "normalised mean": queries @ normalised(means).T}
+    weighted = [favour_long(*each) for each in zip(lists, means, strict=True)]
+    centre_scores = queries @ np.array([mean for _, mean in weighted]).T
     for rank in RANKS:
-        spreads = [deviations(*each, queries, rank) for each in zip(lists, means, strict=True)]
-        scores[f"OPTIMIST, rank {rank}"] = scores["mean"] + multiplier * np.transpose(spreads)
+        spreads = [deviations(*each, queries, rank) for each in weighted]
+        scores[f"OPTIMIST, rank {rank}"] = centre_scores + multiplier * np.transpose(spreads)
     spreads = [(queries @ members.T).std(axis=1) for members in lists]
-    scores["OPTIMIST, whole covariance"] = scores["mean"] + multiplier * np.transpose(spreads)
+    scores["whole covariance, no weights"] = scores["mean"] + multiplier * np.transpose(spreads)
 
     probed = {
         name: np.array([rows_probed(found, labels, data.truth[:, :k]) for k in DEPTHS])

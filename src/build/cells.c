@@ -95,7 +95,7 @@ summarise_list(const Cluster *cluster, float *const *points, int count,
 	summary = (AnnkSummary){records[0], records[1], records[2]};
 
 	if (count > 0)
-		status = annk_summarise(&build->space, build->store.meta.sketch_rank,
+		status = annk_summarise(&build->store, &build->space,
 								(const float *const *) points, count,
 								cluster->serial, arena, &summary);
 	summary.list->summarised = cluster->list_rows;

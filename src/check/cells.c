@@ -122,6 +122,11 @@ check_lists(CellCheck *state)
 			!isfinite(code->squared_norm) || !isfinite(code->step))
 			annk_check_fail(check, ANNK_LISTS, list,
 							"List %u has an impossible spread or code.", list);
+		if (annk_lists_have_long_points(&store->meta) &&
+			!isfinite(annk_list_long_points(store, record)->stretch +
+					  annk_list_long_points(store, record)->spread))
+			annk_check_fail(check, ANNK_LISTS, list,
+							"List %u has impossible moments.", list);
 		if (annk_meta_has_array(&store->meta, ANNK_LOCAL_ORIGINS) &&
 			annk_split_step(&step, ANNK_MAX_LOCAL_ORIGINS) >
 				store->meta.origins)

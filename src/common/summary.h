@@ -10,7 +10,7 @@
 #include "base/arena.h"
 #include "base/team.h"
 #include "quantize/code.h"
-#include "store/format.h"
+#include "store/store.h"
 
 /* The caller's room for one record of each array that describes a list. */
 typedef struct AnnkSummary
@@ -31,7 +31,7 @@ extern size_t annk_summary_memory(const AnnkSpace *space, int sketch_rank,
  * Summarises one or more points, on the calling thread.  Sets everything but
  * list->first_cell; a caller that passed a sample corrects list->summarised.
  */
-extern AnnkStatus annk_summarise(const AnnkSpace *space, int sketch_rank,
+extern AnnkStatus annk_summarise(const AnnkStore *store, const AnnkSpace *space,
 								 const float *const *points, size_t count,
 								 const AnnkTeam *team, AnnkArena arena,
 								 const AnnkSummary *summary);

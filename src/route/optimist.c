@@ -4,13 +4,15 @@
  *	  "Optimistic Query Routing in Clustering-based Approximate Maximum Inner
  *	  Product Search").
  *
- * With D the diagonal of the covariance, the sketch is D and the leading
- * eigenpairs (l, v) of the correlation matrix less its diagonal.  The variance
- * along a query q is then about q'Dq + the sum of l (q . D^1/2 v)^2.
+ * With D the diagonal of the covariance, the sketch is the leading eigenpairs
+ * (l, v) of the correlation matrix, and the diagonal E of what they leave of
+ * the covariance.  The variance along a query q is then about q'Eq + the sum of
+ * l (q . D^1/2 v)^2.  The paper keeps all of D, and takes 1 off each l.  That
+ * counts the leading directions twice for most queries, and on the set "gpt2"
+ * took 13% more lists.
  *
  * A sketch is 1 + rank float scales, then as many rows of "width" bytes.  Row 0
- * times its scale is D^1/2, and each other row is l^1/2 D^1/2 v.  An eigenvalue
- * below zero is stored as zero, which errs towards optimism.
+ * times its scale is E^1/2, and each other row is l^1/2 D^1/2 v.
  */
 #include "route/optimist.h"
 
@@ -49,6 +51,13 @@
  * what is left is taken as rounding error.  The margin is a guess.
  */
 #define MIN_RESIDUAL_SHARE 1e-8f
+
+/*
+ * A point's weight is this power of its squared norm.  With token embeddings
+ * whose norms varied by 42%, recall 0.94 took 83 lists with no weights, 23 with
+ * a power of 2 and 18 with 3.  Where they varied by 11%, 4 was worse than 2.
+ */
+#define WEIGHT_POWER 3
 
 /* Keeps a score finite, even if the sketch is damaged. */
 #define MAX_VARIANCE 0x1p60f
@@ -265,17 +274,32 @@ static void
 store_direction(const Fit *fit, int i, char *sketch)
 {
 	const float *direction = fit->directions + (size_t) i * fit->width;
-	float scatter = annk_kernels->dot(direction, direction, fit->width);
-	float sampled = (float) fit->sampled;
-	float weight = 0;
 
-	/* The eigenvalue is scatter / sampled, less the 1 on the diagonal. */
-	if (scatter > sampled)
-		weight = sqrtf((scatter - sampled) / scatter / sampled);
-
+	/* The direction's squared norm is its eigenvalue times the sample's size.
+	 */
 	for (int dim = 0; dim < fit->width; dim++)
 		fit->scratch[dim] = direction[dim] * fit->deviations[dim];
-	store_row(fit, 1 + i, fit->scratch, weight, sketch);
+	store_row(fit, 1 + i, fit->scratch, 1 / sqrtf((float) fit->sampled),
+			  sketch);
+}
+
+/* Stores the part of each dimension's deviation that the directions leave. */
+static void
+store_diagonal(const Fit *fit, char *sketch)
+{
+	for (int dim = 0; dim < fit->width; dim++)
+	{
+		float left = 1;
+
+		for (int i = 0; i < fit->rank; i++)
+		{
+			float part = fit->directions[(size_t) i * fit->width + dim];
+
+			left -= part * part / (float) fit->sampled;
+		}
+		fit->scratch[dim] = fit->deviations[dim] * sqrtf(fmaxf(left, 0));
+	}
+	store_row(fit, 0, fit->scratch, 1, sketch);
 }
 
 AnnkStatus
@@ -296,16 +320,51 @@ annk_sketch_fit(const float *const *points, size_t count, const float *mean,
 		return ANNK_NO_MEMORY;
 
 	measure_deviations(&fit, points, count, mean);
-	store_row(&fit, 0, fit.deviations, 1, sketch);
-	if (rank == 0)
-		return ANNK_DONE;
-
-	pack_sample(&fit, points, count, mean);
-	if (find_directions(&fit, team) != ANNK_DONE)
-		return ANNK_STOPPED;
+	if (rank > 0)
+	{
+		pack_sample(&fit, points, count, mean);
+		if (find_directions(&fit, team) != ANNK_DONE)
+			return ANNK_STOPPED;
+	}
 	for (int i = 0; i < rank; i++)
 		store_direction(&fit, i, sketch);
+	store_diagonal(&fit, sketch);
 	return ANNK_DONE;
+}
+
+static double
+weight_of(const float *point, int width)
+{
+	return pow(annk_kernels->dot(point, point, width), WEIGHT_POWER);
+}
+
+/* This is systematic resampling, which needs no random numbers. */
+float
+annk_favour_long_points(const float *const *points, size_t count, int width,
+						const float *mean, const float **sample)
+{
+	double total = 0;
+	double sum = 0;
+	double along = 0;
+	float stretch;
+	size_t taken = 0;
+
+	for (size_t i = 0; i < count; i++)
+		total += weight_of(points[i], width);
+	for (size_t i = 0; i < count; i++)
+	{
+		double product = annk_kernels->dot(points[i], mean, width);
+
+		sum += total > 0 ? weight_of(points[i], width) / total * count : 1;
+		while (taken < count && (taken + 0.5 < sum || i == count - 1))
+		{
+			sample[taken++] = points[i];
+			along += product / count;
+		}
+	}
+
+	stretch = (float) (along / annk_kernels->dot(mean, mean, width));
+	return isfinite(stretch) ? stretch : 1;
 }
 
 float

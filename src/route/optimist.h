@@ -17,6 +17,16 @@ extern size_t annk_sketch_bytes(int width, int rank);
 extern size_t annk_sketch_memory(size_t count, int width, int rank);
 
 /*
+ * The greatest products come from a group's longest points, of which its plain
+ * moments say little.  This fills "sample" with "count" of the points, in which
+ * the long ones recur.  It returns the multiple of the group's mean that lies
+ * nearest to the sample's.
+ */
+extern float annk_favour_long_points(const float *const *points, size_t count,
+									 int width, const float *mean,
+									 const float **sample);
+
+/*
  * Sketches the covariance of one or more points about their mean, on the
  * calling thread.
  */

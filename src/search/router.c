@@ -106,6 +106,12 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 	annk_queue_init(&router->chains, 32);
 	if (kind == ANNK_ROUTER_HRT)
 		annk_queue_init(&router->hashed, 64);
+	if (kind == ANNK_ROUTER_OPTIMIST &&
+		annk_lists_have_long_points(&store->meta))
+	{
+		router->stretches = palloc(0);
+		annk_queue_init(&router->all_lists, router->estimated.capacity);
+	}
 }
 
 /* Ranks some lists that share a page by their codes; returns how many. */
@@ -122,6 +128,7 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 	float errors[LIST_BATCH];
 	float bounds[LIST_BATCH];
 	uint32 numbers[LIST_BATCH];
+	float long_spreads[LIST_BATCH];
 	int used = 0;
 	float *scores = router->mean_scores + first;
 	Buffer buffer;
@@ -138,6 +145,13 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 			 line += ANNK_CACHE_LINE)
 			__builtin_prefetch((const char *) list + line);
 		router->squared_norms[first + i] = codes[i]->squared_norm;
+		if (router->stretches != NULL)
+		{
+			const AnnkLongPoints *moments = annk_list_long_points(store, list);
+
+			router->stretches[first + i] = moments->stretch;
+			long_spreads[i] = moments->spread;
+		}
 	}
 	annk_probe_estimate(router->probe, codes, count, scores, errors);
 	UnlockReleaseBuffer(buffer);
@@ -148,6 +162,20 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 			scores[i] - REFINING_DEVIATIONS * errors[i] - optimism * spreads[i];
 		numbers[used] = first + i;
 		used += router->first_cells[first + i] != ANNK_NONE;
+	}
+
+	/* A query's hardness is judged by the plain moments, under any router. */
+	if (router->stretches != NULL)
+	{
+		annk_queue_push_all(&router->all_lists, bounds, numbers, used);
+		for (int j = 0; j < used; j++)
+		{
+			uint32 i = numbers[j] - first;
+
+			bounds[j] = router->stretches[first + i] *
+							(scores[i] - REFINING_DEVIATIONS * errors[i]) -
+						optimism * long_spreads[i];
+		}
 	}
 	annk_queue_push_all(&router->estimated, bounds, numbers, used);
 	return count;
@@ -169,9 +197,13 @@ annk_router_start(AnnkRouter *router)
 	router->squared_norms =
 		repalloc_huge(router->squared_norms, lists * sizeof(float));
 	router->spreads = repalloc_huge(router->spreads, lists * sizeof(float));
+	if (router->stretches != NULL)
+		router->stretches =
+			repalloc_huge(router->stretches, lists * sizeof(float));
 	router->lists = lists;
 
 	annk_queue_clear(&router->estimated);
+	annk_queue_clear(&router->all_lists);
 	annk_queue_clear(&router->refined);
 	annk_queue_clear(&router->chains);
 	router->chain = annk_chain_from(ANNK_NONE);
@@ -179,7 +211,8 @@ annk_router_start(AnnkRouter *router)
 
 	for (uint32 list = 0; list < lists;)
 		list += sweep_lists(router, list, lists);
-	annk_queue_copy(&router->all_lists, &router->estimated);
+	if (router->stretches == NULL)
+		annk_queue_copy(&router->all_lists, &router->estimated);
 
 	if (router->kind == ANNK_ROUTER_HRT)
 	{
@@ -205,7 +238,8 @@ refined_score(AnnkRouter *router, uint32 list)
 
 	/* Beside the deviation, the code's error in the mean is nothing. */
 	annk_read_records(router->store, ANNK_SKETCHES, list, 1, router->summary);
-	return router->mean_scores[list] -
+	return router->mean_scores[list] *
+			   (router->stretches != NULL ? router->stretches[list] : 1) -
 		   router->deviations *
 			   annk_sketch_deviation(router->summary, probe->space->width,
 									 router->store->meta.sketch_rank,

@@ -23,7 +23,7 @@ typedef struct AnnkRouter
 	bool by_cell;
 
 	AnnkQueue estimated; /* lists, by the best score that their codes allow */
-	AnnkQueue all_lists; /* the same, before any list was taken */
+	AnnkQueue all_lists; /* all of them, by their plain moments */
 	AnnkQueue refined;   /* lists, by their centres and sketches */
 	AnnkQueue chains;    /* by their first cells */
 	AnnkQueue hashed;    /* lists, by the rows that HRT found in them */
@@ -34,6 +34,7 @@ typedef struct AnnkRouter
 	float *mean_scores; /* estimated */
 	float *squared_norms;
 	float *spreads;
+	float *stretches; /* NULL unless OPTIMIST goes by the lists' long points */
 
 	void *summary;   /* room for a centre or a sketch */
 	AnnkChain chain; /* what is left of the chain that is being given out */

@@ -189,13 +189,23 @@ annk_cell_is_in_list(const AnnkCell *cell)
 	return cell->list < ANNK_UNLISTED_CHAIN(ANNK_UNLISTED_KINDS - 1);
 }
 
-/* Followed by the AnnkCode of the list's centre. */
+/*
+ * Followed by the AnnkCode of the list's centre, and then perhaps by an
+ * AnnkLongPoints.
+ */
 typedef struct AnnkList
 {
 	uint32 first_cell; /* ANNK_NONE if the list is unused */
 	uint32 summarised; /* its rows when the summaries were last computed */
 	float spread;      /* root mean square deviation, per dimension */
 } AnnkList;
+
+/* A list's moments if its long points count most; see route/optimist.h. */
+typedef struct AnnkLongPoints
+{
+	float stretch; /* their centre is the list's times this */
+	float spread;
+} AnnkLongPoints;
 
 typedef struct AnnkHashEntry
 {

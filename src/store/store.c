@@ -36,7 +36,9 @@ annk_store_lay_out(AnnkStore *store)
 	int width = annk_space_width(meta->dims);
 	Size code_bytes = annk_code_bytes(width, meta->code_bits);
 
-	layout[ANNK_LISTS] = whole(sizeof(AnnkList) + code_bytes);
+	layout[ANNK_LISTS] =
+		whole(sizeof(AnnkList) + code_bytes +
+			  (annk_lists_have_long_points(meta) ? sizeof(AnnkLongPoints) : 0));
 	layout[ANNK_CELLS] = whole(sizeof(AnnkCell));
 	layout[ANNK_LINKS] =
 		whole(sizeof(AnnkLink) + meta->degree * sizeof(uint32));

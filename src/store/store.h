@@ -112,6 +112,21 @@ annk_list_code(const AnnkList *list)
 	return (const AnnkCode *) (list + 1);
 }
 
+/* Does each list's record end in an AnnkLongPoints, as its sketch describes? */
+static inline bool
+annk_lists_have_long_points(const AnnkMeta *meta)
+{
+	return meta->version >= 2 && annk_metrics[meta->metric].by_product;
+}
+
+static inline AnnkLongPoints *
+annk_list_long_points(const AnnkStore *store, const AnnkList *list)
+{
+	return (AnnkLongPoints *) ((char *) list +
+							   store->layout[ANNK_LISTS].record_bytes) -
+		   1;
+}
+
 /* The block that holds the start of a record, for messages. */
 extern BlockNumber annk_record_block(AnnkStore *store, AnnkArray array,
 									 uint32 number);

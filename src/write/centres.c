@@ -106,7 +106,7 @@ annk_write_list_summary(AnnkWriter *writer, uint32 list,
 									  ? ANNK_LOCK_REORGANISING
 									  : ANNK_LOCK_TRAINING));
 	annk_backend_check(annk_summarise(
-		&writer->space, rank, points, count, &writer->team,
+		store, &writer->space, points, count, &writer->team,
 		annk_backend_arena(annk_summary_memory(&writer->space, rank, count)),
 		&summary));
 

@@ -132,6 +132,42 @@ test_no_spread(int count)
 	free(sketch);
 }
 
+static void
+test_long_points(void)
+{
+	static const float *sample[MAX_POINTS];
+	float stretch;
+	int long_ones = 0;
+	bool same = true;
+
+	make_group(1000, 0, 0);
+	stretch = annk_favour_long_points(points, 1000, WIDTH, mean, sample);
+	for (int i = 0; i < 1000; i++)
+		same &= sample[i] == points[i];
+	ok(same && fabsf(stretch - 1) < 1e-4f,
+	   "points of one length are each taken once");
+
+	/* A tenth of the points are twice as long, and so weigh 64 times as much.
+	 */
+	for (int dim = 0; dim < WIDTH; dim++)
+	{
+		for (int i = 0; i < 1000; i += 10)
+			values[i][dim] *= 2;
+		mean[dim] *= 1.1f;
+	}
+	stretch = annk_favour_long_points(points, 1000, WIDTH, mean, sample);
+	for (int i = 0; i < 1000; i++)
+		long_ones += sample[i][0] == 16;
+	ok(abs(long_ones - 1000 * 64 / 73) < 30, "%d are long", long_ones);
+	ok(fabs(stretch - (1 + long_ones / 1000.0) / 1.1) < 1e-3,
+	   "the mean is lengthened to match");
+
+	memset(values, 0, sizeof(values));
+	memset(mean, 0, sizeof(mean));
+	stretch = annk_favour_long_points(points, 3, WIDTH, mean, sample);
+	ok(sample[2] == points[2] && stretch == 1, "zero points stay as they are");
+}
+
 static bool
 always(void)
 {
@@ -183,6 +219,7 @@ main(void)
 	test_diagonal();
 	test_no_spread(1);
 	test_no_spread(100);
+	test_long_points();
 	test_failures();
 	ok(annk_optimist_multiplier(0) == 1 &&
 		   fabsf(annk_optimist_multiplier(0.8) - 3) < 1e-6f,

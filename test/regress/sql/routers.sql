@@ -74,6 +74,24 @@ REINDEX INDEX items_v;
 SELECT used, recalled, pg_relation_size('items_v') > :rank_8 AS larger FROM route('optimist', '<#>');
 DROP INDEX items_v;
 
+-- Where norms vary widely within every list, the best rows are the longest few.
+-- OPTIMIST finds far more of them than "mean" does in as many lists.
+TRUNCATE items;
+CREATE FUNCTION wide(norm float8) RETURNS real[] LANGUAGE sql AS $$
+    SELECT array_agg(norm * (random() - 0.3))::real[] FROM generate_series(1, 48)
+$$;
+INSERT INTO items SELECT i, wide(random() ^ -0.2) FROM generate_series(1, 3000) i;
+UPDATE queries SET query = wide(1);
+CREATE INDEX items_v ON items USING annk (v ip_ops);
+SET annk.probes = 12;
+SET annk.router = mean;
+SELECT recall('queries', '<#>') AS by_mean \gset
+SET annk.router = optimist;
+SELECT 1 - recall('queries', '<#>') < (1 - :by_mean) / 2 AS halves_the_misses;
+RESET annk.probes;
+RESET annk.router;
+DROP INDEX items_v;
+
 -- Under inner product, and only there, rows are grouped by direction alone.
 TRUNCATE items;
 INSERT INTO items SELECT i, near_blob(i % 7, 1) FROM generate_series(1, 2000) i;
