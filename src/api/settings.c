@@ -36,6 +36,12 @@ static const struct config_enum_entry graph_names[] = {
 	{"false", ANNK_GRAPH_OFF, true},  {NULL, 0, false},
 };
 
+static const struct config_enum_entry from_disk_names[] = {
+	{"auto", ANNK_FROM_DISK_AUTO, false}, {"on", ANNK_FROM_DISK_ON, false},
+	{"off", ANNK_FROM_DISK_OFF, false},   {"true", ANNK_FROM_DISK_ON, true},
+	{"false", ANNK_FROM_DISK_OFF, true},  {NULL, 0, false},
+};
+
 static const struct config_enum_entry simd_names[] = {
 	{"auto", ANNK_SIMD_AUTO, false},
 	{"portable", ANNK_SIMD_PORTABLE, false},
@@ -91,6 +97,12 @@ annk_define_settings(void)
 							 "When off, it only sweeps codes.",
 							 &annk_settings.graph, ANNK_GRAPH_AUTO, graph_names,
 							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomEnumVariable(
+		"annk.from_disk",
+		"Selects whether a search saves pages rather than arithmetic.",
+		"At \"auto\" it does if the index's codes and links exceed shared_buffers.",
+		&annk_settings.from_disk, ANNK_FROM_DISK_AUTO, from_disk_names,
+		PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	DefineCustomEnumVariable(
 		"annk.simd", "Selects the instruction set of the kernels.", NULL,
 		&simd_level, ANNK_SIMD_AUTO, simd_names, PGC_USERSET, GUC_EXPLAIN,

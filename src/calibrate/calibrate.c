@@ -118,6 +118,8 @@ write_progress(AnnkCalibrator *calibrator, bool complete)
 	if (complete)
 	{
 		edit.meta->calibration = calibrator->progress.result;
+		memcpy(edit.meta->page_factors, calibrator->page_factors,
+			   sizeof(AnnkPageFactors));
 		memset(stored, 0, sizeof(AnnkCalibrationProgress));
 	}
 	else
@@ -147,6 +149,8 @@ calibrate_at_once(AnnkCalibrator *calibrator, const AnnkTeam *team,
 
 	begin_calibration(calibrator, queries,
 					  affordable_share(&calibrator->space));
+	calibrator->page_walk =
+		annk_page_walk_calibration_create(calibrator->store);
 	drawn = calibrator->progress;
 	while (annk_next_sample(calibrator, &drawn, &samples[count]))
 		count++;

@@ -237,6 +237,13 @@ trace_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 		annk_trace_walk(walk, sample, depths_to_trace(progress, false),
 						&progress->histograms[ANNK_ROUTER_AUTO]);
 	}
+	if (progress->group != GROUP_ROUTERS && calibrator->page_walk != NULL)
+	{
+		annk_calibrator_use_best_router(calibrator);
+		annk_walk_start_sample(walk, &calibrator->probe, sample);
+		annk_trace_page_walk(calibrator->page_walk, walk, sample,
+							 depths_to_trace(progress, false));
+	}
 }
 
 static void
@@ -269,6 +276,7 @@ annk_record_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 	AnnkCalibrationProgress *progress = &calibrator->progress;
 	AnnkCalibration *result = &progress->result;
 	GroupNumber group = progress->group;
+	bool expected;
 
 	Assert(group < GROUPS);
 	if (sample->point != NULL)
@@ -276,15 +284,17 @@ annk_record_sample(AnnkCalibrator *calibrator, const AnnkSample *sample)
 	if (!count_sample(progress, sample))
 		return;
 
+	expected = group == GROUP_QUERIES ? goes_by_queries(progress)
+									  : groups[group].expected;
+	if (group != GROUP_ROUTERS && calibrator->page_walk != NULL)
+		annk_end_page_walk_group(calibrator->page_walk, expected);
 	if (group == GROUP_ROUTERS)
 		choose_router(progress, &calibrator->store->meta);
 	else
 		for (int kind = 0; kind < ANNK_ROUTER_KINDS; kind++)
 			annk_curves_raise(kind == ANNK_ROUTER_AUTO ? result->walk
 													   : result->sweep[kind],
-							  &progress->histograms[kind],
-							  group == GROUP_QUERIES ? goes_by_queries(progress)
-													 : groups[group].expected);
+							  &progress->histograms[kind], expected);
 	memset(progress->histograms, 0, sizeof(progress->histograms));
 }
 
@@ -335,6 +345,9 @@ annk_complete_calibration(AnnkCalibrator *calibrator)
 	AnnkWalk *walk = &calibrator->walk;
 	int blends = COSTED_SAMPLES / COSTED_PER_BLEND;
 
+	if (calibrator->page_walk != NULL)
+		annk_page_walk_factors(calibrator->page_walk, result->walk,
+							   calibrator->page_factors);
 	if (!goes_by_queries(&calibrator->progress))
 		annk_curves_raise_to_floor(result->walk);
 

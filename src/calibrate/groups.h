@@ -9,6 +9,7 @@
 #ifndef ANNK_CALIBRATE_GROUPS_H
 #define ANNK_CALIBRATE_GROUPS_H
 
+#include "calibrate/page_walk.h"
 #include "calibrate/samples.h"
 #include "search/walk.h"
 
@@ -21,6 +22,8 @@ typedef struct AnnkCalibrator
 	AnnkWalk walk;
 	AnnkRouter routers[ANNK_ROUTER_KINDS]; /* those that the index has */
 	AnnkCalibrationProgress progress;
+	AnnkPageWalkCalibration *page_walk; /* NULL unless that is measured */
+	AnnkPageFactors page_factors;       /* its result, or zeros */
 } AnnkCalibrator;
 
 /* Allocates in the current memory context.  The progress is left zeroed. */

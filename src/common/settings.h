@@ -14,6 +14,13 @@ typedef enum AnnkGraphUse
 	ANNK_GRAPH_OFF
 } AnnkGraphUse;
 
+typedef enum AnnkFromDisk
+{
+	ANNK_FROM_DISK_AUTO,
+	ANNK_FROM_DISK_ON,
+	ANNK_FROM_DISK_OFF
+} AnnkFromDisk;
+
 #define ANNK_DEFAULT_OPTIMISM 0.8
 
 typedef struct AnnkSettings
@@ -23,7 +30,8 @@ typedef struct AnnkSettings
 	int ef_search; /* 0: automatic */
 	int router;    /* an AnnkRouterKind */
 	double optimism;
-	int graph; /* an AnnkGraphUse */
+	int graph;     /* an AnnkGraphUse */
+	int from_disk; /* an AnnkFromDisk */
 } AnnkSettings;
 
 /* The values of annk.recall and the other settings of a search. */

@@ -21,6 +21,7 @@ annk_add_stats(AnnkScanStats *sum, const AnnkScanStats *more)
 	if (more->router != ANNK_ROUTER_AUTO)
 		sum->router = more->router;
 	sum->walked |= more->walked;
+	sum->by_pages |= more->by_pages;
 	sum->used_matches |= more->used_matches;
 	sum->exact |= more->exact;
 	sum->lists_probed += more->lists_probed;
@@ -58,7 +59,7 @@ annk_stats_method(const AnnkScanStats *stats)
 	StringInfoData words;
 
 	initStringInfo(&words);
-	add_word(&words, stats->walked, "walk");
+	add_word(&words, stats->walked, stats->by_pages ? "walk by pages" : "walk");
 	add_word(&words, !stats->walked && stats->router != ANNK_ROUTER_AUTO,
 			 "sweep");
 	add_word(&words, stats->used_matches, "matches");

@@ -67,6 +67,7 @@ typedef struct AnnkScanStats
 	Oid table;             /* set only in annk_last_scan */
 	AnnkRouterKind router; /* ANNK_ROUTER_AUTO if none ran */
 	bool walked;
+	bool by_pages;
 	bool used_matches;
 	bool exact;
 	int64 lists_probed;

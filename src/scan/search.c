@@ -29,6 +29,7 @@
 #include "scan/strategy.h"
 #include "search/effort.h"
 #include "search/hrt_tables.h"
+#include "search/page_effort.h"
 
 /*
  * A search that is read past its demand finds this many times the rows that it
@@ -107,6 +108,9 @@ advance_walk(AnnkSearch *search, AnnkEffort effort)
 	}
 
 	search->walked = true;
+	if (walk->votes != NULL)
+		effort.amount *= annk_page_effort_factor(
+			&search->store.meta, settings->recall, search->depth);
 	if (settings->ef_search > 0)
 		annk_walk_to_width(walk, depth, Max((Size) settings->ef_search, depth));
 	else
@@ -126,6 +130,9 @@ explore(AnnkSearch *search, AnnkEffort effort)
 			annk_router_resolve(&search->store.meta, settings->router),
 			settings->optimism, settings->probes > 0);
 		annk_walk_start(&search->walk, search->hidden, search->hidden_count);
+		if (effort.method == ANNK_METHOD_WALK &&
+			annk_should_walk_by_pages(&search->store, settings, search->depth))
+			annk_walk_by_pages(&search->walk);
 		search->first_depth = search->depth;
 		search->routed = true;
 	}
@@ -421,6 +428,7 @@ annk_search_stats(const AnnkSearch *search)
 	AnnkScanStats stats = {
 		.router = search->routed ? walk->router.kind : ANNK_ROUTER_AUTO,
 		.walked = search->walked,
+		.by_pages = walk->votes != NULL,
 		.used_matches = search->results.matches != NULL,
 		.exact = search->stage == ANNK_STAGE_EXACT,
 		.lists_probed = walk->router.by_cell ? walk->router.lists_taken

@@ -18,6 +18,7 @@
 #include "search/effort.h"
 #include "search/walk.h"
 #include "store/read_ahead.h"
+#include "store/shape.h"
 #include "store/unpinned.h"
 
 /*
@@ -41,6 +42,15 @@
  */
 #define EXPANSIONS_PER_STRIDE 12
 #define LONGEST_STRIDE 6
+
+/* A walk by pages waits for the disk at each step.  A guess. */
+#define EXPANSIONS_PER_STRIDE_BY_PAGES 3
+
+/*
+ * So many rows of its first cell are estimated without a vote, lest they be
+ * scattered and give it no start.  A guess.
+ */
+#define SEEDS_BY_PAGES 16
 
 #define MOST_FRESH (LONGEST_STRIDE * ANNK_MAX_DEGREE)
 
@@ -88,6 +98,7 @@ annk_walk_init(AnnkWalk *walk, AnnkStore *store, const AnnkProbe *probe,
 	walk->probe = probe;
 	walk->deviations = deviations;
 	walk->started = false;
+	walk->votes = NULL;
 	walk->judges_hardness = false;
 	walk->hardness = (AnnkHardness){0};
 	walk->marks = palloc(ANNK_WALK_MARKS);
@@ -148,6 +159,54 @@ sweep_nodes(AnnkWalk *walk, const uint32 *nodes, uint32 count)
 					   is_unresolved(walk, scores, errors, fresh_count);
 }
 
+/* Sweeps the pages that have got enough votes. */
+static void
+sweep_due_pages(AnnkWalk *walk)
+{
+	uint32 nodes[ANNK_CELL_CAPACITY];
+	uint32 count;
+	bool unresolved = false;
+
+	while ((count = annk_take_due_nodes(walk->votes, nodes, lengthof(nodes))))
+	{
+		sweep_nodes(walk, nodes, count);
+		unresolved |= walk->unresolved;
+	}
+	walk->unresolved |= unresolved;
+}
+
+/* Sweeps the router's next cell, or by pages has its entries vote. */
+static bool
+take_next_cell(AnnkWalk *walk)
+{
+	const AnnkCell *cell = &walk->cell;
+
+	if (!annk_router_next_cell(&walk->router, &walk->cell))
+		return false;
+	walk->cells_swept++;
+	if (walk->votes == NULL || walk->unresolved)
+	{
+		sweep_nodes(walk, cell->nodes, cell->count);
+		return true;
+	}
+
+	annk_vote_for_pages(walk->votes, cell->nodes, cell->count);
+	sweep_due_pages(walk);
+	if (walk->unresolved)
+		sweep_nodes(walk, cell->nodes, cell->count);
+	else if (walk->cells_swept == 1)
+		sweep_nodes(walk, cell->nodes, Min(cell->count, SEEDS_BY_PAGES));
+	return true;
+}
+
+static void
+drop_votes(AnnkWalk *walk)
+{
+	if (walk->votes != NULL)
+		annk_page_votes_free(walk->votes);
+	walk->votes = NULL;
+}
+
 void
 annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 {
@@ -155,6 +214,7 @@ annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 		annk_nodeset_clear(&walk->seen);
 	memset(walk->marks, 0, ANNK_WALK_MARKS);
 	walk->started = true;
+	drop_votes(walk);
 	for (int i = 0; i < hidden_count; i++)
 		annk_nodeset_add(&walk->seen, hidden[i]);
 	annk_queue_clear(&walk->candidates);
@@ -176,13 +236,23 @@ annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 	walk->unresolved = false;
 }
 
+void
+annk_walk_by_pages(AnnkWalk *walk)
+{
+	Assert(walk->votes == NULL && walk->cells_swept == 0);
+	walk->votes =
+		annk_page_votes_create(walk->store, annk_estimated_array(walk->probe));
+}
+
 bool
 annk_walk_sweep(AnnkWalk *walk)
 {
-	if (!annk_router_next_cell(&walk->router, &walk->cell))
-		return false;
-	walk->cells_swept++;
-	sweep_nodes(walk, walk->cell.nodes, walk->cell.count);
+	if (walk->votes == NULL)
+		return take_next_cell(walk);
+
+	/* The cells so far may have rows that too few votes led to. */
+	drop_votes(walk);
+	annk_walk_reroute(walk);
 	return true;
 }
 
@@ -205,7 +275,7 @@ annk_walk_reroute(AnnkWalk *walk)
 	annk_router_start(&walk->router);
 	annk_hardness_start(&walk->hardness, &walk->router);
 	walk->cells_swept = 0;
-	while (walk->cells_swept < cells && annk_walk_sweep(walk))
+	while (walk->cells_swept < cells && take_next_cell(walk))
 		continue;
 }
 
@@ -228,7 +298,7 @@ annk_walk_ready(AnnkWalk *walk)
 	walk->router.seeds_walk = true;
 	while (walk->frontier.count == 0 || walk->unresolved ||
 		   walk->cells_swept * per_cell <= walk->nodes_expanded)
-		if (!annk_walk_sweep(walk))
+		if (!take_next_cell(walk) && !annk_walk_sweep(walk))
 			break;
 	return walk->frontier.count > 0;
 }
@@ -368,8 +438,58 @@ count_closing_edges(AnnkWalk *walk, uint32 node, const uint32 *edges,
 	walk->marks[node % ANNK_WALK_MARKS] = mark_of(node);
 }
 
-void
-annk_walk_step(AnnkWalk *walk, Size k)
+/*
+ * A page's codes include those of nodes that hold no row, which have no edges.
+ * This takes such a node out of the walk's width again.
+ */
+static void
+retract(AnnkWalk *walk, float score)
+{
+	Size at = walk->expanded_count - 1;
+
+	while (at > 0 && walk->expanded[at] > score)
+		at--;
+	memmove(&walk->expanded[at], &walk->expanded[at + 1],
+			(--walk->expanded_count - at) * sizeof(float));
+}
+
+static void
+step_by_pages(AnnkWalk *walk, Size k)
+{
+	int stride = Min(2 + walk->nodes_expanded / EXPANSIONS_PER_STRIDE_BY_PAGES,
+					 LONGEST_STRIDE);
+	uint32 nodes[LONGEST_STRIDE] = {0};
+	float scores[LONGEST_STRIDE];
+	int64 codes_swept = walk->codes_swept;
+	int count = 0;
+
+	for (int i = 0; i < stride && walk->frontier.count > 0; i++)
+	{
+		scores[count] = annk_queue_score(&walk->frontier);
+		nodes[count] = take_best(walk, k);
+		count += nodes[count] != ANNK_NONE;
+	}
+	annk_read_records_ahead(walk->store, ANNK_LINKS, nodes, count);
+
+	for (int i = 0; i < count; i++)
+	{
+		uint32 edges[ANNK_MAX_DEGREE];
+		int degree = annk_read_edges_unpinned(walk->store, nodes[i], edges);
+
+		if (degree == 0)
+			retract(walk, scores[i]);
+		count_closing_edges(walk, nodes[i], edges, degree);
+		annk_vote_for_pages(walk->votes, edges, degree);
+	}
+	sweep_due_pages(walk);
+
+	walk->nodes_expanded += count;
+	walk->codes_walked += walk->codes_swept - codes_swept;
+	walk->codes_swept = codes_swept;
+}
+
+static void
+step_by_nodes(AnnkWalk *walk, Size k)
 {
 	int stride =
 		Min(1 + walk->nodes_expanded / EXPANSIONS_PER_STRIDE, LONGEST_STRIDE);
@@ -380,7 +500,6 @@ annk_walk_step(AnnkWalk *walk, Size k)
 	int count = 0;
 	int fresh_count = 0;
 
-	CHECK_FOR_INTERRUPTS();
 	for (int i = 0; i < stride && walk->frontier.count > 0; i++)
 		if ((nodes[count] = take_best(walk, k)) != ANNK_NONE)
 			annk_prefetch_record(walk->store, ANNK_LINKS, nodes[count++]);
@@ -407,6 +526,16 @@ annk_walk_step(AnnkWalk *walk, Size k)
 	}
 	walk->nodes_expanded += count;
 	walk->codes_walked += fresh_count;
+}
+
+void
+annk_walk_step(AnnkWalk *walk, Size k)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (walk->votes != NULL)
+		step_by_pages(walk, k);
+	else
+		step_by_nodes(walk, k);
 }
 
 /* A walk that goes on for more rows may need the duplicates that it skipped. */

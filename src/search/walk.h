@@ -7,6 +7,7 @@
 
 #include "common/nodeset.h"
 #include "search/hardness.h"
+#include "search/page_votes.h"
 
 /* More slots lose fewer nodes of a long walk, but would leave the L1 cache. */
 #define ANNK_WALK_MARKS 8192
@@ -33,6 +34,8 @@ typedef struct AnnkWalk
 	uint8 *marks;        /* a lossy set of the expanded nodes */
 	bool unresolved;     /* is the last cell so?  Then the next one is due. */
 	int64 closing_edges; /* that led to a node which was already expanded */
+
+	AnnkPageVotes *votes; /* NULL unless it goes by pages */
 
 	int64 cells_swept;
 	int64 codes_swept;
@@ -82,6 +85,12 @@ extern void annk_walk_init(AnnkWalk *walk, AnnkStore *store,
  */
 extern void annk_walk_start(AnnkWalk *walk, const uint32 *hidden,
 							int hidden_count);
+
+/*
+ * Makes a walk that has just been started go by pages; see page_votes.c.  It
+ * becomes an ordinary one again once it is asked for a sweep.
+ */
+extern void annk_walk_by_pages(AnnkWalk *walk);
 
 /* Sweeps the router's next cell, or returns false if there is none. */
 extern bool annk_walk_sweep(AnnkWalk *walk);

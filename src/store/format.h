@@ -233,6 +233,12 @@ typedef enum AnnkRouterKind
 
 typedef float AnnkCurves[ANNK_CURVE_DEPTHS][ANNK_CURVE_LEVELS];
 
+/*
+ * By what a walk by pages multiplies an ordinary walk's effort, at each point
+ * of the curves; see search/page_effort.c.  All zeros if it was not measured.
+ */
+typedef uint8 AnnkPageFactors[ANNK_CURVE_DEPTHS][ANNK_CURVE_LEVELS];
+
 typedef struct AnnkCalibration
 {
 	uint32 rows;           /* when it was measured; 0 if never */
@@ -390,7 +396,8 @@ typedef struct AnnkMeta
 	uint32 features; /* a bit for each option that a library must understand */
 	uint32 queries;  /* records in ANNK_QUERIES */
 	uint32 origins;  /* records in ANNK_LOCAL_ORIGINS */
-	uint32 bit_length; /* of the bit strings; 0 for other types */
+	uint32 bit_length;            /* of the bit strings; 0 for other types */
+	AnnkPageFactors page_factors; /* part of the calibration */
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&

@@ -144,6 +144,7 @@ annk_store_reset(AnnkStore *store, int length)
 	meta->upkeep = annk_no_upkeep_due;
 	memset(meta->pending, 0, sizeof(meta->pending));
 	memset(&meta->calibration, 0, sizeof(meta->calibration));
+	memset(meta->page_factors, 0, sizeof(meta->page_factors));
 
 	/* Whatever follows on the page, such as a calibration in progress. */
 	memset(annk_patch_bytes(&edit.patch, 0, sizeof(AnnkMeta),

@@ -386,6 +386,7 @@ sub run_differential
 		'main',
 		extensions => [$extension],
 		settings => {
+			'annk.from_disk' => 'on',
 			autovacuum => 'off',
 			jit => 'off',
 			log_statement => 'none',

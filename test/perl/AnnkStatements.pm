@@ -277,10 +277,11 @@ sub policy
 	return pick(upper_bound(), upper_bound(), condition(0));
 }
 
-# Settings that lead the planner to other plans.  They change no answer.
+# Settings that lead to other plans and walks.  They change no exact answer.
 sub planner_settings
 {
 	my %odds = (
+		'annk.from_disk = off' => 0.7,
 		'enable_seqscan = off' => 0.7,
 		'enable_sort = off' => 0.5,
 		'enable_hashagg = off' => 0.2,
