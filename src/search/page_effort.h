@@ -19,8 +19,7 @@ extern bool annk_is_from_disk(const AnnkStore *store,
 extern bool annk_should_walk_by_pages(const AnnkStore *store,
 									  const AnnkSettings *settings, double k);
 
-/* What the effort of an ordinary walk is to be multiplied by, for such a one.
- */
+/* What such a walk multiplies the effort of an ordinary one by. */
 extern float annk_page_effort_factor(const AnnkMeta *meta, double recall,
 									 double k);
 

@@ -12,6 +12,32 @@
 #include "store/pagemap.h"
 #include "store/read_ahead.h"
 
+/* Pins a page by way of the buffer manager, and notes if it had to be read. */
+static Buffer
+read_page(AnnkStore *store, AnnkArray array, uint32 position, BlockNumber block,
+		  int mode)
+{
+	int64 reads = pgBufferUsage.shared_blks_read;
+	instr_time start;
+	instr_time time;
+	Buffer buffer;
+
+	INSTR_TIME_SET_CURRENT(start);
+	buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL,
+								store->strategy);
+	if (pgBufferUsage.shared_blks_read == reads)
+		return buffer;
+
+	INSTR_TIME_SET_CURRENT(time);
+	INSTR_TIME_SUBTRACT(time, start);
+	annk_note_miss(store, INSTR_TIME_GET_MICROSEC(time));
+
+	/* An edit may hold the metapage, and so everybody, up. */
+	if (mode == BUFFER_LOCK_SHARE)
+		annk_read_ahead_after_miss(store, array, position);
+	return buffer;
+}
+
 Buffer
 annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
 					 int mode)
@@ -19,7 +45,6 @@ annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
 	Relation index = store->index;
 	AnnkPageLocation *location = annk_locate_page(index, array, position);
 	Buffer buffer = location->buffer;
-	int64 reads;
 
 	store->page_visits++;
 	if (annk_page_is_cached(index, *location) &&
@@ -37,17 +62,7 @@ annk_array_page_lock(AnnkStore *store, AnnkArray array, uint32 position,
 		return buffer;
 	}
 
-	reads = pgBufferUsage.shared_blks_read;
-	buffer = ReadBufferExtended(index, MAIN_FORKNUM, location->block,
-								RBM_NORMAL, store->strategy);
-	if (pgBufferUsage.shared_blks_read != reads)
-	{
-		store->is_cold = true;
-
-		/* An edit may hold the metapage, and so everybody, up. */
-		if (mode == BUFFER_LOCK_SHARE)
-			annk_read_ahead_after_miss(store, array, position);
-	}
+	buffer = read_page(store, array, position, location->block, mode);
 	LockBuffer(buffer, mode);
 	annk_page_check(index, buffer, array, position);
 	annk_locate_page(index, array, position)->buffer = buffer;

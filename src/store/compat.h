@@ -15,6 +15,7 @@
 #include "pgstat.h"
 #include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
+#include "storage/fd.h"
 #include "storage/lmgr.h"
 #include "storage/lock.h"
 #include "storage/smgr.h"
@@ -50,6 +51,20 @@ annk_tag_is(const BufferTag *tag, Relation relation, BlockNumber block)
 		   RelFileNodeEquals(tag->rnode, relation->rd_node);
 #endif
 }
+
+#if PG_VERSION_NUM >= 180000
+#include "storage/aio.h"
+
+#define annk_reads_go_to_workers() (io_method == IOMETHOD_WORKER)
+#else
+#define annk_reads_go_to_workers() false
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define annk_io_is_direct() ((io_direct_flags & IO_DIRECT_DATA) != 0)
+#else
+#define annk_io_is_direct() false
+#endif
 
 /* ---- Writing a new fork past the buffer cache, block after block ---- */
 

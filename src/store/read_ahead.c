@@ -35,6 +35,15 @@
 /* Pages read ahead take at most this part of the buffers or ring.  A guess. */
 #define BUFFERS_PER_BLOCK_AHEAD 4
 
+/*
+ * A read from the kernel's cache takes a few microseconds, and one from an SSD
+ * forty or more.  The mean is of about so many misses, and none counts for more
+ * than so much, as it may have waited for the CPU.  Guesses.
+ */
+#define DISK_MICROSECONDS 20.0
+#define MISSES_IN_MEAN 8
+#define LONGEST_MICROSECONDS 300.0
+
 #define ST_SORT sort_blocks
 #define ST_ELEMENT_TYPE BlockNumber
 #define ST_COMPARE(a, b) ((*(a) > *(b)) - (*(a) < *(b)))
@@ -179,6 +188,23 @@ annk_read_cold_records(AnnkStore *store, AnnkArray array, const uint32 *numbers,
 	for (int i = 0; i < count; i++)
 		annk_read_ahead_add_record(&ahead, store, array, numbers[i]);
 	annk_read_ahead_finish(&ahead);
+}
+
+/*
+ * Handing a few reads to PostgreSQL 18's I/O workers takes longer than copying
+ * the pages from the kernel's cache.  The time of recent misses tells whether
+ * that is where they come from.
+ */
+void
+annk_note_miss(AnnkStore *store, double microseconds)
+{
+	static double mean_microseconds = DISK_MICROSECONDS;
+
+	mean_microseconds +=
+		(Min(microseconds, LONGEST_MICROSECONDS) - mean_microseconds) /
+		MISSES_IN_MEAN;
+	store->is_cold =
+		!annk_reads_go_to_workers() || mean_microseconds > DISK_MICROSECONDS;
 }
 
 /*

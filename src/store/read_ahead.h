@@ -4,7 +4,7 @@
  *
  * All of this is only a hint.  It leaves no page pinned, takes no lock but on
  * the page table, and never changes what a reader finds.  It begins once a
- * store has missed shared buffers, and until then costs one test.
+ * store has had to wait for a page, and until then costs one test.
  */
 #ifndef ANNK_STORE_READ_AHEAD_H
 #define ANNK_STORE_READ_AHEAD_H
@@ -53,6 +53,9 @@ annk_read_records_ahead(AnnkStore *store, AnnkArray array,
 	if (unlikely(store->is_cold))
 		annk_read_cold_records(store, array, numbers, count);
 }
+
+/* Notes that a page has missed shared buffers, and took so long to read. */
+extern void annk_note_miss(AnnkStore *store, double microseconds);
 
 /*
  * For a page that has just missed shared buffers.  If the array is being read

@@ -32,7 +32,7 @@ typedef struct AnnkStore
 	Relation index;
 	BufferAccessStrategy strategy; /* NULL, unless the caller sets one */
 	uint64 page_visits;
-	bool is_cold; /* has a page been missing from shared buffers? */
+	bool is_cold; /* do its reads go to the disk? */
 	AnnkMisses misses[ANNK_ARRAYS];
 	AnnkLayout layout[ANNK_ARRAYS];
 	AnnkMeta meta; /* as of the last open, refresh or edit */

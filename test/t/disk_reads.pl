@@ -10,6 +10,13 @@ use Test::More;
 my $node = start_node('main',
 	settings => { shared_buffers => '2MB', effective_io_concurrency => 16, autovacuum => 'off', jit => 'off' });
 
+# With I/O workers, a search reads ahead only if it finds reads to be slow.
+if ($node->pg_version >= 18)
+{
+	$node->append_conf('postgresql.conf', 'io_method = sync');
+	$node->restart;
+}
+
 # 12 MB of vectors that fill twelve dimensions of 128
 $node->safe_psql(
 	'postgres', q{
