@@ -53,6 +53,7 @@ annk_handler(PG_FUNCTION_ARGS)
 	am->amsupport = ANNK_PROCS;
 	am->amcanorderbyop = true;
 	am->amoptionalkey = true;
+	am->amcaninclude = true;
 	am->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
 
 	am->ambuild = annk_build;

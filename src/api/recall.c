@@ -46,7 +46,7 @@ typedef struct Trial
 
 /* The scans' AnnkDemand.accept: passes every row that the snapshot sees. */
 static bool
-is_visible(void *arg, ItemPointer tid, void **payload)
+is_visible(void *arg, ItemPointer tid, uint32 node, void **payload)
 {
 	const Trial *trial = arg;
 	ItemPointerData root = *tid;

@@ -13,8 +13,10 @@
 #include "common/backend.h"
 #include "build/build.h"
 #include "build/state.h"
+#include "build/tid_map.h"
 #include "build/write.h"
 #include "calibrate/calibrate.h"
+#include "common/included.h"
 #include "common/settings.h"
 
 /*
@@ -90,6 +92,7 @@ describe_index(AnnkBuild *build, Relation index)
 	meta->sketch_rank = options.sketch_rank;
 	if (options.storage == ANNK_STORAGE_COMPACT)
 		meta->features |= ANNK_FEATURE_COMPACT;
+	annk_included_set_up(index, options.max_included_bytes, meta);
 	annk_store_lay_out(&build->store);
 }
 
@@ -141,6 +144,8 @@ run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
 	annk_spool_check(&build->spools);
 	annk_spool_drop_all(&build->spools);
 	annk_loader_finish(build->loader);
+	if (annk_wants_tid_map(build->index, build->row_count))
+		annk_build_tid_map(build);
 
 	if (annk_meta_is_trained(&build->store.meta))
 	{
@@ -216,6 +221,8 @@ annk_buildempty(Relation index)
 	AnnkBuild *build = palloc0(sizeof(AnnkBuild));
 
 	describe_index(build, index);
+	if (annk_wants_tid_map(index, 0))
+		build->store.meta.features |= ANNK_FEATURE_TID_MAP;
 	annk_loader_finish(annk_loader_begin(&build->store, INIT_FORKNUM));
 	pfree(build);
 }

@@ -20,6 +20,7 @@
 #include "utils/syscache.h"
 
 #include "build/state.h"
+#include "common/included.h"
 
 /* Adds records to the end of a table, a buffer at a time. */
 typedef struct Appender
@@ -39,6 +40,11 @@ typedef struct Reading
 	bool left_rows_out;
 	Appender rows;
 	Appender unlisted[ANNK_UNLISTED_KINDS];
+
+	/* If the index has included columns. */
+	const AnnkIncluded *included;
+	const AnnkIncludedRow *included_row; /* of the row in hand */
+	Appender included_rows;
 } Reading;
 
 static Appender
@@ -101,6 +107,9 @@ adopt_length(Reading *reading, int length)
 									 meta->degree);
 	build->buffer_bytes = annk_build_buffer_bytes(build);
 	reading->rows = start_table(build, row_bytes, build->buffer_bytes);
+	if (reading->included != NULL)
+		reading->included_rows =
+			start_table(build, annk_included_row_bytes(meta), BLCKSZ);
 }
 
 /* Leaves out the vectors read so far, all of deleted rows, and their length. */
@@ -112,6 +121,8 @@ discard_vectors(Reading *reading)
 
 	Assert(!reading->has_live_vector);
 	annk_spool_drop(finish_table(&reading->rows));
+	if (reading->included != NULL)
+		annk_spool_drop(finish_table(&reading->included_rows));
 	annk_spool_drop(finish_table(nans));
 	*nans = start_table(build, sizeof(ItemPointerData), BLCKSZ);
 	build->row_count = 0;
@@ -174,7 +185,21 @@ read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 	row = append(&reading->rows);
 	row->tid = *tid;
 	memcpy(row->elements, elements, annk_meta_vector_bytes(meta));
+	if (reading->included != NULL)
+		memcpy(append(&reading->included_rows), reading->included_row,
+			   annk_included_row_bytes(&build->store.meta));
 	build->row_count++;
+}
+
+/* Returns false for a deleted row that has a value too long to be included. */
+static bool
+read_included(Reading *reading, Datum *values, bool *isnull, bool alive)
+{
+	if (reading->included == NULL)
+		return true;
+	reading->included_row =
+		annk_included_form(reading->included, values, isnull, !alive);
+	return reading->included_row != NULL;
 }
 
 static void
@@ -186,7 +211,9 @@ read_tuple(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 	const AnnkColumnType *type = reading->build->column.type;
 	MemoryContext caller = MemoryContextSwitchTo(reading->row_context);
 
-	if (isnull[column])
+	if (!read_included(reading, values, isnull, alive))
+		reading->left_rows_out = true;
+	else if (isnull[column])
 		add_unlisted(reading, ANNK_UNLISTED_NULLS, tid);
 	else if (!alive && type->is_vector != NULL &&
 			 !type->is_vector(values[column]))
@@ -228,7 +255,9 @@ exclude_older_snapshots(Relation index, IndexInfo *info)
 void
 annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info)
 {
-	Reading reading = {.build = build};
+	Reading reading = {.build = build,
+					   .included =
+						   annk_included_of(build->index, &build->store.meta)};
 
 	/* The first block, which a reset keeps, holds a typical vector twice. */
 	reading.row_context =
@@ -251,6 +280,8 @@ annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info)
 		build->unlisted_tids[kind] = finish_table(&reading.unlisted[kind]);
 	if (build->space.dims > 0)
 		build->rows = finish_table(&reading.rows);
+	if (build->space.dims > 0 && reading.included != NULL)
+		build->included_rows = finish_table(&reading.included_rows);
 	build->store.meta.nodes = build->row_count;
 	MemoryContextDelete(reading.row_context);
 }

@@ -88,7 +88,8 @@ typedef struct AnnkBuild
 	/* From reading. */
 	double heap_tuples;
 	uint32 row_count;
-	AnnkSpool *rows; /* AnnkBuildRow */
+	AnnkSpool *rows;          /* AnnkBuildRow */
+	AnnkSpool *included_rows; /* AnnkIncludedRow; NULL if there are none */
 	uint64 unlisted_counts[ANNK_UNLISTED_KINDS];
 	AnnkSpool *unlisted_tids[ANNK_UNLISTED_KINDS];
 

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "common/backend.h"
+#include "build/included.h"
 #include "build/points.h"
 #include "build/write.h"
 
@@ -187,6 +188,7 @@ annk_build_writer_finish(AnnkBuildWriter *writer)
 	writer->share = 1;
 	while (annk_build_write_some(writer))
 		CHECK_FOR_INTERRUPTS();
+	annk_build_write_included(build);
 
 	annk_spool_drop(build->rows);
 	annk_spool_drop(build->assignments);
@@ -209,6 +211,7 @@ annk_build_write_untrained(AnnkBuild *build)
 		append_edgeless_link(build, row->tid, ANNK_NODE_UNLINKED);
 	}
 	pfree(buffer);
+	annk_build_write_included(build);
 }
 
 /*

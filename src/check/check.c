@@ -102,6 +102,7 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 				annk_table_reader_begin(index, table, snapshot);
 	}
 
+	check.included = annk_included_of(index, &check.store.meta);
 	check_metapage(&check);
 	annk_check_pages(&check);
 	if (!annk_metric_has_bits(check.column.metric))
@@ -121,5 +122,6 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 		annk_sorter_end(check.rows);
 		UnregisterSnapshot(snapshot);
 	}
+	annk_check_tid_map(&check);
 	annk_workspace_end(outer);
 }

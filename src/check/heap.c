@@ -4,7 +4,8 @@
  *
  * The index's rows and the table's go into one sorter, keyed by TID, so that
  * the two sides of a row come out together.  An item's value is a 64-bit hash
- * of the vector, or for a row with no node its AnnkUnlistedKind.
+ * of the vector and any included columns, or for a row with no node its
+ * AnnkUnlistedKind.
  */
 #include "postgres.h"
 
@@ -51,12 +52,15 @@ void
 annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid, uint32 node,
 					 const void *elements)
 {
+	uint64 included = annk_check_included(check, node);
+
 	if (check->rows != NULL)
 		annk_sorter_add(
 			check->rows,
 			(AnnkSortItem){annk_tid_key(tid), source_of(ANNK_LINKS, node),
-						   hash_of(check, elements,
-								   annk_meta_length(&check->store.meta))});
+						   included ^
+							   hash_of(check, elements,
+									   annk_meta_length(&check->store.meta))});
 }
 
 void
@@ -94,6 +98,8 @@ note_heap_row(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 	int64 value = isnull[column] ? ANNK_UNLISTED_NULLS
 								 : expected_of(check, values[column]);
 
+	if (value != ANNK_UNLISTED_NULLS && value != ANNK_UNLISTED_NANS)
+		value ^= annk_expected_included(check, values, isnull);
 	annk_workspace_end(outer);
 	annk_sorter_add(check->rows,
 					(AnnkSortItem){annk_tid_key(tid), FROM_HEAP, value});
@@ -169,8 +175,9 @@ compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 					TID_PARTS(entry.key));
 		if (next.value != entry.value)
 			fail_at(check, entry.source,
-					"Row " TID_FORMAT " has another vector in the table.",
-					TID_PARTS(entry.key));
+					"Row " TID_FORMAT " has another %s in the table.",
+					TID_PARTS(entry.key),
+					check->included ? "vector or included value" : "vector");
 		more = annk_sorter_next(check->rows, &next);
 	}
 }

@@ -15,6 +15,7 @@
 #include "store/page.h"
 #include "store/pagemap.h"
 #include "store/read_ahead.h"
+#include "store/strips.h"
 
 #define FANOUT ((uint32) ANNK_TABLE_FANOUT)
 
@@ -133,6 +134,14 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 			return meta->queries;
 		case ANNK_LOCAL_ORIGINS:
 			return meta->origins;
+		case ANNK_STRIPS:
+			return annk_strips_for(meta, meta->nodes);
+		case ANNK_INCLUDED_VALUES:
+			return meta->included_bytes > 0 ? meta->nodes : 0;
+		case ANNK_TID_EXTENTS:
+			return meta->tid_extents;
+		case ANNK_TID_SLOTS:
+			return meta->tid_slots;
 		case ANNK_ARRAYS:
 			break;
 	}

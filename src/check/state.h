@@ -10,12 +10,14 @@
 #include "check/sorter.h"
 #include "common/column.h"
 #include "common/table_reader.h"
+#include "common/included.h"
 #include "store/store.h"
 
 typedef struct AnnkCheck
 {
 	AnnkStore store;
 	AnnkColumn column;
+	const AnnkIncluded *included; /* NULL if there are no such columns */
 
 	/*
 	 * Every cell entry that has a node, from cells.c for nodes.c.  The key is
@@ -64,6 +66,7 @@ extern void annk_check_nodes(AnnkCheck *check);
 extern void annk_check_bounds(AnnkCheck *check);
 extern void annk_check_heap(AnnkCheck *check, Relation table,
 							Snapshot snapshot);
+extern void annk_check_tid_map(AnnkCheck *check);
 
 /*
  * Copies a node's vector from the index, or if that has only fine codes from
@@ -71,6 +74,13 @@ extern void annk_check_heap(AnnkCheck *check, Relation table,
  */
 extern bool annk_check_read_vector(AnnkCheck *check, uint32 node,
 								   const ItemPointerData *tid, void *elements);
+
+/* included.c: checks a row's records, and returns a hash of them, or 0. */
+extern uint64 annk_check_included(AnnkCheck *check, uint32 node);
+
+/* What that hash should be for these values of the index's columns. */
+extern uint64 annk_expected_included(const AnnkCheck *check,
+									 const Datum *values, const bool *isnull);
 
 /* These record a row of the index, if annk_check_heap() is going to run. */
 extern void annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid,

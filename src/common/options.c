@@ -19,6 +19,7 @@ static const AnnkOptions defaults = {
 	.sketch_rank = 8,
 	.storage = ANNK_STORAGE_FULL,
 	.hrt = true,
+	.max_included_bytes = 128,
 };
 
 /* Those of pgvector's hnsw are parsed, so that its definitions are valid. */
@@ -65,6 +66,10 @@ annk_define_options(void)
 					   AccessExclusiveLock);
 	add_bool_reloption(options_kind, "hrt", "Builds the HRT router's tables",
 					   defaults.hrt, AccessExclusiveLock);
+	add_int_reloption(options_kind, "max_included_bytes",
+					  "Longest value of an included column",
+					  defaults.max_included_bytes, 1, ANNK_MAX_INCLUDED_LIMIT,
+					  AccessExclusiveLock);
 
 	/* These have pgvector's defaults and ranges. */
 	add_int_reloption(options_kind, "m", "Option of hnsw, with no effect", 16,
@@ -109,6 +114,9 @@ annk_parse_options(Datum reloptions, bool validate)
 		 RELOPT_TYPE_ENUM,
 		 offsetof(AnnkOptions, storage)},
 		{.optname = "hrt", RELOPT_TYPE_BOOL, offsetof(AnnkOptions, hrt)},
+		{.optname = "max_included_bytes",
+		 RELOPT_TYPE_INT,
+		 offsetof(AnnkOptions, max_included_bytes)},
 		{.optname = "m", RELOPT_TYPE_INT, offsetof(ParsedOptions, m)},
 		{.optname = "ef_construction",
 		 RELOPT_TYPE_INT,

@@ -61,6 +61,7 @@ typedef struct AnnkOptions
 	int degree;
 	int sketch_rank;
 	int storage; /* an AnnkStorage */
+	int max_included_bytes;
 	bool hrt;
 } AnnkOptions;
 

@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "storage/bufmgr.h"
+#include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "common/tidset.h"
@@ -18,6 +19,19 @@
  * guess.
  */
 #define OFFSETS_PER_ROW 1.25
+
+/*
+ * Past this share of an index's rows, to look each TID up takes longer than to
+ * test every entry of the index; see scan/matches.c.  A few are always listed.
+ */
+#define MOST_LISTED_SHARE 0.03
+#define FEW_TIDS 256
+
+/*
+ * A set that lists its members has bits for this many blocks for each.  Under
+ * 1% of other TIDs then pass for members, and the bits are quick to clear.
+ */
+#define BLOCKS_PER_LISTED_TID 16
 
 /* All that an AnnkTidBits can number. */
 #define MAX_BYTES (UINT64CONST(1) << 28)
@@ -33,22 +47,24 @@ usual_block_rows(Relation table)
 			   MaxHeapTuplesPerPage);
 }
 
-AnnkTidSet *
-annk_tidset_create(Relation table)
+double
+annk_tidset_most_listed(double rows)
 {
-	double block_rows = usual_block_rows(table);
-	int offset_bits = pg_ceil_log2_32(Max(8, block_rows * OFFSETS_PER_ROW));
-	uint64 block_bytes = (1 << offset_bits) / 8;
-	uint64 blocks = pg_nextpower2_64(Max(1, RelationGetNumberOfBlocks(table)));
-	uint64 allowed = Min((uint64) work_mem * 1024, MAX_BYTES);
-	AnnkTidSet *set;
+	double bytes = Min((double) work_mem * 1024, MAX_BYTES);
 
-	while (blocks * block_bytes > allowed)
-		blocks /= 2;
+	return Min(MOST_LISTED_SHARE * rows + FEW_TIDS,
+			   bytes / (2 * sizeof(ItemPointerData) + sizeof(uint32)));
+}
 
-	set = palloc0(offsetof(AnnkTidSet, words) + INTALIGN(blocks * block_bytes));
-	set->block_rows = block_rows;
-	set->bitmap = (AnnkTidBits){set->words, blocks - 1, offset_bits};
+AnnkTidSet *
+annk_tidset_create(Relation table, double most_listed)
+{
+	AnnkTidSet *set = palloc0(sizeof(AnnkTidSet));
+
+	set->block_rows = usual_block_rows(table);
+	set->table_blocks = RelationGetNumberOfBlocks(table);
+	set->most_listed = most_listed;
+	set->is_listed = true;
 	return set;
 }
 
@@ -58,19 +74,101 @@ make_tid(BlockNumber block, OffsetNumber offset)
 	return (AnnkTid){block >> 16, block & 0xFFFF, offset};
 }
 
+static void
+mark_block(AnnkTidSet *set, BlockNumber block)
+{
+	for (int offset = 0; offset < 1 << set->bitmap.offset_bits; offset++)
+		annk_tid_bits_set(set->bitmap, make_tid(block, offset));
+}
+
+/* Makes bits for about so many blocks, and sets those of the listed members. */
+static void
+make_bitmap(AnnkTidSet *set, uint64 blocks)
+{
+	int offset_bits =
+		pg_ceil_log2_32(Max(8, set->block_rows * OFFSETS_PER_ROW));
+	uint64 block_bytes = (1 << offset_bits) / 8;
+	uint64 allowed = Min((uint64) work_mem * 1024, MAX_BYTES);
+
+	blocks = pg_nextpower2_64(Max(1, blocks));
+	while (blocks * block_bytes > allowed)
+		blocks /= 2;
+	set->bitmap =
+		(AnnkTidBits){MemoryContextAllocZero(GetMemoryChunkContext(set),
+											 INTALIGN(blocks * block_bytes)),
+					  blocks - 1, offset_bits};
+
+	for (Size i = 0; i < set->tids.count; i++)
+		annk_tid_bits_set(set->bitmap, *(AnnkTid *) &set->tids.items[i]);
+	for (Size i = 0; i < set->blocks.count; i++)
+		mark_block(set,
+				   ItemPointerGetBlockNumberNoCheck(&set->blocks.items[i]));
+}
+
+static void
+free_list(AnnkTidList *list)
+{
+	if (list->items != NULL)
+		pfree(list->items);
+	*list = (AnnkTidList){0};
+}
+
+/* Returns false if the set has too many members to list this one. */
+static inline bool
+add_to_list(AnnkTidSet *set, AnnkTidList *list, AnnkTid tid)
+{
+	if (set->is_listed && set->count > set->most_listed)
+	{
+		make_bitmap(set, set->table_blocks);
+		free_list(&set->tids);
+		free_list(&set->blocks);
+		set->is_listed = false;
+	}
+	if (!set->is_listed)
+		return false;
+
+	if (list->capacity == 0)
+		list->items =
+			MemoryContextAlloc(GetMemoryChunkContext(set),
+							   (list->capacity = FEW_TIDS) * sizeof(tid));
+	else if (list->count == list->capacity)
+		list->items =
+			repalloc(list->items, (list->capacity *= 2) * sizeof(tid));
+	memcpy(&list->items[list->count++], &tid, sizeof(tid));
+	return true;
+}
+
 void
 annk_tidset_add(AnnkTidSet *set, BlockNumber block, OffsetNumber offset)
 {
-	annk_tid_bits_set(set->bitmap, make_tid(block, offset));
 	set->count++;
+	if (!add_to_list(set, &set->tids, make_tid(block, offset)))
+		annk_tid_bits_set(set->bitmap, make_tid(block, offset));
 }
 
 void
 annk_tidset_add_block(AnnkTidSet *set, BlockNumber block)
 {
-	for (int offset = 0; offset < 1 << set->bitmap.offset_bits; offset++)
-		annk_tid_bits_set(set->bitmap, make_tid(block, offset));
 	set->count += set->block_rows;
+	if (!add_to_list(set, &set->blocks, make_tid(block, 0)))
+		mark_block(set, block);
+}
+
+void
+annk_tidset_finish(AnnkTidSet *set)
+{
+	if (set->is_listed)
+		make_bitmap(set, Min(set->table_blocks,
+							 BLOCKS_PER_LISTED_TID * (uint64) set->count));
+}
+
+void
+annk_tidset_free(AnnkTidSet *set)
+{
+	free_list(&set->tids);
+	free_list(&set->blocks);
+	pfree(set->bitmap.words);
+	pfree(set);
 }
 
 /* A negative count stands for the whole block. */

@@ -23,11 +23,13 @@
 #include "common/column.h"
 #include "common/settings.h"
 #include "search/effort.h"
+#include "scan/prefilter.h"
 #include "scan/scan.h"
 #include "plan/cost.h"
 #include "plan/subplans.h"
 #include "store/compat.h"
 #include "store/store.h"
+#include "store/tid_map.h"
 
 /*
  * Times in microseconds, with data in cache.  All are guesses.  Only their
@@ -42,6 +44,8 @@
 #define INDEX_ENTRY 0.04      /* to read a TID from a B-tree */
 #define ARRAY_ELEMENT 0.3     /* to make a key by a subquery and look it up */
 #define NODE_VISIT 0.025      /* to read a TID from an annk index */
+#define NODE_REJECTION 0.3    /* to reject a candidate by included columns */
+#define LOCKED_LOOKUP 0.3     /* to find a match and its code, for certain */
 #define SIMPLE_OPERATOR 0.015 /* what cpu_operator_cost stands for */
 #define COMPARISON 0.015      /* of two rows in a sort */
 #define DISTANCE_CALL 0.04    /* to call the distance operator */
@@ -311,17 +315,54 @@ double
 annk_prefiltered_microseconds(const AnnkCosting *costing,
 							  const AnnkPrefilterCost *prefilter)
 {
+	const AnnkMeta *meta = &costing->meta;
 	double tried = costing->wanted * prefilter->rows / costing->passing;
 	double proof = 0;
 
-	/* To be sure that there are no more rows, the index reads every node. */
-	if (costing->wanted >= costing->passing)
+	/* With no TID map, it reads every node to be sure that no row is left. */
+	if (costing->wanted >= costing->passing && !annk_meta_has_tid_map(meta))
 		proof = costing->index->tuples * NODE_VISIT;
 
 	return prefilter->microseconds + proof +
 		   fetch_microseconds(costing, tried) +
-		   annk_sweep_microseconds(&costing->meta, &annk_settings, tried,
-								   prefilter->rows);
+		   annk_prefilter_microseconds(
+			   meta, &annk_settings, tried,
+			   prefilter->rows / Max(costing->index->tuples, 1),
+			   annk_tids_microseconds(meta, prefilter->rows));
+}
+
+/* The share of the rows that the search itself does not reject. */
+static double
+share_past_index_filter(const AnnkCosting *costing)
+{
+	if (costing->index_filter.clause == NULL)
+		return 1;
+	return Max(costing->index_filter.selectivity, costing->selectivity);
+}
+
+/* The time to find the rows wanted among those that pass the index filter. */
+static double
+index_filtered_microseconds(const AnnkCosting *costing)
+{
+	double share = share_past_index_filter(costing);
+	double tried = costing->wanted * share / costing->selectivity;
+
+	if (costing->index_filter.clause == NULL)
+		return INFINITY;
+	return fetch_microseconds(costing, tried) +
+		   annk_prefilter_microseconds(
+			   &costing->meta, &annk_settings, tried, share,
+			   costing->meta.nodes * costing->index_filter.row_microseconds);
+}
+
+/* The time to try rows: those that pass any index filter are fetched. */
+static double
+trial_microseconds(const AnnkCosting *costing, double rows)
+{
+	double share = share_past_index_filter(costing);
+
+	return fetch_microseconds(costing, rows * share) +
+		   rows * (1 - share) * NODE_REJECTION;
 }
 
 /* The time to find the rows wanted by rejecting those that do not pass. */
@@ -331,7 +372,7 @@ search_microseconds(const AnnkCosting *costing)
 	double tried = costing->wanted / costing->selectivity;
 	double skipped = costing->skips_nearest ? ROWS_WITHIN_INNER_BOUND : 0;
 
-	return fetch_microseconds(costing, tried) +
+	return trial_microseconds(costing, tried) +
 		   annk_search_microseconds(&costing->meta, &annk_settings,
 									costing->wanted, skipped + tried);
 }
@@ -342,7 +383,7 @@ annk_cost_stream(const AnnkCosting *costing, AnnkSearchPlan *search)
 	/* A stream searches for twice the rows that it returns. */
 	double rows = Min(ROWS_OF_LONG_STREAM, costing->passing);
 	double tried = 2 * rows / costing->selectivity;
-	double time = fetch_microseconds(costing, tried) +
+	double time = trial_microseconds(costing, tried) +
 				  annk_search_microseconds(&costing->meta, &annk_settings,
 										   2 * rows, tried);
 
@@ -356,7 +397,8 @@ static double
 approximate_microseconds(const AnnkCosting *costing,
 						 const AnnkPrefilterCost *prefilter)
 {
-	double time = search_microseconds(costing);
+	double time =
+		Min(search_microseconds(costing), index_filtered_microseconds(costing));
 	double prefiltered;
 
 	if (prefilter->source == ANNK_TIDS_NONE)
@@ -367,12 +409,17 @@ approximate_microseconds(const AnnkCosting *costing,
 	return Min(time, prefiltered);
 }
 
-/* The time for an exact scan that measures the share "open" of the rows. */
+/*
+ * The time for an exact scan that reads the codes of the share "chosen" of the
+ * rows in its cells, and measures the share "open" of all rows.
+ */
 static double
-exact_scan_microseconds(const AnnkCosting *costing, double open, double rows)
+exact_scan_microseconds(const AnnkCosting *costing, double chosen, double open,
+						double rows)
 {
-	return annk_exact_scan_microseconds(&costing->meta, costing->shares.skipped,
-										open, rows) +
+	double skipped = 1 - (1 - costing->shares.skipped) * chosen;
+
+	return annk_exact_scan_microseconds(&costing->meta, skipped, open, rows) +
 		   (costing->ordered ? sort_microseconds(rows, rows) : 0) +
 		   fetch_microseconds(costing, rows);
 }
@@ -386,14 +433,23 @@ exact_microseconds(const AnnkCosting *costing,
 	double tried = Min(rows / costing->selectivity, tuples);
 	double open = Min(costing->shares.open,
 					  annk_usual_open_share(&costing->meta) + tried / tuples);
-	double time = exact_scan_microseconds(costing, open, tried);
-	double share = Min(1, prefilter->rows / tuples);
+	const AnnkIndexFilter *filter = &costing->index_filter;
+	double share = share_past_index_filter(costing);
+	double time =
+		tuples * filter->row_microseconds *
+			(filter->has_tests ? 1 - costing->shares.skipped : open) +
+		exact_scan_microseconds(costing, filter->has_tests ? share : 1,
+								open * share, tried * share);
+	bool is_listed = annk_meta_has_tid_map(&costing->meta) &&
+					 prefilter->rows <= annk_tidset_most_listed(tuples);
 
 	if (prefilter->source == ANNK_TIDS_NONE)
 		return time;
+	share = Min(1, prefilter->rows / tuples);
 	return Min(time, prefilter->microseconds +
-						 exact_scan_microseconds(costing, open * share,
-												 tried * share));
+						 (is_listed ? prefilter->rows * LOCKED_LOOKUP : 0) +
+						 exact_scan_microseconds(costing, is_listed ? share : 1,
+												 open * share, tried * share));
 }
 
 double
@@ -433,8 +489,8 @@ annk_cost_path(const AnnkCosting *costing, const AnnkPrefilterCost *prefilter,
 }
 
 /*
- * Would a plain index scan go wrong, or do worse than the custom scan?  The
- * index stores no column.  A plain scan is always approximate, and has
+ * Would a plain index scan go wrong, or do worse than the custom scan?  Only
+ * that returns included columns.  A plain scan is always approximate, and has
  * stragglers, which would spoil a rank.
  */
 static bool

@@ -5,6 +5,7 @@
 #ifndef ANNK_PLAN_COST_H
 #define ANNK_PLAN_COST_H
 
+#include "plan/index_filter.h"
 #include "plan/node.h"
 #include "scan/estimate.h"
 
@@ -25,10 +26,11 @@ typedef struct AnnkCosting
 	bool limit_is_parameter;
 	bool ordered;
 	bool bounded;
-	bool parameterized;      /* the bound is a join clause */
-	bool skips_nearest;      /* there is an inner bound */
-	bool filters_measure;    /* a bound runs as a filter too */
-	AnnkRadiusShares shares; /* {1, 1, 0} if the radius is not to count */
+	bool parameterized;           /* the bound is a join clause */
+	bool skips_nearest;           /* there is an inner bound */
+	bool filters_measure;         /* a bound runs as a filter too */
+	AnnkRadiusShares shares;      /* {1, 1, 0} if the radius is not to count */
+	AnnkIndexFilter index_filter; /* those of the filters; all zeros for none */
 
 	/* annk_costing_prepare() sets the rest. */
 	AnnkMeta meta;

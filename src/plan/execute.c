@@ -22,7 +22,7 @@ init_exprs(AnnkScanState *state, const CustomScan *plan)
 		Expr *expr = annk_plan_expr(plan, which);
 
 		/* Only a recheck computes a distance itself. */
-		if (expr == NULL ||
+		if (expr == NULL || which == ANNK_EXPR_INDEX_FILTER ||
 			(which == ANNK_EXPR_OPERAND && node->state->es_epq_active == NULL))
 			continue;
 		state->exprs[which] = which == ANNK_EXPR_BOUND
@@ -53,7 +53,10 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 		state->tuples.filter = ExecInitQual(
 			list_delete_last(list_copy(plan->scan.plan.qual)), &node->ss.ps);
 
-	annk_filter_tids_init(&state->filter_tids, node, state->plan.tid_source,
+	state->included =
+		annk_included_scan_begin(&state->tuples, state->index,
+								 annk_plan_expr(plan, ANNK_EXPR_INDEX_FILTER));
+	annk_filter_tids_init(&state->filter_tids, node, &state->plan,
 						  &state->tuples, eflags);
 }
 
@@ -128,6 +131,8 @@ end_scan(CustomScanState *node)
 	AnnkScanState *state = (AnnkScanState *) node;
 
 	annk_filter_tids_end(&state->filter_tids);
+	if (state->included != NULL)
+		annk_included_scan_end(state->included);
 	if (state->scan != NULL)
 		index_endscan(state->scan);
 	index_close(state->index, NoLock);

@@ -23,6 +23,7 @@ annk_add_stats(AnnkScanStats *sum, const AnnkScanStats *more)
 	sum->walked |= more->walked;
 	sum->by_pages |= more->by_pages;
 	sum->used_matches |= more->used_matches;
+	sum->used_conditions |= more->used_conditions;
 	sum->exact |= more->exact;
 	sum->lists_probed += more->lists_probed;
 	sum->codes_swept += more->codes_swept;
@@ -62,6 +63,7 @@ annk_stats_method(const AnnkScanStats *stats)
 	add_word(&words, stats->walked, stats->by_pages ? "walk by pages" : "walk");
 	add_word(&words, !stats->walked && stats->router != ANNK_ROUTER_AUTO,
 			 "sweep");
+	add_word(&words, stats->used_conditions, "included");
 	add_word(&words, stats->used_matches, "matches");
 	add_word(&words, stats->exact, "exact");
 	return words.data;
@@ -120,6 +122,9 @@ explain_searches(const AnnkScanState *state, ExplainState *es)
 	ExplainPropertyInteger("Vectors Read", NULL, stats.vectors_read, es);
 	ExplainPropertyInteger("Rows Rejected", NULL, stats.rows_rejected, es);
 	ExplainPropertyInteger("Page Visits", NULL, stats.page_visits, es);
+	if (state->included != NULL)
+		ExplainPropertyInteger("Heap Fetches", NULL, state->tuples.heap_fetches,
+							   es);
 }
 
 void
@@ -131,6 +136,7 @@ annk_explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 		set_deparse_context_plan(es->deparse_cxt, &plan->scan.plan, ancestors);
 	const char *index = RelationGetRelationName(state->index);
 	Expr *bound = annk_plan_expr(plan, ANNK_EXPR_BOUND);
+	Expr *index_filter = annk_plan_expr(plan, ANNK_EXPR_INDEX_FILTER);
 
 	ExplainPropertyText(
 		"Index Name",
@@ -142,6 +148,12 @@ annk_explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 					 context, es);
 	if (bound != NULL)
 		explain_expr("Index Cond", bound, context, es);
+	if (index_filter != NULL)
+		explain_expr("Index Filter", index_filter, context, es);
+	if (state->included != NULL)
+		ExplainPropertyBool("Index Only",
+							annk_included_scan_is_index_only(state->included),
+							es);
 	ExplainPropertyText("Rows Wanted", describe_demand(state), es);
 	ExplainPropertyText("Accuracy", is_exact(state) ? "exact" : "approximate",
 						es);

@@ -197,15 +197,19 @@ begin_fetch(AnnkScanState *state)
 /* ---- Rows from the search ---- */
 
 static AnnkAcceptedRow *
-fetch_and_filter(AnnkScanState *state, ItemPointer tid)
+fetch_and_filter(AnnkScanState *state, ItemPointer tid, uint32 node)
 {
-	return annk_tuples_accept(&state->tuples, state->scan, *tid,
-							  state->fetch_context->ecxt_per_tuple_memory);
+	MemoryContext memory = state->fetch_context->ecxt_per_tuple_memory;
+
+	if (state->included != NULL)
+		return annk_included_scan_accept(state->included, state->scan, *tid,
+										 node, memory);
+	return annk_tuples_accept(&state->tuples, state->scan, *tid, memory);
 }
 
 /* The search's callback.  It leaves out the rows of an earlier phase. */
 static bool
-accept_row(void *arg, ItemPointer tid, void **payload)
+accept_row(void *arg, ItemPointer tid, uint32 node, void **payload)
 {
 	AnnkScanState *state = arg;
 	const AnnkUnlistedRows *unlisted = state->fetch.unlisted;
@@ -213,7 +217,7 @@ accept_row(void *arg, ItemPointer tid, void **payload)
 	if (annk_unlisted_rows_contain(&unlisted[ANNK_UNLISTED_NULLS], tid) ||
 		annk_unlisted_rows_contain(&unlisted[ANNK_UNLISTED_NANS], tid))
 		return false;
-	*payload = fetch_and_filter(state, tid);
+	*payload = fetch_and_filter(state, tid, node);
 	return *payload != NULL;
 }
 
@@ -269,6 +273,7 @@ begin_search(AnnkScanState *state)
 						 .inner_radius = fetch->inner_radius,
 						 .accept = accept_row,
 						 .matches_microseconds = prefilter_microseconds(state),
+						 .matches_rows = state->plan.prefilter_rows,
 						 .selectivity = state->plan.selectivity,
 						 .arg = state};
 	ScanKeyData key;
@@ -276,6 +281,10 @@ begin_search(AnnkScanState *state)
 	demand_rows(state, &demand);
 	if (state->filter_tids.source != ANNK_TIDS_NONE)
 		demand.matches = get_filter_tids;
+	if (state->included != NULL)
+		demand.conditions = annk_included_scan_conditions(
+			state->included, state->plan.index_filter_selectivity,
+			state->fetch_context);
 
 	ScanKeyEntryInitializeWithInfo(
 		&key, SK_ORDER_BY | (fetch->query.isnull ? SK_ISNULL : 0),
@@ -341,7 +350,7 @@ next_unlisted(AnnkScanState *state, AnnkUnlistedKind kind,
 
 		CHECK_FOR_INTERRUPTS();
 		if (may_pass_filter(state, tid))
-			row = fetch_and_filter(state, tid);
+			row = fetch_and_filter(state, tid, ANNK_NONE);
 	}
 	*distance = (NullableDatum){Float8GetDatum(get_float8_nan()),
 								kind == ANNK_UNLISTED_NULLS};
@@ -375,6 +384,16 @@ next_accepted(AnnkScanState *state, NullableDatum *distance)
 			return row;
 	}
 	return NULL;
+}
+
+static void
+load_accepted(AnnkScanState *state, AnnkAcceptedRow *row)
+{
+	TupleTableSlot *included = NULL;
+
+	if (row->node != ANNK_NONE && !state->tuples.output_is_by_value)
+		included = annk_included_scan_row(state->included, row->node);
+	annk_tuples_load_accepted(&state->tuples, row, included);
 }
 
 /* May these two distances be equal in the query's order? */
@@ -415,7 +434,7 @@ annk_fetch_next(AnnkScanState *state)
 		if (full && !may_tie(&plan->order_line, fetch->last_distance, distance))
 			break;
 
-		annk_tuples_load_accepted(&state->tuples, row);
+		load_accepted(state, row);
 		annk_tuples_set_distance(&state->tuples, distance);
 		if (passes_bound(state))
 		{

@@ -25,11 +25,15 @@ typedef struct HotRoots
 
 void
 annk_filter_tids_init(AnnkFilterTids *filter_tids, CustomScanState *node,
-					  AnnkTidSource source, AnnkTuples *tuples, int eflags)
+					  const AnnkSearchPlan *search, AnnkTuples *tuples,
+					  int eflags)
 {
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	AnnkTidSource source = search->tid_source;
 
-	*filter_tids = (AnnkFilterTids){.source = source, .tuples = tuples};
+	*filter_tids = (AnnkFilterTids){.source = source,
+									.most_listed = search->most_listed_tids,
+									.tuples = tuples};
 	if (source == ANNK_TIDS_BITMAP)
 	{
 		filter_tids->bitmap = ExecInitNode(linitial(plan->custom_plans),
@@ -174,11 +178,13 @@ annk_filter_tids_get(AnnkFilterTids *filter_tids)
 		return filter_tids->set;
 
 	caller = MemoryContextSwitchTo(node->ps.state->es_query_cxt);
-	set = annk_tidset_create(node->ss_currentRelation);
+	set =
+		annk_tidset_create(node->ss_currentRelation, filter_tids->most_listed);
 	if (filter_tids->source == ANNK_TIDS_BITMAP)
 		collect_from_bitmap(filter_tids, set);
 	else
 		collect_from_table(filter_tids, set);
+	annk_tidset_finish(set);
 	MemoryContextSwitchTo(caller);
 	return filter_tids->set = set;
 }
@@ -195,7 +201,9 @@ depends_on(const AnnkFilterTids *filter_tids, Bitmapset *params)
 	if (filter_tids->bitmap != NULL)
 		return bms_overlap(filter_tids->bitmap->plan->allParam, params);
 
-	used = pull_paramids((Expr *) node->plan->qual);
+	used = pull_paramids((Expr *) list_make2(
+		node->plan->qual,
+		annk_plan_expr((CustomScan *) node->plan, ANNK_EXPR_INDEX_FILTER)));
 	foreach(cell, node->subPlan)
 		used = bms_add_members(
 			used, lfirst_node(SubPlanState, cell)->planstate->plan->extParam);
@@ -211,7 +219,7 @@ annk_filter_tids_rescan(AnnkFilterTids *filter_tids, Bitmapset *changed)
 		UpdateChangedParamSet(filter_tids->bitmap, changed);
 	if (filter_tids->set != NULL && depends_on(filter_tids, changed))
 	{
-		pfree(filter_tids->set);
+		annk_tidset_free(filter_tids->set);
 		filter_tids->set = NULL;
 	}
 }

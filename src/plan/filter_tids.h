@@ -12,13 +12,15 @@
 typedef struct AnnkFilterTids
 {
 	AnnkTidSource source;
+	double most_listed;
 	AnnkTuples *tuples;
 	PlanState *bitmap; /* the child plan, for ANNK_TIDS_BITMAP */
 	AnnkTidSet *set;   /* once it has been collected */
 } AnnkFilterTids;
 
 extern void annk_filter_tids_init(AnnkFilterTids *filter_tids,
-								  CustomScanState *node, AnnkTidSource source,
+								  CustomScanState *node,
+								  const AnnkSearchPlan *search,
 								  AnnkTuples *tuples, int eflags);
 
 /* Collects the set on the first call, which overwrites the scan tuple. */

@@ -174,6 +174,8 @@ plan_path(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 	plan->scan.scanrelid = rel->relid;
 	plan->scan.plan.targetlist = targets;
 	plan->custom_scan_tlist = scan_tuple_of(root, rel->relid, &path, quals);
+	quals = list_difference(
+		quals, make_ands_implicit(path.exprs[ANNK_EXPR_INDEX_FILTER]));
 	if (!path.search.bound_is_filter)
 		quals = list_delete(quals, path.bound_clause);
 	plan->scan.plan.qual = (List *) set_distance_apart(

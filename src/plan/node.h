@@ -50,7 +50,10 @@ typedef struct AnnkSearchPlan
 	/* The prefilter, and the share of rows that the filters should keep. */
 	AnnkTidSource tid_source;
 	double prefilter_microseconds;
+	double prefilter_rows;
+	double most_listed_tids; /* see annk_tidset_create() */
 	double selectivity;
+	double index_filter_selectivity;
 
 	/* For the planner: the rows that the scan will be asked for, */
 	double rows_wanted;
@@ -72,6 +75,7 @@ typedef enum AnnkPlanExpr
 	ANNK_EXPR_INNER_THRESHOLD, /* the r of a filter distance > r */
 	ANNK_EXPR_COUNT,           /* a LIMIT that is not a constant */
 	ANNK_EXPR_OFFSET,
+	ANNK_EXPR_INDEX_FILTER, /* the filters that the search itself tests */
 	ANNK_EXPRS
 } AnnkPlanExpr;
 

@@ -22,6 +22,7 @@
 #include "utils/lsyscache.h"
 
 #include "common/settings.h"
+#include "common/tidset.h"
 #include "plan/bitmap.h"
 #include "plan/cost.h"
 #include "plan/join_filter.h"
@@ -33,6 +34,7 @@
 #include "plan/subplans.h"
 #include "plan/tie_sort.h"
 #include "store/compat.h"
+#include "store/tid_map.h"
 
 static set_rel_pathlist_hook_type next_pathlist_hook;
 static create_upper_paths_hook_type next_upper_paths_hook;
@@ -270,6 +272,9 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	if (request.bound != NULL)
 		set_bound(&path, &costing, request.bound, request.join_filter);
 	set_inner_bound(&path, &costing, distance->query);
+	costing.index_filter = annk_choose_index_filter(root, index);
+	path.exprs[ANNK_EXPR_INDEX_FILTER] = costing.index_filter.clause;
+	path.search.index_filter_selectivity = costing.index_filter.selectivity;
 
 	custom->methods = &annk_path_methods;
 	custom->flags = ANNK_CUSTOM_PATH_FLAGS;
@@ -297,6 +302,10 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	prefilter = choose_prefilter(custom, &costing, extra_clauses);
 	path.search.tid_source = prefilter.source;
 	path.search.prefilter_microseconds = prefilter.microseconds;
+	path.search.prefilter_rows = prefilter.rows;
+	if (annk_meta_has_tid_map(&costing.meta))
+		path.search.most_listed_tids =
+			annk_tidset_most_listed(costing.meta.nodes);
 	path.search.selectivity = costing.selectivity;
 	path.search.rows_wanted =
 		costing.limit_is_parameter ? ANNK_USUAL_LIMIT : costing.wanted;

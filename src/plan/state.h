@@ -8,6 +8,7 @@
 #include "scan/scan.h"
 #include "plan/unlisted_rows.h"
 #include "plan/filter_tids.h"
+#include "plan/included_scan.h"
 
 /*
  * A scan takes its rows from these phases, in order.  Most have only the
@@ -52,6 +53,7 @@ typedef struct AnnkScanState
 	Relation index;
 	IndexScanDesc scan; /* NULL until a row is asked for */
 	AnnkTuples tuples;
+	AnnkIncludedScan *included; /* NULL if the index has no such columns */
 	AnnkFilterTids filter_tids;
 	AnnkFetch fetch;
 

@@ -14,16 +14,17 @@
 #include "access/tableam.h"
 #include "executor/executor.h"
 #include "executor/instrument.h"
+#include "nodes/makefuncs.h"
 #include "optimizer/optimizer.h"
 #include "pgstat.h"
 
 #include "plan/node.h"
 #include "plan/privilege.h"
 #include "plan/tuple.h"
+#include "store/format.h"
 
-/* The columns of the scan tuple, but the distance, that "exprs" refer to. */
-static AnnkPositions
-columns_used(const AnnkTuples *tuples, void *exprs)
+AnnkPositions
+annk_tuples_columns_used(const AnnkTuples *tuples, void *exprs)
 {
 	AnnkPositions columns = {0};
 	Bitmapset *used = NULL;
@@ -67,10 +68,13 @@ annk_tuples_init(AnnkTuples *tuples, CustomScanState *node)
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	TupleTableSlot *tuple = node->ss.ss_ScanTupleSlot;
 	TupleDesc layout = tuple->tts_tupleDescriptor;
+	Expr *index_filter = annk_plan_expr(plan, ANNK_EXPR_INDEX_FILTER);
 
 	tuples->node = &node->ss;
 	tuples->table_row = table_slot_create(node->ss.ss_currentRelation,
 										  &node->ss.ps.state->es_tupleTable);
+	tuples->index_filter =
+		ExecInitQual(make_ands_implicit(index_filter), &node->ss.ps);
 	tuples->filter = node->ss.ps.qual;
 	tuples->hides_counts = node->ss.ps.state->es_instrument != 0 &&
 						   !annk_user_sees_every_row(
@@ -78,10 +82,11 @@ annk_tuples_init(AnnkTuples *tuples, CustomScanState *node)
 	map_attributes(tuples, plan->custom_scan_tlist);
 	memset(tuple->tts_isnull, true, layout->natts * sizeof(bool));
 
-	tuples->filtered = columns_used(tuples, plan->scan.plan.qual);
-	tuples->output =
-		columns_used(tuples, list_make2(plan->scan.plan.targetlist,
-										annk_plan_expr(plan, ANNK_EXPR_BOUND)));
+	tuples->filtered = annk_tuples_columns_used(
+		tuples, list_make2(index_filter, plan->scan.plan.qual));
+	tuples->output = annk_tuples_columns_used(
+		tuples, list_make2(plan->scan.plan.targetlist,
+						   annk_plan_expr(plan, ANNK_EXPR_BOUND)));
 	tuples->output_is_by_value = true;
 	for (int i = 0; i < tuples->output.count; i++)
 		if (!TupleDescAttr(layout, tuples->output.positions[i])->attbyval)
@@ -143,47 +148,72 @@ begin_tuple(AnnkTuples *tuples, ItemPointerData tid)
 }
 
 bool
+annk_tuples_test(AnnkTuples *tuples, TupleTableSlot *table_row,
+				 const AnnkPositions *columns, ExprState *condition)
+{
+	begin_tuple(tuples, table_row->tts_tid);
+	copy_columns(tuples, table_row, columns);
+	return ExecQual(condition, tuples->node->ps.ps_ExprContext);
+}
+
+bool
 annk_tuples_filter(AnnkTuples *tuples, TupleTableSlot *table_row)
 {
-	if (tuples->filter == NULL)
+	if (tuples->filter == NULL && tuples->index_filter == NULL)
 		return true;
+	return annk_tuples_test(tuples, table_row, &tuples->filtered,
+							tuples->index_filter) &&
+		   ExecQual(tuples->filter, tuples->node->ps.ps_ExprContext);
+}
 
-	begin_tuple(tuples, table_row->tts_tid);
-	copy_columns(tuples, table_row, &tuples->filtered);
-	return ExecQual(tuples->filter, tuples->node->ps.ps_ExprContext);
+bool
+annk_tuples_fetch(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid)
+{
+	bool more_versions = false;
+
+	/* An MVCC snapshot sees at most one version in a HOT chain. */
+	tuples->heap_fetches++;
+	if (!table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot,
+								 tuples->table_row, &more_versions, NULL))
+		return false;
+	pgstat_count_heap_fetch(scan->indexRelation);
+	return true;
+}
+
+AnnkAcceptedRow *
+annk_tuples_keep(AnnkTuples *tuples, TupleTableSlot *table_row,
+				 MemoryContext memory)
+{
+	int count = tuples->output_is_by_value ? tuples->output.count : 0;
+	AnnkAcceptedRow *row =
+		MemoryContextAlloc(memory, offsetof(AnnkAcceptedRow, output) +
+									   count * sizeof(NullableDatum));
+
+	row->tid = table_row->tts_tid;
+	row->node = ANNK_NONE;
+	for (int i = 0; i < count; i++)
+		row->output[i] =
+			read_column(tuples, table_row, tuples->output.positions[i]);
+	return row;
 }
 
 AnnkAcceptedRow *
 annk_tuples_accept(AnnkTuples *tuples, IndexScanDesc scan, ItemPointerData tid,
 				   MemoryContext memory)
 {
-	int count = tuples->output_is_by_value ? tuples->output.count : 0;
-	bool more_versions = false;
-	AnnkAcceptedRow *row;
-
-	/* An MVCC snapshot sees at most one version in a HOT chain. */
-	if (!table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot,
-								 tuples->table_row, &more_versions, NULL))
+	if (!annk_tuples_fetch(tuples, scan, tid))
 		return NULL;
-	pgstat_count_heap_fetch(scan->indexRelation);
-
 	if (!annk_tuples_filter(tuples, tuples->table_row))
 	{
 		annk_tuples_count_rejected(tuples);
 		return NULL;
 	}
-
-	row = MemoryContextAlloc(memory, offsetof(AnnkAcceptedRow, output) +
-										 count * sizeof(NullableDatum));
-	row->tid = tuples->table_row->tts_tid;
-	for (int i = 0; i < count; i++)
-		row->output[i] =
-			read_column(tuples, tuples->table_row, tuples->output.positions[i]);
-	return row;
+	return annk_tuples_keep(tuples, tuples->table_row, memory);
 }
 
 void
-annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row)
+annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row,
+						  TupleTableSlot *included)
 {
 	Relation table = tuples->node->ss_currentRelation;
 
@@ -191,6 +221,8 @@ annk_tuples_load_accepted(AnnkTuples *tuples, AnnkAcceptedRow *row)
 	if (tuples->output_is_by_value)
 		for (int i = 0; i < tuples->output.count; i++)
 			set_column(tuples, tuples->output.positions[i], row->output[i]);
+	else if (row->node != ANNK_NONE)
+		copy_columns(tuples, included, &tuples->output);
 	else if (table_tuple_fetch_row_version(table, &row->tid,
 										   tuples->node->ps.state->es_snapshot,
 										   tuples->table_row))

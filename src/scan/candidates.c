@@ -48,6 +48,30 @@ estimate_distance(AnnkSearch *search, uint32 node)
 }
 
 /*
+ * Tests a candidate's included columns.  If it fails, it waits at its estimated
+ * distance, only so that it counts as a rejection when its turn comes.
+ */
+static bool
+meets_conditions(AnnkSearch *search, uint32 node)
+{
+	AnnkHit hit = {.node = node};
+	AnnkResult *result;
+
+	if (annk_conditions_select(search->demand.conditions, &search->store, &node,
+							   1) > 0)
+		return true;
+	if (!annk_nodeset_add(&search->measured, hit.node) ||
+		search->stage != ANNK_STAGE_EXPLORE)
+		return false;
+
+	hit.distance = estimate_distance(search, hit.node);
+	if ((result = annk_results_add(&search->results, &hit)) != NULL)
+		result->verdict = ANNK_FAILED;
+	search->failed_conditions++;
+	return false;
+}
+
+/*
  * Reads a node's link and vector, and adds its row to the waiting results. Does
  * nothing if the node has been here before, or is not a row that could match.
  *
@@ -76,7 +100,7 @@ measure_node(AnnkSearch *search, uint32 node, bool filter_first)
 		return;
 
 	if (filter_first)
-		verdict = annk_results_test(results, &hit.tid, &payload);
+		verdict = annk_results_test(results, &hit, &payload);
 	if (verdict == ANNK_FAILED || !annk_measure_hit(&search->measure, &hit))
 	{
 		if (buffer.link.state == ANNK_NODE_OUTLIER)
@@ -240,6 +264,9 @@ measure_candidates(AnnkSearch *search, float limit)
 		if (queue != &search->refined)
 		{
 			if (unlikely(may_be_inside) && skip_by_code(search, node))
+				continue;
+			if (search->demand.conditions != NULL &&
+				!meets_conditions(search, node))
 				continue;
 			if (queue->count > 0)
 			{

@@ -6,7 +6,7 @@
 #define ANNK_SCAN_DEMAND_H
 
 #include "common/tidset.h"
-#include "store/format.h"
+#include "scan/conditions.h"
 
 #define ANNK_ROWS_UNKNOWN 0 /* stream, with a look-ahead */
 #define ANNK_ROWS_ALL (-1)  /* exact, or all within the radius */
@@ -46,9 +46,13 @@ typedef struct AnnkDemand
 	/*
 	 * Is the row visible, and does it pass the filter?  Called at most once a
 	 * TID, with no buffer locked.  Only accepted rows are returned, each with
-	 * the *payload set here.  NULL accepts every row.
+	 * the *payload set here.  NULL accepts every row.  "node" is the one whose
+	 * link had the TID, or ANNK_NONE.
 	 */
-	bool (*accept)(void *arg, ItemPointer tid, void **payload);
+	bool (*accept)(void *arg, ItemPointer tid, uint32 node, void **payload);
+
+	/* Those that no accepted row fails, on included columns.  May be NULL. */
+	const AnnkConditions *conditions;
 
 	/*
 	 * Returns a superset of the index's TIDs that accept() would pass.  Called
@@ -57,6 +61,7 @@ typedef struct AnnkDemand
 	 */
 	const AnnkTidSet *(*matches)(void *arg);
 	double matches_microseconds; /* what that call is expected to take */
+	double matches_rows;         /* and to return */
 	double selectivity;          /* the planner's guess for accept() */
 	void *arg;
 } AnnkDemand;
@@ -69,6 +74,7 @@ typedef struct AnnkScanStats
 	bool walked;
 	bool by_pages;
 	bool used_matches;
+	bool used_conditions; /* to find candidates, not just to reject them */
 	bool exact;
 	int64 lists_probed;
 	int64 codes_swept;

@@ -383,6 +383,8 @@ annk_exact_scan_begin(const AnnkExactScanSpec *spec)
 
 	annk_range_init(&exact->range, spec->store, spec->measure, spec->known,
 					spec->matches);
+	exact->range.conditions = spec->conditions;
+	exact->range.listed = spec->listed;
 	if (exact->spec.unordered)
 		start_pass(exact, spec->radius);
 	return exact;

@@ -11,6 +11,7 @@
 #include "common/nodeset.h"
 #include "common/tidset.h"
 #include "scan/demand.h"
+#include "scan/matches.h"
 #include "scan/measure.h"
 
 typedef struct AnnkExactScanSpec
@@ -28,7 +29,9 @@ typedef struct AnnkExactScanSpec
 
 	/* Rows to leave out.  The scan adds to "known" as it needs. */
 	AnnkNodeSet *known;
-	const AnnkTidSet *matches; /* may be NULL */
+	const AnnkTidSet *matches;        /* may be NULL */
+	const AnnkConditions *conditions; /* likewise */
+	AnnkNodeList listed; /* if there is one, all the nodes that are wanted */
 	double radius;
 	double inner_radius;
 } AnnkExactScanSpec;

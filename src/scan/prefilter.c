@@ -4,8 +4,10 @@
  *	  the rows that match it.
  *
  * With every match estimated, it does not matter how far from the query they
- * lie.  But finding them takes a pass over all cells, so a large index first
- * tries the nearest lists, in case the matches are spread evenly.
+ * lie.  A few TIDs are looked up in the TID map, and many are found by a pass
+ * over all cells.  Conditions on included columns alone take a pass over those.
+ * Where that would be slow, the nearest lists are tried first, in case the
+ * matches are spread evenly.
  */
 #include "postgres.h"
 
@@ -32,11 +34,18 @@
 #define PREFETCHED_BYTES 512
 
 /*
- * The nearest cells are tried first only if they hold less than this share of
- * the rows, since a cell costs several times as much by way of the router.  A
- * guess.
+ * Microseconds to rank, copy and test a row of a cell by way of the router.  A
+ * row that was inserted since the build has its words on a page apart from its
+ * neighbours', and takes so much longer.
  */
-#define MAX_ROUTED_SHARE 0.2
+#define ROUTED_ROW 0.005
+#define SCATTERED_ROW 0.1
+
+/* To estimate a match's code, which seldom follows the last.  A guess. */
+#define ROUTED_CODE 0.03
+
+/* The nearest cells are tried only if that saves this much time.  A guess. */
+#define LEAST_ROUTED_SAVING 0.2
 
 /*
  * That attempt is given up once it has found this many times fewer matches than
@@ -71,8 +80,12 @@ estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
 	float scores[BATCH];
 	float errors[BATCH];
 
-	annk_estimate_nodes(prefilter->store, prefilter->probe, nodes, count,
-						scores, errors);
+	if (count > 0 && nodes[count - 1] - nodes[0] < 2 * (uint32) count)
+		annk_estimate_cell_nodes(prefilter->store, prefilter->probe, nodes,
+								 count, scores, errors);
+	else
+		annk_estimate_nodes(prefilter->store, prefilter->probe, nodes, count,
+							scores, errors);
 	prefilter->codes_swept += count;
 
 	for (int i = 0; i < count; i++)
@@ -96,6 +109,26 @@ estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
 	}
 }
 
+static void
+estimate_all(Sweep *state, const uint32 *nodes, Size count)
+{
+	for (Size done = 0; done < count; done += BATCH)
+	{
+		CHECK_FOR_INTERRUPTS();
+		estimate(state, nodes + done, Min(count - done, BATCH), true);
+	}
+}
+
+/* Keeps the nodes that meet any conditions, and returns how many. */
+static int
+select_nodes(const AnnkPrefilter *prefilter, uint32 *nodes, int count)
+{
+	if (prefilter->conditions == NULL)
+		return count;
+	return annk_conditions_select(prefilter->conditions, prefilter->store,
+								  nodes, count);
+}
+
 /* Leaves room for more cells' matches. */
 static void
 estimate_if_full(Sweep *state)
@@ -106,18 +139,32 @@ estimate_if_full(Sweep *state)
 	state->count = 0;
 }
 
-/* Adds a cell's matches to state->nodes, and returns how many it had. */
-static int
+/* Adds to state->nodes the cell's nodes whose TIDs match. */
+static void
 gather_matches(Sweep *state, const AnnkCell *cell)
 {
+	const AnnkTidSet *matches = state->prefilter->matches;
 	uint32 *nodes = state->nodes + state->count;
-	int count = annk_tidset_select(state->prefilter->matches, cell->tids,
-								   cell->count, nodes);
+	int count = cell->count;
 
-	for (int i = 0; i < count; i++)
-		nodes[i] = cell->nodes[nodes[i]];
+	if (matches == NULL)
+		memcpy(nodes, cell->nodes, count * sizeof(uint32));
+	else
+	{
+		count = annk_tidset_select(matches, cell->tids, count, nodes);
+		for (int i = 0; i < count; i++)
+			nodes[i] = cell->nodes[nodes[i]];
+	}
 	state->count += count;
-	return count;
+}
+
+/* Tests the nodes gathered from "first" on, and returns how many are left. */
+static int
+select_gathered(Sweep *state, int first)
+{
+	state->count = first + select_nodes(state->prefilter, state->nodes + first,
+										state->count - first);
+	return state->count - first;
 }
 
 /* Are the matches from "first" on all below the scan's bound of the nodes? */
@@ -179,6 +226,7 @@ sweep_page(Sweep *state, uint32 first, uint32 end)
 		state->count = gathered;
 		gather_from_copies(state, first, count);
 	}
+	select_gathered(state, gathered);
 	return count;
 }
 
@@ -193,6 +241,63 @@ sweep_all_cells(Sweep *state)
 		number += sweep_page(state, number, cells);
 		estimate_if_full(state);
 	}
+}
+
+/* Passes over the included columns, and lists the matches if they fit. */
+static void
+sweep_columns(Sweep *state)
+{
+	AnnkPrefilter *prefilter = state->prefilter;
+	uint32 end = prefilter->store->meta.nodes;
+	Size allowed = Min((Size) work_mem * 1024, MaxAllocSize) / sizeof(uint32);
+	Size capacity = ANNK_CONDITIONS_RUN + BATCH;
+	AnnkNodeList list = {.nodes = palloc(capacity * sizeof(uint32))};
+	bool fits = true;
+
+	for (uint64 first = 0; first < end; first += ANNK_CONDITIONS_RUN)
+	{
+		list.count += annk_conditions_select_run(
+			prefilter->conditions, prefilter->store, first,
+			Min(end - first, ANNK_CONDITIONS_RUN), list.nodes + list.count);
+		if (list.count + ANNK_CONDITIONS_RUN <= capacity)
+			continue;
+
+		fits &= 2 * capacity <= allowed;
+		if (fits)
+			list.nodes = repalloc(list.nodes, (capacity *= 2) * sizeof(uint32));
+		else
+		{
+			estimate_all(state, list.nodes, list.count);
+			list.count = 0;
+		}
+	}
+	estimate_all(state, list.nodes, list.count);
+
+	if (fits)
+		prefilter->listed = list;
+	else
+		pfree(list.nodes);
+}
+
+static void
+sweep_all_matches(Sweep *state)
+{
+	AnnkPrefilter *prefilter = state->prefilter;
+	AnnkNodeList *listed = &prefilter->listed;
+
+	if (listed->nodes == NULL && prefilter->matches != NULL)
+	{
+		*listed =
+			annk_nodes_of_tids(prefilter->store, prefilter->matches, false);
+		listed->count = select_nodes(prefilter, listed->nodes, listed->count);
+	}
+
+	if (listed->nodes != NULL)
+		estimate_all(state, listed->nodes, listed->count);
+	else if (prefilter->matches != NULL)
+		sweep_all_cells(state);
+	else
+		sweep_columns(state);
 }
 
 /* Queues the scores of every "stride"-th row, from *next rows into the cell. */
@@ -216,9 +321,43 @@ sample_cell(AnnkPrefilter *prefilter, const AnnkCell *cell, double stride,
 		annk_queue_push(sample, scores[i], nodes[i]);
 }
 
+/* The settings by which the nearest cells are swept. */
+static AnnkSettings
+sweep_settings(double recall)
+{
+	return (AnnkSettings){
+		.recall = recall, .router = ANNK_ROUTER_MEAN, .graph = ANNK_GRAPH_OFF};
+}
+
+/* How many rows of the nearest cells can be swept in the time it saves. */
+static double
+affordable_rows(const AnnkPrefilter *prefilter, double rows, double share)
+{
+	const AnnkMeta *meta = &prefilter->store->meta;
+	const AnnkConditions *conditions = prefilter->conditions;
+	double row = ROUTED_ROW + 2 * share * ROUTED_CODE;
+	double all = share * rows * ROUTED_CODE;
+
+	if (prefilter->matches != NULL)
+		all += annk_tids_microseconds(meta, prefilter->matches->count);
+	if (conditions != NULL)
+	{
+		double tested =
+			prefilter->matches ? share / prefilter->shares.passing : 1;
+		double testing =
+			tested * annk_conditions_microseconds(
+						 conditions->test_count,
+						 conditions->evaluate ? prefilter->shares.tested : 0);
+
+		row += testing + tested * SCATTERED_ROW * Min(meta->inserts / rows, 1);
+		all += testing * rows;
+	}
+	return (1 - LEAST_ROUTED_SAVING) * all / row;
+}
+
 /*
  * Gathers matches from the cells nearest to the query alone.  Returns false if
- * a pass over all cells is needed instead.
+ * all the matches must be found instead.
  *
  * If one row in "stride" matches, the wanted rows should be among the nearest
  * wanted * stride, and the calibration tells how much must be swept for those.
@@ -231,14 +370,15 @@ sweep_nearest_cells(Sweep *state)
 {
 	AnnkPrefilter *prefilter = state->prefilter;
 	const AnnkMeta *meta = &prefilter->store->meta;
-	double rows = meta->nodes - meta->free_nodes;
-	double stride = Max(rows / Max(prefilter->matches->count, 1), 1);
-	Size rank = 2 * prefilter->wanted + 4;
-	AnnkSettings sweep = {.recall = prefilter->recall,
-						  .router = ANNK_ROUTER_MEAN,
-						  .graph = ANNK_GRAPH_OFF};
-	AnnkEffort effort =
-		annk_effort_for(meta, &sweep, prefilter->wanted * stride);
+	double rows = Max(meta->nodes - meta->free_nodes, 1);
+	double tids = prefilter->matches ? Max(prefilter->matches->count, 1) : rows;
+	double share = Min(tids / rows, 1) * prefilter->shares.passing;
+	double stride = 1 / Max(share, 1 / rows);
+	double wanted = Min(prefilter->wanted / prefilter->accepted_share, rows);
+	Size rank = 2 * wanted + 4;
+	AnnkSettings sweep = sweep_settings(prefilter->recall);
+	AnnkEffort effort = annk_effort_for(meta, &sweep, wanted * stride);
+	double affordable = affordable_rows(prefilter, rows, share);
 	double left = 2 * rank * stride;
 	double next = 0;
 	double expected = 0;
@@ -248,7 +388,7 @@ sweep_nearest_cells(Sweep *state)
 	AnnkQueue sample;
 	AnnkCell cell;
 
-	if (effort.method != ANNK_METHOD_SWEEP || left > MAX_ROUTED_SHARE * rows)
+	if (effort.method != ANNK_METHOD_SWEEP || left > affordable)
 		return false;
 
 	annk_queue_init(&sample, 256);
@@ -257,13 +397,16 @@ sweep_nearest_cells(Sweep *state)
 	annk_router_start(&router);
 	annk_hardness_start(&hardness, &router);
 	left = Max(left, annk_sweep_codes(&hardness, effort.amount));
-	if (left > MAX_ROUTED_SHARE * rows)
+	if (left > affordable)
 		return false;
 
 	for (; left > 0 && annk_router_next_cell(&router, &cell);
 		 left -= cell.count)
 	{
-		found += gather_matches(state, &cell);
+		int first = state->count;
+
+		gather_matches(state, &cell);
+		found += select_gathered(state, first);
 		expected += cell.count / stride;
 		if (expected > MAX_SHORTFALL * (found + 1))
 			return false;
@@ -299,7 +442,7 @@ annk_prefilter_run(AnnkPrefilter *prefilter)
 	if (prefilter->runs++ > 0 || !sweep_nearest_cells(&state))
 	{
 		reset_sweep(&state);
-		sweep_all_cells(&state);
+		sweep_all_matches(&state);
 	}
 	estimate(&state, state.nodes, state.count, true);
 
@@ -307,4 +450,14 @@ annk_prefilter_run(AnnkPrefilter *prefilter)
 	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
 		estimate(&state, pending[i].nodes, pending[i].count, false);
 	pfree(state.upper_bounds.entries);
+}
+
+double
+annk_prefilter_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
+							double wanted, double share, double finding)
+{
+	double rows = meta->nodes - meta->free_nodes;
+
+	return finding +
+		   annk_sweep_microseconds(meta, settings, wanted, share * rows);
 }

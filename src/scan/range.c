@@ -140,7 +140,14 @@ annk_range_choose_cells(AnnkRange *range)
 {
 	if (range->chosen != NULL)
 		pfree(range->chosen);
-	range->chosen = annk_nodes_of_open_cells(range->store, &range->bound);
+	range->chosen = NULL;
+
+	/* A cell's bound takes longer to test than a code. */
+	if (range->listed.nodes == NULL ||
+		range->listed.count > range->store->meta.cells)
+		range->chosen = annk_nodes_of_open_cells(range->store, &range->bound);
+	range->chosen = annk_keep_matches(range->store, range->chosen,
+									  range->listed, range->conditions);
 	if (range->chosen != NULL && range->gathered == NULL)
 		range->gathered = palloc(ANNK_PAGE_BYTES);
 }
@@ -395,6 +402,9 @@ test_links(AnnkRange *range, bool outliers)
 static void
 test_vectors_and_links(AnnkRange *range, bool outliers)
 {
+	if (range->conditions != NULL)
+		range->count = annk_conditions_select(range->conditions, range->store,
+											  range->nodes, range->count);
 	if (range->matches != NULL)
 		test_links(range, outliers);
 	test_vectors(range, outliers);
@@ -412,9 +422,12 @@ annk_range_test_run(AnnkRange *range, uint32 first, uint32 count)
 		test_codes(range, first, first + count);
 	else
 	{
-		for (uint32 i = 0; i < count; i++)
-			range->nodes[i] = first + i;
-		range->count = count;
+		uint32 end = first + count;
+
+		range->count = 0;
+		for (uint32 node = first;
+			 (node = annk_range_next_node(range, node, end)) < end; node++)
+			range->nodes[range->count++] = node;
 	}
 	test_vectors_and_links(range, false);
 }

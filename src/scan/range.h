@@ -8,6 +8,7 @@
 #include "common/nodeset.h"
 #include "common/tidset.h"
 #include "quantize/bound.h"
+#include "scan/matches.h"
 #include "scan/measure.h"
 
 /* The longest run.  The outliers of one cell must fit as well. */
@@ -19,6 +20,10 @@ typedef struct AnnkRange
 	const AnnkMeasure *measure; /* NULL: nothing is ruled out by distance */
 	const AnnkNodeSet *known;   /* nodes to leave out */
 	const AnnkTidSet *matches;  /* if not NULL, the only TIDs wanted */
+
+	/* The caller may set these, as in AnnkExactScanSpec. */
+	const AnnkConditions *conditions;
+	AnnkNodeList listed;
 
 	AnnkSpace space;
 	AnnkProbe probe;
@@ -53,8 +58,8 @@ extern void annk_range_init(AnnkRange *range, AnnkStore *store,
 
 /*
  * Narrows later runs to the nodes of the cells that the present radius leaves
- * open, where that is possible and worth while.  Call it again before the
- * radius grows.
+ * open, where that is possible and worth while, and to those that may match.
+ * Call it again before the radius grows.
  */
 extern void annk_range_choose_cells(AnnkRange *range);
 

@@ -96,14 +96,15 @@ make_ready(AnnkResults *results, AnnkResult *result)
 }
 
 AnnkVerdict
-annk_results_test(const AnnkResults *results, ItemPointer tid, void **payload)
+annk_results_test(const AnnkResults *results, AnnkHit *hit, void **payload)
 {
 	const AnnkDemand *demand = results->demand;
 
 	if (results->matches != NULL &&
-		!annk_tidset_contains(results->matches, tid))
+		!annk_tidset_contains(results->matches, &hit->tid))
 		return ANNK_FAILED;
-	return demand->accept == NULL || demand->accept(demand->arg, tid, payload)
+	return demand->accept == NULL ||
+				   demand->accept(demand->arg, &hit->tid, hit->node, payload)
 			   ? ANNK_PASSED
 			   : ANNK_FAILED;
 }
@@ -118,7 +119,7 @@ annk_results_decide_nearest(AnnkResults *results)
 								   pairingheap_remove_first(&results->waiting));
 	if (result->verdict == ANNK_UNTESTED)
 		result->verdict =
-			annk_results_test(results, &result->hit.tid, &result->payload);
+			annk_results_test(results, &result->hit, &result->payload);
 	if (result->verdict == ANNK_PASSED)
 		make_ready(results, result);
 	else

@@ -75,8 +75,8 @@ extern void annk_results_init(AnnkResults *results, const AnnkDemand *demand);
 extern AnnkResult *annk_results_add(AnnkResults *results, const AnnkHit *hit);
 
 /* Puts a row to the demand's accept(), which may set the payload. */
-extern AnnkVerdict annk_results_test(const AnnkResults *results,
-									 ItemPointer tid, void **payload);
+extern AnnkVerdict annk_results_test(const AnnkResults *results, AnnkHit *hit,
+									 void **payload);
 
 /* The nearest waiting row, if any. */
 extern AnnkResult *annk_results_waiting(AnnkResults *results);

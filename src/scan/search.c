@@ -7,8 +7,8 @@
  * explore		Walk the graph or sweep cells, with the effort that finds the
  *				"depth" nearest rows at the target recall.  Each row that is
  *				dead or fails the filter means that the wanted rows lie deeper.
- * prefilter	Once that looks slower than listing the filter's matches, list
- *				them and estimate them all.
+ * prefilter	Once that looks slower than finding the filter's matches, by
+ *				their TIDs or their included columns, estimate only those.
  * exact		Scan all the rows that are left.
  *
  * The first two yield candidates, which candidates.c measures.  strategy.c says
@@ -145,6 +145,14 @@ explore(AnnkSearch *search, AnnkEffort effort)
 	}
 }
 
+/* What a prefilter has listed so far is of no more use. */
+static void
+collect_tids(AnnkSearch *search)
+{
+	search->results.matches = search->demand.matches(search->demand.arg);
+	search->prefilter.listed = (AnnkNodeList){0};
+}
+
 /* Runs the second stage.  Each run keeps more candidates than the last. */
 static void
 run_prefilter(AnnkSearch *search, int64 want)
@@ -155,12 +163,17 @@ run_prefilter(AnnkSearch *search, int64 want)
 	prefilter->store = &search->store;
 	prefilter->probe = &search->probe;
 	prefilter->matches = search->results.matches;
+	prefilter->conditions = search->demand.conditions;
+	prefilter->shares = search->shares;
+	prefilter->accepted_share = prefilter->matches ? 1 : search->accepted_share;
 	prefilter->deviations = search->walk.deviations;
 	prefilter->inner_score = search->inner_score;
 	prefilter->recall = search->settings.recall;
 	prefilter->wanted = Min(want, INT_MAX);
 	prefilter->candidates = &search->walk.candidates;
-	prefilter->keep = Max(4 * prefilter->keep, 2 * prefilter->wanted + 64);
+	prefilter->keep = Max(
+		ANNK_PREFILTER_GROWTH * prefilter->keep,
+		2 * Min(prefilter->wanted / prefilter->accepted_share, INT_MAX) + 64);
 
 	annk_store_refresh(&search->store);
 	do
@@ -184,7 +197,7 @@ begin_exact(AnnkSearch *search, int64 want)
 
 	if (results->matches == NULL &&
 		annk_should_list_for_exact_scan(search, Min(farthest, demand->radius)))
-		results->matches = demand->matches(demand->arg);
+		collect_tids(search);
 
 	search->stage = ANNK_STAGE_EXACT;
 	search->exact = annk_exact_scan_begin(&(AnnkExactScanSpec){
@@ -195,6 +208,11 @@ begin_exact(AnnkSearch *search, int64 want)
 		.expected_radius = farthest,
 		.known = &search->measured,
 		.matches = results->matches,
+		.conditions = demand->conditions,
+		.listed =
+			results->matches != NULL
+				? annk_nodes_of_tids(&search->store, results->matches, true)
+				: search->prefilter.listed,
 		.radius = demand->radius,
 		.inner_radius = demand->inner_radius});
 }
@@ -251,13 +269,18 @@ widen(AnnkSearch *search, int64 want)
 	const AnnkMeta *meta = &search->store.meta;
 	double depth = annk_depth_needed(search, want);
 	AnnkEffort effort;
+	AnnkPrefilterKind prefilter;
 
 	if (search->stage == ANNK_STAGE_PREFILTER)
 	{
-		if (search->prefilter.cutoff < INFINITY)
-			run_prefilter(search, want);
-		else
+		if (search->prefilter.cutoff == INFINITY)
+		{
 			begin_exact(search, want);
+			return;
+		}
+		if (annk_should_add_tids(search))
+			collect_tids(search);
+		run_prefilter(search, want);
 		return;
 	}
 
@@ -269,10 +292,12 @@ widen(AnnkSearch *search, int64 want)
 	if (!search->has_query || annk_must_be_exact(meta, &search->settings) ||
 		(want == ANNK_WANT_ALL && search->demand.radius == INFINITY))
 		begin_exact(search, want);
-	else if (annk_should_prefilter(search, want) &&
+	else if ((prefilter = annk_choose_prefilter(search, want)) !=
+				 ANNK_PREFILTER_NONE &&
 			 annk_candidates_prepare(search))
 	{
-		search->results.matches = search->demand.matches(search->demand.arg);
+		if (prefilter == ANNK_PREFILTER_TIDS)
+			collect_tids(search);
 		search->stage = ANNK_STAGE_PREFILTER;
 		run_prefilter(search, want);
 	}
@@ -410,6 +435,7 @@ annk_search_begin(Relation index, Relation table, Snapshot snapshot,
 	if (search->has_query)
 		annk_measure_init(&search->measure, &search->store, table, snapshot,
 						  query.value);
+	annk_weigh_conditions(search);
 	return search;
 }
 
@@ -430,6 +456,8 @@ annk_search_stats(const AnnkSearch *search)
 		.walked = search->walked,
 		.by_pages = walk->votes != NULL,
 		.used_matches = search->results.matches != NULL,
+		.used_conditions = search->demand.conditions != NULL &&
+						   search->stage != ANNK_STAGE_EXPLORE,
 		.exact = search->stage == ANNK_STAGE_EXACT,
 		.lists_probed = walk->router.by_cell ? walk->router.lists_taken
 											 : walk->router.chains_given,

@@ -60,6 +60,11 @@ typedef struct AnnkSearch
 	AnnkFineProbe fine_probe;
 	AnnkQueue refined;
 
+	/* What is known of the demand's conditions; see annk_weigh_conditions(). */
+	AnnkConditionShares shares;
+	double accepted_share;   /* of the rows that meet them, by the planner */
+	int64 failed_conditions; /* candidates that exploring has met */
+
 	/* For the last. */
 	AnnkExactScan *exact;
 	AnnkResult *exact_front; /* its latest row, while that is waiting */

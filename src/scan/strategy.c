@@ -62,6 +62,25 @@
 /* A heap fetch and a simple filter, from cache.  A guess. */
 #define ACCEPT_MICROSECONDS 1.5
 
+/* To reject a candidate by its included columns.  A guess. */
+#define REJECT_MICROSECONDS 0.4
+
+void
+annk_weigh_conditions(AnnkSearch *search)
+{
+	AnnkDemand *demand = &search->demand;
+	const AnnkConditions *conditions = demand->conditions;
+
+	search->shares = (AnnkConditionShares){1, 1};
+	search->accepted_share = demand->selectivity;
+	if (conditions == NULL)
+		return;
+	search->accepted_share =
+		Min(demand->selectivity / conditions->selectivity, 1);
+	search->shares = annk_conditions_sample(conditions, &search->store);
+	demand->selectivity = search->accepted_share * search->shares.passing;
+}
+
 /*
  * The depth covers the wanted rows, and all the unwanted ones that are nearer.
  *
@@ -98,13 +117,46 @@ annk_should_filter_first(const AnnkSearch *search)
 
 	return search->demand.accept != NULL &&
 		   search->stage == ANNK_STAGE_EXPLORE &&
-		   (search->demand.selectivity < FILTER_FIRST_SELECTIVITY ||
-			results->rejected > results->accepted + MIN_REJECTIONS_TO_JUDGE);
+		   (search->accepted_share < FILTER_FIRST_SELECTIVITY ||
+			results->rejected - search->failed_conditions >
+				results->accepted + MIN_REJECTIONS_TO_JUDGE);
 }
 
-/* Predicts the depth that exploring would reach, and compares the two times. */
-bool
-annk_should_prefilter(const AnnkSearch *search, int64 want)
+static double
+by_tids_microseconds(const AnnkSearch *search, double rows)
+{
+	const AnnkDemand *demand = &search->demand;
+	const AnnkMeta *meta = &search->store.meta;
+
+	if (demand->matches == NULL)
+		return INFINITY;
+	return demand->matches_microseconds +
+		   annk_prefilter_microseconds(
+			   meta, &search->settings, rows, demand->selectivity,
+			   annk_tids_microseconds(meta, demand->matches_rows));
+}
+
+static double
+by_conditions_microseconds(const AnnkSearch *search, double rows)
+{
+	const AnnkConditions *conditions = search->demand.conditions;
+	const AnnkMeta *meta = &search->store.meta;
+	double tried = rows / search->accepted_share;
+
+	if (conditions == NULL)
+		return INFINITY;
+	return (tried - rows) * ACCEPT_MICROSECONDS +
+		   annk_prefilter_microseconds(
+			   meta, &search->settings, tried, search->shares.passing,
+			   meta->nodes *
+				   annk_conditions_microseconds(
+					   conditions->test_count,
+					   conditions->evaluate ? search->shares.tested : 0));
+}
+
+/* Predicts the depth that exploring would reach, and compares the times. */
+AnnkPrefilterKind
+annk_choose_prefilter(const AnnkSearch *search, int64 want)
 {
 	const AnnkDemand *demand = &search->demand;
 	const AnnkResults *results = &search->results;
@@ -113,13 +165,14 @@ annk_should_prefilter(const AnnkSearch *search, int64 want)
 	double rows = Min(want, depth);
 	double planned_rate = 1 / demand->selectivity - 1;
 	double rate = 0; /* rejections for each accepted row */
-	double prefiltering;
+	double by_tids = by_tids_microseconds(search, rows);
+	double by_conditions = by_conditions_microseconds(search, rows);
+	double prefiltering = Min(by_tids, by_conditions);
+	double rejecting = search->shares.passing * ACCEPT_MICROSECONDS +
+					   (1 - search->shares.passing) * REJECT_MICROSECONDS;
 
-	if (demand->matches == NULL)
-		return false;
-	prefiltering = demand->matches_microseconds +
-				   annk_sweep_microseconds(meta, &search->settings, rows,
-										   demand->selectivity * meta->nodes);
+	if (prefiltering == INFINITY)
+		return ANNK_PREFILTER_NONE;
 
 	if (results->rejected >= MIN_REJECTIONS_TO_JUDGE)
 	{
@@ -134,12 +187,28 @@ annk_should_prefilter(const AnnkSearch *search, int64 want)
 			 MAX_TRIAL_SHARE * prefiltering <
 				 annk_search_microseconds(meta, &search->settings, rows, depth))
 		rate = planned_rate;
+	else if (!search->routed)
+		rate = 1 / search->shares.passing - 1;
 	if (want != ANNK_WANT_ALL)
 		depth = Max(depth, want + want * rate);
 
-	return prefiltering <
-		   annk_search_microseconds(meta, &search->settings, rows, depth) +
-			   (depth - rows) * ACCEPT_MICROSECONDS;
+	if (prefiltering >=
+		annk_search_microseconds(meta, &search->settings, rows, depth) +
+			(depth - rows) * rejecting)
+		return ANNK_PREFILTER_NONE;
+	return by_tids < by_conditions ? ANNK_PREFILTER_TIDS
+								   : ANNK_PREFILTER_CONDITIONS;
+}
+
+/* The next run would reject several times as many rows as all before it. */
+bool
+annk_should_add_tids(const AnnkSearch *search)
+{
+	double rejected = search->results.rejected - search->failed_conditions;
+
+	return search->results.matches == NULL &&
+		   by_tids_microseconds(search, 1) <
+			   ANNK_PREFILTER_GROWTH * rejected * ACCEPT_MICROSECONDS;
 }
 
 /* The list saves reading the vectors of the open rows that do not match. */
@@ -151,7 +220,7 @@ annk_should_list_for_exact_scan(const AnnkSearch *search, double radius)
 	double open_share = radius < INFINITY ? annk_usual_open_share(meta) : 1;
 
 	return demand->matches != NULL &&
-		   demand->matches_microseconds < open_share *
-											  annk_exact_microseconds(meta) *
-											  (1 - demand->selectivity);
+		   demand->matches_microseconds <
+			   open_share * annk_exact_microseconds(meta) *
+				   (search->shares.passing - demand->selectivity);
 }

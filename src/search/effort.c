@@ -14,9 +14,8 @@
 #include "search/effort.h"
 #include "search/router.h"
 
-/* To start a search, and to test a TID against a filter's matches.  Guesses. */
+/* To start a search.  A guess. */
 #define SETUP_MICROSECONDS 10.0
-#define TID_TEST_MICROSECONDS 0.0015
 
 /*
  * A code costs a walk so many times what it costs a sweep, as a walk's codes
@@ -324,13 +323,11 @@ double
 annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 						double k, double matches)
 {
-	double tests = live_rows(meta) * TID_TEST_MICROSECONDS;
-
 	if (annk_must_be_exact(meta, settings))
-		return SETUP_MICROSECONDS + 10 * tests +
+		return SETUP_MICROSECONDS +
 			   matches * (0.5 + vector_microseconds(meta) +
 						  annk_table_read_microseconds(meta));
-	return fixed_microseconds(meta, Min(k, matches)) + tests +
+	return fixed_microseconds(meta, Min(k, matches)) +
 		   matches * code_microseconds(meta);
 }
 

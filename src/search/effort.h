@@ -48,7 +48,7 @@ extern double annk_search_microseconds(const AnnkMeta *meta,
 
 /*
  * Roughly how long it takes to find the k nearest of a filter's matches, once
- * their TIDs have been collected, by sweeping only their codes.
+ * their nodes have been found, by sweeping only their codes.
  */
 extern double annk_sweep_microseconds(const AnnkMeta *meta,
 									  const AnnkSettings *settings, double k,

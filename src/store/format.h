@@ -21,8 +21,11 @@
 #define ANNK_FORMAT_VERSION 2
 
 /* The bits of AnnkMeta.features, and those that this library understands. */
-#define ANNK_FEATURE_COMPACT (1u << 0) /* storage = compact */
-#define ANNK_KNOWN_FEATURES (ANNK_FEATURE_COMPACT)
+#define ANNK_FEATURE_COMPACT (1u << 0)  /* storage = compact */
+#define ANNK_FEATURE_INCLUDED (1u << 1) /* it has INCLUDE columns */
+#define ANNK_FEATURE_TID_MAP (1u << 5)  /* see tid_map.h */
+#define ANNK_KNOWN_FEATURES                                                    \
+	(ANNK_FEATURE_COMPACT | ANNK_FEATURE_INCLUDED | ANNK_FEATURE_TID_MAP)
 
 #define ANNK_META_BLOCK 0
 #define ANNK_ROOT_BLOCK 1
@@ -49,6 +52,11 @@ typedef enum AnnkArray
 	ANNK_QUERIES,       /* packed: a stored query, of "dims" floats or bits */
 	ANNK_LOCAL_ORIGINS, /* packed: a point */
 	ANNK_FINE_CODES,    /* by node, packed: AnnkFineCode */
+
+	ANNK_STRIPS,          /* the included columns' words: AnnkStrip */
+	ANNK_INCLUDED_VALUES, /* by node: those that are passed by reference */
+	ANNK_TID_EXTENTS,     /* by block of the table: AnnkTidExtent */
+	ANNK_TID_SLOTS,       /* a uint32: one more than a node, or 0 */
 	ANNK_ARRAYS
 } AnnkArray;
 
@@ -152,6 +160,29 @@ annk_link_is_row(const AnnkLink *link)
 	return link->state >= ANNK_NODE_UNLINKED &&
 		   link->state <= ANNK_NODE_OUTLIER;
 }
+
+/* ---- Included columns; see strips.h ---- */
+
+#define ANNK_STRIP_NODES 64
+#define ANNK_MAX_INCLUDED_WORDS 62
+
+/* Of AnnkMeta.included_limit: about what a table keeps without compressing. */
+#define ANNK_MAX_INCLUDED_LIMIT 2000
+
+typedef struct AnnkStrip
+{
+	uint64 present; /* a bit for each node whose column is not NULL */
+	uint32 words[ANNK_STRIP_NODES];
+} AnnkStrip;
+
+/* ---- The TID map; see tid_map.h ---- */
+
+/* The slots of one block of the table, for its offsets from 1 to "count". */
+typedef struct AnnkTidExtent
+{
+	uint32 first;
+	uint32 count;
+} AnnkTidExtent;
 
 /* ---- Cells and lists ---- */
 
@@ -398,6 +429,15 @@ typedef struct AnnkMeta
 	uint32 origins;  /* records in ANNK_LOCAL_ORIGINS */
 	uint32 bit_length;            /* of the bit strings; 0 for other types */
 	AnnkPageFactors page_factors; /* part of the calibration */
+
+	/* The bounds of the TID map's arrays.  A reset keeps them. */
+	uint32 tid_extents;
+	uint32 tid_slots;
+
+	/* Fixed when the index is created, and zero without INCLUDE columns. */
+	uint16 included_words; /* of a row */
+	uint16 included_bytes; /* of a record of ANNK_INCLUDED_VALUES */
+	uint32 included_limit; /* the most bytes in a value of variable length */
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&

@@ -9,6 +9,8 @@
 
 #include "store/edit.h"
 #include "store/nodes.h"
+#include "store/strips.h"
+#include "store/tid_map.h"
 
 /*
  * Pages are added for this many nodes beyond the bound, so that inserts which
@@ -105,6 +107,7 @@ reserve_nodes(AnnkStore *store)
 
 	bound += SPARE_NODES;
 	annk_reserve_records(store, ANNK_LINKS, bound);
+	annk_reserve_included(store, bound);
 	annk_reserve_records(store, annk_vector_array(&store->meta), bound);
 	if (annk_meta_is_trained(&store->meta))
 		annk_reserve_records(store, ANNK_CODES, bound);
@@ -156,6 +159,8 @@ annk_take_node(AnnkStore *store, ItemPointer tid)
 	link->state = ANNK_NODE_RESERVED;
 	link->count = 0;
 	annk_edit_commit(&edit);
+
+	annk_tid_map_set(store, tid, node);
 	return node;
 }
 

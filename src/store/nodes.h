@@ -54,7 +54,10 @@ extern AnnkNodeState annk_node_state(AnnkStore *store, uint32 node);
 extern int annk_sort_nodes(uint32 *nodes, int count);
 extern bool annk_nodes_contain(const uint32 *nodes, int count, uint32 node);
 
-/* Returns a node that is RESERVED for the row and has all its records. */
+/*
+ * Returns a node that is RESERVED for the row, has all its records, and is in
+ * the TID map.
+ */
 extern uint32 annk_take_node(AnnkStore *store, ItemPointer tid);
 
 /* Makes a RESERVED node of an untrained index UNLINKED. */

@@ -125,6 +125,10 @@ impossible_field(const AnnkMeta *meta)
 		return "number of origins";
 	if (meta->features != 0 && meta->version < 2)
 		return "set of features";
+	if (meta->included_words > ANNK_MAX_INCLUDED_WORDS ||
+		meta->included_bytes > ANNK_PAGE_BYTES ||
+		meta->included_limit > ANNK_MAX_INCLUDED_LIMIT)
+		return "size of included columns";
 	if (meta->calibration.router >= ANNK_ROUTER_KINDS)
 		return "router";
 	if (meta->upkeep.queue.count > ANNK_WORK_QUEUE_CAPACITY)

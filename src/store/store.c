@@ -53,6 +53,10 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_QUERIES] = packed(meta->dims * sizeof(float));
 	layout[ANNK_LOCAL_ORIGINS] = packed(width * sizeof(float));
 	layout[ANNK_FINE_CODES] = packed(annk_fine_code_bytes(width));
+	layout[ANNK_STRIPS] = whole(sizeof(AnnkStrip));
+	layout[ANNK_INCLUDED_VALUES] = whole(Max(meta->included_bytes, 1));
+	layout[ANNK_TID_EXTENTS] = whole(sizeof(AnnkTidExtent));
+	layout[ANNK_TID_SLOTS] = whole(sizeof(uint32));
 
 	/* A search reads bit strings as it does codes. */
 	if (meta->bit_length > 0)

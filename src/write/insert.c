@@ -9,6 +9,7 @@
  */
 #include "postgres.h"
 
+#include "common/included.h"
 #include "write/insert.h"
 #include "write/length.h"
 #include "write/link.h"
@@ -32,6 +33,7 @@ typedef struct NewRow
 	const void *elements; /* NULL for a NULL */
 	const float *vector;
 	int length;
+	const AnnkIncludedRow *included; /* NULL if the index has no such columns */
 } NewRow;
 
 /*
@@ -57,12 +59,14 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 	return true;
 }
 
-/* Returns a RESERVED node with the row's TID and, if kept, its vector. */
+/* Returns a RESERVED node with the row's TID and all that is kept of it. */
 static uint32
 store_vector(AnnkStore *store, const NewRow *row)
 {
 	uint32 node = annk_take_node(store, row->tid);
 
+	if (row->included != NULL)
+		annk_write_included(store, node, row->included);
 	if (!annk_meta_has_fine_codes(&store->meta))
 		annk_write_records(store, ANNK_VECTORS, node, 1, row->elements);
 	return node;
@@ -198,6 +202,9 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 	AnnkWriter writer;
 
 	annk_writer_open(&writer, index);
+	if (annk_index_has_included(index))
+		row.included = annk_included_form(
+			annk_included_of(index, &writer.store.meta), values, isnull, false);
 	if (!isnull[column])
 	{
 		row.elements = writer.column.type->unpack(values[column], &row.length);
