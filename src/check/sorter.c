@@ -33,6 +33,7 @@ annk_sorter_begin(int kilobytes)
 
 	for (AttrNumber field = 1; field <= FIELDS; field++)
 		TupleDescInitBuiltinEntry(fields, field, "field", INT8OID, -1, 0);
+	TupleDescFinalize(fields);
 	sorter->slot = MakeSingleTupleTableSlot(fields, &TTSOpsMinimalTuple);
 	sorter->sort = tuplesort_begin_heap(fields, lengthof(keys), keys, operators,
 										collations, nulls_first, kilobytes,

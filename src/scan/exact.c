@@ -256,6 +256,7 @@ first_sort_pass(AnnkExactScan *exact)
 	TupleDescInitBuiltinEntry(columns, SORT_NODE + 1, "node", INT4OID, -1, 0);
 	TupleDescInitEntry(columns, SORT_DISTANCE + 1, "distance", FLOAT8OID, -1,
 					   0);
+	TupleDescFinalize(columns);
 	exact->input = MakeSingleTupleTableSlot(columns, &TTSOpsVirtual);
 	exact->output = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
 	memset(exact->input->tts_isnull, false, SORT_COLUMNS);

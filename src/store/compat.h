@@ -185,6 +185,11 @@ annk_bulk_finish(AnnkBulk *bulk)
 #define annk_map_columns build_attrmap_by_name
 #endif
 
+/* Ends the making of a tuple descriptor. */
+#if PG_VERSION_NUM < 190000
+#define TupleDescFinalize(descriptor) ((void) 0)
+#endif
+
 /* ---- Standbys ---- */
 
 /*
