@@ -1,8 +1,7 @@
-"""The SQL in the manual runs, and its reference is complete.
+"""The SQL in the manual runs, its links work, and its reference is complete.
 
 A page's blocks that are fenced as "sql" run in order, in one session of psql, in a new database.
-Fence a block as "pgsql" if it cannot run there. A page that creates no table of its own starts
-with the one in docs_items.sql.
+Fence a block as "pgsql" only if it needs more than one plain server.
 """
 
 import re
@@ -21,6 +20,11 @@ def name_of(page):
     return str(page.relative_to(CHECKOUT))
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^a-z0-9_ -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def script_of(page):
     """Return the page with all but its SQL blanked, so that psql's line numbers are the page's."""
     parts = BLOCK.split(page.read_text())
@@ -30,17 +34,34 @@ def script_of(page):
 @pytest.mark.parametrize("page", [p for p in PAGES if script_of(p).strip()], ids=name_of)
 def test_sql_runs(page):
     script = script_of(page)
-    fixture = [] if "CREATE TABLE" in script else ["-f", Path(__file__).with_name("docs_items.sql")]
     with psycopg.connect(autocommit=True) as connection:
         connection.execute("DROP DATABASE IF EXISTS page")
         connection.execute("CREATE DATABASE page")
     psql = subprocess.run(
-        ["psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", "--dbname=page", *fixture, "-f", "-"],
+        ["psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", "--dbname=page", "-f", "-"],
         input=script,
         capture_output=True,
         text=True,
     )
     assert psql.returncode == 0, psql.stderr
+
+
+def test_no_sql_is_left_out():
+    """The suite "frameworks" runs the blocks of its page. The others' take other servers."""
+    excused = {"docs/deployment.md", "docs/frameworks.md", "docs/sharding.md"}
+    unrun = re.compile(r"^ *```(pgsql|postgres\w*|SQL|\n *(SELECT|CREATE|SET|ALTER) )", re.M)
+    assert {name_of(page) for page in PAGES if unrun.search(page.read_text())} == excused
+
+
+def test_links_lead_somewhere():
+    broken = []
+    for page in PAGES:
+        prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
+        for path, anchor in re.findall(r"]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{name_of(page)}: {path}#{anchor}")
+    assert broken == []
 
 
 def test_the_reference_names_everything(database):
