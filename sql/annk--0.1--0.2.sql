@@ -45,3 +45,8 @@ CREATE FUNCTION annk_info(
     OUT vector_bytes bigint, OUT code_bytes bigint, OUT graph_bytes bigint,
     OUT simd text, OUT storage text)
     AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+
+-- A column before the vector.  The class has no members: annk compares and
+-- hashes values as their type does by default.
+CREATE OPERATOR CLASS key_ops DEFAULT FOR TYPE anyelement USING annk AS
+    STORAGE anyelement;

@@ -52,6 +52,7 @@ annk_handler(PG_FUNCTION_ARGS)
 	am->amstrategies = ANNK_DISTANCE_STRATEGY;
 	am->amsupport = ANNK_PROCS;
 	am->amcanorderbyop = true;
+	am->amcanmulticol = true;
 	am->amoptionalkey = true;
 	am->amcaninclude = true;
 	am->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;

@@ -18,6 +18,7 @@
 typedef struct Assigning
 {
 	const AnnkBuild *build;
+	const AnnkBuildPart *part;
 	const AnnkAssigner *assigner;
 	AnnkSpool *assignments;
 } Assigning;
@@ -38,16 +39,17 @@ batch_rows(const AnnkBuild *build)
 	return Min(MOST_BATCH_ROWS, build->plan.cut_rows);
 }
 
-/* A task: writes the assignments of a batch of consecutive rows. */
+/* A task: writes the assignments of a batch of the part's rows. */
 static AnnkStatus
 assign_batch(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 {
 	Assigning *assigning = arg;
 	const AnnkBuild *build = assigning->build;
-	int clusters = build->clusters_per_row;
-	Size assignment_bytes = annk_build_assignment_bytes(clusters);
+	const AnnkBuildPart *part = assigning->part;
+	int clusters = Min(build->clusters_per_row, part->clusters);
+	Size assignment_bytes = assigning->assignments->record_bytes;
 	uint32 first = item * batch_rows(build);
-	int count = Min((uint32) batch_rows(build), build->row_count - first);
+	int count = Min((uint32) batch_rows(build), part->count - first);
 	uint32 rows[MOST_BATCH_ROWS];
 	bool placed[MOST_BATCH_ROWS];
 	int32 *nearest = annk_arena_take(&arena, count * clusters * sizeof(int32));
@@ -57,7 +59,7 @@ assign_batch(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 	AnnkStatus status;
 
 	for (int i = 0; i < count; i++)
-		rows[i] = first + i;
+		rows[i] = annk_build_part_row(part, first + i);
 	status = annk_build_project(build, &projection, arena);
 	if (status == ANNK_DONE)
 		status = annk_assign(assigning->assigner, (const float *const *) points,
@@ -71,13 +73,16 @@ assign_batch(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
 			(AnnkBuildAssignment *) (assignments + i * assignment_bytes);
 
 		assignment->row = rows[i];
-		for (int j = 0; j < clusters; j++)
+		for (int j = 0; j < build->clusters_per_row; j++)
 			assignment->clusters[j] =
-				placed[i] ? (uint32) nearest[i * clusters + j] : ANNK_NONE;
+				placed[i] && j < clusters
+					? (uint32) (part->first_cluster + nearest[i * clusters + j])
+					: ANNK_NONE;
 		if (!placed[i])
 			assignment->clusters[0] = build->clusters;
 	}
-	annk_spool_write(assigning->assignments, first, count, assignments);
+	annk_spool_write(assigning->assignments, part->first + first, count,
+					 assignments);
 	return ANNK_DONE;
 }
 
@@ -98,28 +103,37 @@ annk_build_assign_memory(const AnnkBuild *build, int threads)
 		   annk_build_job_memory(task, threads);
 }
 
+/* Call once build->clusters is set. */
 AnnkSpool *
-annk_build_assign(AnnkBuild *build, const float *centres, AnnkArena arena)
+annk_build_create_assignments(AnnkBuild *build)
 {
-	AnnkCentres trained = centres_of(build, centres, build->clusters);
+	build->clusters_per_row = Min(build->graph.lists_per_row, build->clusters);
+	return annk_spool_create(
+		&build->spools, annk_build_assignment_bytes(build->clusters_per_row),
+		build->row_count);
+}
+
+void
+annk_build_assign(AnnkBuild *build, const AnnkBuildPart *part,
+				  const float *centres, AnnkArena arena, AnnkSpool *assignments)
+{
+	AnnkCentres trained = centres_of(build, centres, part->clusters);
 	AnnkTeam team =
 		annk_backend_team(annk_build_threads(build, annk_build_assign_memory));
 	AnnkArena assigner_arena =
 		annk_arena_split(&arena, annk_assigner_memory(&trained, team.threads));
-	Assigning assigning = {.build = build};
-	AnnkBuildJob job = {
-		.items = annk_share_count(build->row_count, batch_rows(build)),
-		.threads = team.threads,
-		.round_items = 64,
-		.arg = &assigning,
-		.task = assign_batch};
+	Assigning assigning = {
+		.build = build, .part = part, .assignments = assignments};
+	AnnkBuildJob job = {.items =
+							annk_share_count(part->count, batch_rows(build)),
+						.threads = team.threads,
+						.round_items = 64,
+						.unreported = part->members != NULL,
+						.arg = &assigning,
+						.task = assign_batch};
 
 	annk_backend_check(annk_assigner_prepare(&trained, build->space.seed, &team,
 											 assigner_arena,
 											 &assigning.assigner));
-	assigning.assignments = annk_spool_create(
-		&build->spools, annk_build_assignment_bytes(build->clusters_per_row),
-		build->row_count);
 	annk_build_run(build, &job, arena);
-	return assigning.assignments;
 }

@@ -10,6 +10,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "build/tenants.h"
 #include "common/backend.h"
 #include "build/build.h"
 #include "build/state.h"
@@ -17,6 +18,7 @@
 #include "build/write.h"
 #include "calibrate/calibrate.h"
 #include "common/included.h"
+#include "common/keys.h"
 #include "common/settings.h"
 
 /*
@@ -82,9 +84,10 @@ describe_index(AnnkBuild *build, Relation index)
 	build->index = build->store.index = index;
 	build->asked_lists = options.lists;
 	build->k2_means = options.kmeans == ANNK_KMEANS_K2;
-	annk_column_of(index, &build->column);
 
 	annk_meta_init(meta);
+	annk_keys_describe(index, meta);
+	annk_column_of(index, &build->column);
 	meta->seed = UINT64_C(0x616E6E6B20763031);
 	meta->metric = build->column.metric;
 	meta->element_bytes = build->column.type->element_bytes;
@@ -96,27 +99,46 @@ describe_index(AnnkBuild *build, Relation index)
 	annk_store_lay_out(&build->store);
 }
 
+/* Trains the clusters of an index without keys, and assigns the rows. */
+static AnnkSpool *
+cluster_all_rows(AnnkBuild *build)
+{
+	AnnkArena arena = build->workspace;
+	AnnkBuildPart all = {.count = build->row_count,
+						 .lists = build->plan.lists,
+						 .clusters = build->plan.clusters,
+						 .sample = build->plan.sample};
+	const float *centres = annk_build_train(build, &all, &arena);
+	AnnkSpool *row_assignments;
+
+	build->clusters = all.clusters;
+	build->store.meta.lists = all.lists;
+
+	enter_phase(build, PHASE_ASSIGNING);
+	row_assignments = annk_build_create_assignments(build);
+	annk_build_assign(build, &all, centres, arena, row_assignments);
+	return row_assignments;
+}
+
 /* The steps between reading and calibrating, for a table with enough rows. */
 static void
 write_trained(AnnkBuild *build)
 {
-	AnnkArena arena;
-	const float *centres;
 	AnnkSpool *row_assignments;
 
 	enter_phase(build, PHASE_TRAINING);
 	annk_build_plan(build);
-	arena = build->workspace;
-	centres = annk_build_train(build, &arena);
-
-	enter_phase(build, PHASE_ASSIGNING);
-	row_assignments = annk_build_assign(build, centres, arena);
+	annk_build_fit_space(build);
+	build->cluster_lists = palloc(build->plan.all_clusters * sizeof(uint32));
+	row_assignments = build->keys != NULL ? annk_build_cluster_tenants(build)
+										  : cluster_all_rows(build);
 
 	enter_phase(build, PHASE_CUTTING);
 	annk_build_cut(build, row_assignments);
 
 	enter_phase(build, PHASE_LINKING);
 	build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
+	annk_build_write_owners(build);
 	annk_build_link(build);
 
 	enter_phase(build, PHASE_PRUNING);
@@ -132,11 +154,13 @@ run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
 	enter_phase(build, PHASE_READING);
 	annk_build_read(build, heap, info);
 
+	annk_build_find_tenants(build);
 	if (build->row_count >= least_rows)
 		write_trained(build);
 	else
 	{
 		build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
+		annk_build_write_owners(build);
 		annk_build_write_untrained(build);
 	}
 	annk_build_write_unlisted(build);
@@ -146,6 +170,7 @@ run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
 	annk_loader_finish(build->loader);
 	if (annk_wants_tid_map(build->index, build->row_count))
 		annk_build_tid_map(build);
+	annk_build_write_directory(build);
 
 	if (annk_meta_is_trained(&build->store.meta))
 	{

@@ -460,8 +460,10 @@ void
 annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments)
 {
 	AnnkMeta *meta = &build->store.meta;
-	Cutting cutting = {
-		build, annk_build_group_by_primary(build, row_assignments), NULL};
+	Cutting cutting = {build,
+					   annk_build_group_by_primary(build, row_assignments,
+												   build->clusters + 1),
+					   NULL};
 	AnnkBuildJob job = {.items = build->clusters,
 						.threads =
 							annk_build_threads(build, annk_build_cut_memory),

@@ -36,8 +36,13 @@ count_keys(const Sorting *sort, const char *assignments, Size count,
 		   uint64 *sizes)
 {
 	for (Size i = 0; i < count; i++, assignments += sort->source->record_bytes)
-		for (int key = 0; key < sort->keys; key++)
-			sizes[((const AnnkBuildAssignment *) assignments)->clusters[key]]++;
+	{
+		const uint32 *clusters =
+			((const AnnkBuildAssignment *) assignments)->clusters;
+
+		for (int key = 0; key < sort->keys && clusters[key] != ANNK_NONE; key++)
+			sizes[clusters[key]]++;
+	}
 }
 
 static void
@@ -87,7 +92,8 @@ distribute(const Sorting *sort, const char *assignments, uint32 first,
 			((const AnnkBuildAssignment *) assignments)->clusters;
 
 		if (sort->with_secondary)
-			for (int key = 0; key < sort->keys; key++)
+			for (int key = 0; key < sort->keys && clusters[key] != ANNK_NONE;
+				 key++)
 				((uint32 *) sort->records)[sort->cursors[clusters[key]]++] =
 					first + i;
 		else
@@ -153,16 +159,18 @@ run_sort(AnnkBuild *build, Sorting *sort)
 Size
 annk_build_group_memory(const AnnkBuild *build)
 {
-	return 2 * annk_arena_cost((build->plan.clusters + 1) * sizeof(uint64)) +
+	return 2 * annk_arena_cost((build->plan.all_clusters + 1) *
+							   sizeof(uint64)) +
 		   2 * annk_arena_cost(build->buffer_bytes);
 }
 
 AnnkGroups
-annk_build_group_by_primary(AnnkBuild *build, AnnkSpool *row_assignments)
+annk_build_group_by_primary(AnnkBuild *build, AnnkSpool *row_assignments,
+							int groups)
 {
 	Sorting sort = {.source = row_assignments,
 					.count = build->row_count,
-					.groups = build->clusters + 1,
+					.groups = groups,
 					.keys = 1,
 					.record_bytes = row_assignments->record_bytes};
 

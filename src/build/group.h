@@ -21,11 +21,12 @@ typedef struct AnnkGroups
 extern Size annk_build_group_memory(const AnnkBuild *build);
 
 /*
- * Sorts the rows' assignments by primary cluster.  The outliers come last, as
- * one more group.
+ * Sorts the rows' assignments by primary cluster, each below "groups".  The
+ * outliers count as one more.
  */
 extern AnnkGroups annk_build_group_by_primary(AnnkBuild *build,
-											  AnnkSpool *row_assignments);
+											  AnnkSpool *row_assignments,
+											  int groups);
 
 /*
  * Lists the node numbers of each cluster's members, primary and secondary.  The

@@ -18,6 +18,7 @@
 
 #include "build/points.h"
 #include "build/state.h"
+#include "build/tenants.h"
 
 /* More would keep more threads busy in little memory, but on smaller pieces. */
 #define PLANNED_THREADS 2
@@ -148,6 +149,8 @@ plan_clusters(AnnkBuild *build, Size budget)
 	{
 		plan->clusters = shrunk(plan->clusters, Max(asked, 1));
 		plan->lists = Min(plan->lists, plan->clusters);
+		if (build->keys == NULL)
+			plan->all_clusters = plan->clusters;
 		plan->sample = sample_for(build, LEAST_SAMPLE_PER_CLUSTER);
 	}
 	shrink_to_fit(build, annk_build_train_memory, budget, &plan->sample,
@@ -225,7 +228,10 @@ make_plan(AnnkBuild *build, Size taken)
 	/* Linking is slow in very large lists, so those are several clusters. */
 	plan->clusters = plan->lists < automatic / 4 ? automatic : plan->lists;
 
-	taken += (plan->clusters + 2) * BYTES_PER_CLUSTER +
+	plan->all_clusters =
+		build->keys != NULL ? annk_build_most_clusters(build) : plan->clusters;
+
+	taken += (plan->all_clusters + 2) * BYTES_PER_CLUSTER +
 			 annk_share_count(build->row_count, least_bucket_nodes(build)) *
 				 sizeof(uint64);
 	if (taken >= build->memory)

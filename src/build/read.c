@@ -21,6 +21,7 @@
 
 #include "build/state.h"
 #include "common/included.h"
+#include "common/keys.h"
 
 /* Adds records to the end of a table, a buffer at a time. */
 typedef struct Appender
@@ -45,6 +46,12 @@ typedef struct Reading
 	const AnnkIncluded *included;
 	const AnnkIncludedRow *included_row; /* of the row in hand */
 	Appender included_rows;
+
+	/* With key columns: the current row's key, and those of the above. */
+	AnnkKeyColumns key_columns;
+	uint64 key;
+	Appender keys;
+	Appender unlisted_keys[ANNK_UNLISTED_KINDS];
 } Reading;
 
 static Appender
@@ -86,6 +93,29 @@ finish_table(Appender *appender)
 	return appender->table;
 }
 
+/* Starts, or starts again, a table of keys. */
+static void
+start_keys(Reading *reading, Appender *keys)
+{
+	if (keys->table != NULL)
+		annk_spool_drop(finish_table(keys));
+	if (reading->key_columns.count > 0)
+		*keys = start_table(reading->build, sizeof(uint64), BLCKSZ);
+}
+
+static void
+append_key(const Reading *reading, Appender *keys)
+{
+	if (keys->table != NULL)
+		*(uint64 *) append(keys) = reading->key;
+}
+
+static AnnkSpool *
+finish_keys(Appender *keys)
+{
+	return keys->table != NULL ? finish_table(keys) : NULL;
+}
+
 /* The first vector decides the shape of everything. */
 static void
 adopt_length(Reading *reading, int length)
@@ -125,6 +155,8 @@ discard_vectors(Reading *reading)
 		annk_spool_drop(finish_table(&reading->included_rows));
 	annk_spool_drop(finish_table(nans));
 	*nans = start_table(build, sizeof(ItemPointerData), BLCKSZ);
+	start_keys(reading, &reading->keys);
+	start_keys(reading, &reading->unlisted_keys[ANNK_UNLISTED_NANS]);
 	build->row_count = 0;
 	build->unlisted_counts[ANNK_UNLISTED_NANS] = 0;
 
@@ -138,6 +170,7 @@ static void
 add_unlisted(Reading *reading, AnnkUnlistedKind kind, ItemPointer tid)
 {
 	*(ItemPointer) append(&reading->unlisted[kind]) = *tid;
+	append_key(reading, &reading->unlisted_keys[kind]);
 	reading->build->unlisted_counts[kind]++;
 }
 
@@ -188,6 +221,7 @@ read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 	if (reading->included != NULL)
 		memcpy(append(&reading->included_rows), reading->included_row,
 			   annk_included_row_bytes(&build->store.meta));
+	append_key(reading, &reading->keys);
 	build->row_count++;
 }
 
@@ -211,6 +245,7 @@ read_tuple(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 	const AnnkColumnType *type = reading->build->column.type;
 	MemoryContext caller = MemoryContextSwitchTo(reading->row_context);
 
+	reading->key = annk_key_of_row(&reading->key_columns, values, isnull);
 	if (!read_included(reading, values, isnull, alive))
 		reading->left_rows_out = true;
 	else if (isnull[column])
@@ -267,6 +302,11 @@ annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info)
 		reading.unlisted[kind] =
 			start_table(build, sizeof(ItemPointerData), BLCKSZ);
 
+	annk_key_columns_of(build->index, &build->store.meta, &reading.key_columns);
+	start_keys(&reading, &reading.keys);
+	start_keys(&reading, &reading.unlisted_keys[ANNK_UNLISTED_NANS]);
+	start_keys(&reading, &reading.unlisted_keys[ANNK_UNLISTED_NULLS]);
+
 	/* A synchronised scan would number the rows differently each time. */
 	build->heap_tuples = table_index_build_scan(
 		heap, build->index, info, false, true, read_tuple, &reading, NULL);
@@ -277,7 +317,11 @@ annk_build_read(AnnkBuild *build, Relation heap, IndexInfo *info)
 		exclude_older_snapshots(build->index, info);
 
 	for (int kind = 0; kind < ANNK_UNLISTED_KINDS; kind++)
+	{
 		build->unlisted_tids[kind] = finish_table(&reading.unlisted[kind]);
+		build->unlisted_keys[kind] = finish_keys(&reading.unlisted_keys[kind]);
+	}
+	build->keys = finish_keys(&reading.keys);
 	if (build->space.dims > 0)
 		build->rows = finish_table(&reading.rows);
 	if (build->space.dims > 0 && reading.included != NULL)

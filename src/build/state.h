@@ -38,7 +38,7 @@ typedef struct AnnkBuildRow
 /*
  * A row's nearest clusters, the primary one first.  An outlier is in no
  * cluster: its first number is build->clusters, so that it sorts last, and the
- * others are ANNK_NONE.
+ * others are ANNK_NONE.  So are the last, in a subindex with few clusters.
  */
 typedef struct AnnkBuildAssignment
 {
@@ -55,11 +55,30 @@ typedef struct AnnkBuildCell
 	uint32 count;
 } AnnkBuildCell;
 
+/*
+ * Rows that are clustered together: all of them, or in an index with keys those
+ * of one subindex.
+ */
+typedef struct AnnkBuildPart
+{
+	AnnkSpool *members; /* AnnkBuildAssignment, rows ascending; NULL for all */
+	uint32 first;       /* in that spool */
+	uint32 count;
+
+	/* As in AnnkBuildPlan.  Training sets what k-means has found. */
+	int lists;
+	int clusters;
+	int sample;
+	int first_list;
+	int first_cluster;
+} AnnkBuildPart;
+
 /* Sizes that are chosen to fit the memory. */
 typedef struct AnnkBuildPlan
 {
 	int lists;        /* k-means may find fewer */
 	int clusters;     /* likewise */
+	int all_clusters; /* the same, or with keys those of all the subindexes */
 	int sample;       /* rows that k-means trains on */
 	int cut_rows;     /* most rows in a piece that is cut into cells */
 	int link_rows;    /* most rows in a piece that is linked */
@@ -93,6 +112,11 @@ typedef struct AnnkBuild
 	uint64 unlisted_counts[ANNK_UNLISTED_KINDS];
 	AnnkSpool *unlisted_tids[ANNK_UNLISTED_KINDS];
 
+	/* In an index with keys; otherwise NULL.  See tenants.h. */
+	AnnkSpool *keys; /* by row */
+	AnnkSpool *unlisted_keys[ANNK_UNLISTED_KINDS];
+	struct AnnkBuildTenants *tenants;
+
 	/* From training. */
 	int clusters;
 	int clusters_per_row;  /* in an AnnkBuildAssignment */
@@ -114,6 +138,19 @@ static inline Size
 annk_build_assignment_bytes(int clusters)
 {
 	return sizeof(AnnkBuildAssignment) + clusters * sizeof(uint32);
+}
+
+/* The row at a position in a part.  For any thread. */
+static inline uint32
+annk_build_part_row(const AnnkBuildPart *part, uint32 position)
+{
+	uint32 buffer[2];
+
+	if (part->members == NULL)
+		return position;
+	Assert(part->members->record_bytes == sizeof(buffer));
+	return *(const uint32 *) annk_spool_read(part->members,
+											 part->first + position, 1, buffer);
 }
 
 /* The arena that "count" points take, with a pointer to each. */
@@ -150,14 +187,21 @@ extern Size annk_build_usable_memory(int64 kilobytes);
 extern Size annk_build_buffer_bytes(const AnnkBuild *build);
 extern void annk_build_plan(AnnkBuild *build);
 
-/* train.c: the centres are taken from the arena. */
+/*
+ * train.c: the space is fitted first.  Training fills the part's range of
+ * build->cluster_lists, and takes the centres from the arena.
+ */
 extern Size annk_build_train_memory(const AnnkBuild *build, int threads);
-extern const float *annk_build_train(AnnkBuild *build, AnnkArena *arena);
+extern void annk_build_fit_space(AnnkBuild *build);
+extern const float *annk_build_train(AnnkBuild *build, AnnkBuildPart *part,
+									 AnnkArena *arena);
 
-/* assign.c: returns a spool with an AnnkBuildAssignment for each row. */
+/* assign.c: writes an AnnkBuildAssignment for each of the part's rows. */
 extern Size annk_build_assign_memory(const AnnkBuild *build, int threads);
-extern AnnkSpool *annk_build_assign(AnnkBuild *build, const float *centres,
-									AnnkArena arena);
+extern AnnkSpool *annk_build_create_assignments(AnnkBuild *build);
+extern void annk_build_assign(AnnkBuild *build, const AnnkBuildPart *part,
+							  const float *centres, AnnkArena arena,
+							  AnnkSpool *assignments);
 
 /* cells.c: drops the spool that it is given. */
 extern Size annk_build_cut_memory(const AnnkBuild *build, int threads);

@@ -32,6 +32,9 @@
 #define FIRST_SEEDS 64
 #define MOST_SEEDS 1024
 
+/* The parts share those seeds, but each gets at least these.  A guess. */
+#define LEAST_SEEDS 4
+
 /* Local origins take at most this fraction of the build's memory. */
 #define ORIGIN_MEMORY_DIVISOR 16
 
@@ -58,16 +61,18 @@ kmeans_of(const AnnkBuild *build, int count, int k)
 
 /* Picks a random row from each of "count" equal ranges, so the rows ascend. */
 static void
-choose_rows(const AnnkBuild *build, int count, uint32 *rows)
+choose_rows(const AnnkBuild *build, const AnnkBuildPart *part, int count,
+			uint32 *rows)
 {
 	AnnkRandom random = annk_random_stream(build->space.seed, count);
 
 	for (int i = 0; i < count; i++)
 	{
-		uint32 first = annk_share_start(build->row_count, count, i);
-		uint32 end = annk_share_start(build->row_count, count, i + 1);
+		uint32 first = annk_share_start(part->count, count, i);
+		uint32 end = annk_share_start(part->count, count, i + 1);
 
-		rows[i] = first + annk_random_below(&random, end - first);
+		rows[i] = annk_build_part_row(
+			part, first + annk_random_below(&random, end - first));
 	}
 }
 
@@ -75,9 +80,10 @@ choose_rows(const AnnkBuild *build, int count, uint32 *rows)
  * Sets the space's origin and scale.  This needs less of the arena than
  * take_sample() does, so annk_build_train_memory() does not count it.
  */
-static void
-fit_space(AnnkBuild *build, AnnkArena arena)
+void
+annk_build_fit_space(AnnkBuild *build)
 {
+	AnnkArena arena = build->workspace;
 	Size dims = build->space.dims;
 	int count =
 		Min(build->plan.sample,
@@ -90,7 +96,8 @@ fit_space(AnnkBuild *build, AnnkArena arena)
 	if (cursor.buffer == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
-	choose_rows(build, count, rows);
+	choose_rows(build, &(AnnkBuildPart){.count = build->row_count}, count,
+				rows);
 	for (float *vector = vectors; cursor.left > 0; vector += dims)
 	{
 		const AnnkBuildRow *row = annk_spool_next(&cursor);
@@ -102,6 +109,9 @@ fit_space(AnnkBuild *build, AnnkArena arena)
 	build->space.origin = palloc(dims * sizeof(float));
 	annk_space_fit(&build->space, vectors, count);
 	build->store.meta.scale = build->space.scale;
+	build->space.local = (AnnkLocalOrigins){
+		.count = &build->store.meta.origins,
+		.points = palloc(build->space.width * sizeof(float))};
 }
 
 static AnnkStatus
@@ -124,9 +134,10 @@ project_some(void *arg, Size item, const AnnkTeam *serial, AnnkArena arena)
  * zero point is kept if there is nothing else.
  */
 static Sample
-take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
+take_sample(AnnkBuild *build, const AnnkBuildPart *part, int threads,
+			AnnkArena *arena)
 {
-	Sample sample = {.build = build, .count = build->plan.sample};
+	Sample sample = {.build = build, .count = part->sample};
 	AnnkBuildJob job = {.items =
 							annk_share_count(sample.count, PROJECTED_BY_TASK),
 						.threads = threads,
@@ -142,7 +153,7 @@ take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
 	if (sample.points == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
-	choose_rows(build, sample.count, sample.rows);
+	choose_rows(build, part, sample.count, sample.rows);
 	annk_build_run(build, &job, *arena);
 
 	for (int i = 0; i < sample.count; i++)
@@ -154,7 +165,8 @@ take_sample(AnnkBuild *build, int threads, AnnkArena *arena)
 
 /* Gives the space a local origin in each tight group of the sample. */
 static void
-add_local_origins(AnnkBuild *build, const Sample *sample)
+add_local_origins(AnnkBuild *build, const AnnkBuildPart *part,
+				  const Sample *sample)
 {
 	AnnkSpace *space = &build->space;
 	uint32 *count = &build->store.meta.origins;
@@ -163,16 +175,18 @@ add_local_origins(AnnkBuild *build, const Sample *sample)
 	AnnkRandom random = annk_random_stream(space->seed, sample->count);
 	const float **points = palloc(ORIGIN_SAMPLE * sizeof(float *));
 	AnnkOriginSearch search = {points, Min(sample->count, ORIGIN_SAMPLE), 0};
-	float *origins = palloc(point_bytes);
+	float *origins = unconstify(float *, space->local.points);
+	double share = (double) part->count / build->row_count;
 
-	search.rows_per_point = (double) build->row_count / search.count;
+	search.rows_per_point = (double) part->count / search.count;
 	for (int i = 0; i < search.count; i++)
 		points[i] =
 			sample->points[annk_share_start(sample->count, search.count, i)];
 
-	space->local = (AnnkLocalOrigins){.count = count, .points = origins};
 	for (int seeds = 0;
-		 seeds < (*count == 0 ? FIRST_SEEDS : MOST_SEEDS) && *count < most;
+		 *count < most &&
+		 seeds <
+			 Max(share * (*count == 0 ? FIRST_SEEDS : MOST_SEEDS), LEAST_SEEDS);
 		 seeds++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -187,20 +201,20 @@ add_local_origins(AnnkBuild *build, const Sample *sample)
 	pfree(points);
 }
 
-/* Fills "centres" by k-means, and sets build->clusters. */
+/* Fills "centres" by k-means, and sets part->clusters. */
 static void
-train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
-			   float *centres)
+train_clusters(AnnkBuild *build, AnnkBuildPart *part, const AnnkTeam *team,
+			   AnnkArena arena, float *centres)
 {
-	Sample sample = take_sample(build, team->threads, &arena);
-	AnnkKmeans kmeans = kmeans_of(build, sample.count, build->plan.clusters);
+	Sample sample = take_sample(build, part, team->threads, &arena);
+	AnnkKmeans kmeans = kmeans_of(build, sample.count, part->clusters);
 	AnnkClustering clustering = {.centres = centres};
 
-	add_local_origins(build, &sample);
+	add_local_origins(build, part, &sample);
 	annk_backend_check(annk_kmeans_train(&kmeans,
 										 (const float *const *) sample.points,
 										 team, arena, &clustering));
-	build->clusters = clustering.k;
+	part->clusters = clustering.k;
 }
 
 /*
@@ -209,33 +223,33 @@ train_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
  * fills build->cluster_lists.
  */
 static void
-group_clusters(AnnkBuild *build, const AnnkTeam *team, AnnkArena arena,
-			   float *centres)
+group_clusters(AnnkBuild *build, const AnnkBuildPart *part,
+			   const AnnkTeam *team, AnnkArena arena, float *centres)
 {
 	Size width = build->space.width;
-	AnnkKmeans kmeans = kmeans_of(build, build->clusters, build->plan.lists);
-	float **points = annk_build_take_points(build, &arena, build->clusters);
+	AnnkKmeans kmeans = kmeans_of(build, part->clusters, part->lists);
+	float **points = annk_build_take_points(build, &arena, part->clusters);
 	AnnkClustering clustering = {0};
 	int sorted = 0;
 
-	clustering.labels =
-		annk_arena_take(&arena, build->clusters * sizeof(int32));
+	clustering.labels = annk_arena_take(&arena, part->clusters * sizeof(int32));
 	clustering.centres =
 		annk_arena_take(&arena, kmeans.k * width * sizeof(float));
 	if (clustering.centres == NULL)
 		annk_backend_check(ANNK_NO_MEMORY);
 
-	memcpy(points[0], centres, build->clusters * width * sizeof(float));
+	memcpy(points[0], centres, part->clusters * width * sizeof(float));
 	annk_backend_check(annk_kmeans_train(&kmeans, (const float *const *) points,
 										 team, arena, &clustering));
 
 	for (int list = 0; list < clustering.k; list++)
-		for (int cluster = 0; cluster < build->clusters; cluster++)
+		for (int cluster = 0; cluster < part->clusters; cluster++)
 			if (clustering.labels[cluster] == list)
 			{
 				memcpy(centres + sorted * width, points[cluster],
 					   width * sizeof(float));
-				build->cluster_lists[sorted++] = list;
+				build->cluster_lists[part->first_cluster + sorted++] =
+					part->first_list + list;
 			}
 }
 
@@ -264,24 +278,19 @@ annk_build_train_memory(const AnnkBuild *build, int threads)
 }
 
 const float *
-annk_build_train(AnnkBuild *build, AnnkArena *arena)
+annk_build_train(AnnkBuild *build, AnnkBuildPart *part, AnnkArena *arena)
 {
 	AnnkTeam team =
 		annk_backend_team(annk_build_threads(build, annk_build_train_memory));
-	float *centres =
-		annk_arena_take(arena, (Size) build->plan.clusters *
-								   build->space.width * sizeof(float));
+	uint32 *lists = build->cluster_lists + part->first_cluster;
+	float *centres = annk_arena_take(
+		arena, (Size) part->clusters * build->space.width * sizeof(float));
 
-	fit_space(build, *arena);
-	train_clusters(build, &team, *arena, centres);
-
-	build->cluster_lists = palloc(build->clusters * sizeof(uint32));
-	for (int cluster = 0; cluster < build->clusters; cluster++)
-		build->cluster_lists[cluster] = cluster;
-	if (build->plan.lists < build->clusters)
-		group_clusters(build, &team, *arena, centres);
-
-	build->store.meta.lists = build->cluster_lists[build->clusters - 1] + 1;
-	build->clusters_per_row = Min(build->graph.lists_per_row, build->clusters);
+	train_clusters(build, part, &team, *arena, centres);
+	for (int cluster = 0; cluster < part->clusters; cluster++)
+		lists[cluster] = part->first_list + cluster;
+	if (part->lists < part->clusters)
+		group_clusters(build, part, &team, *arena, centres);
+	part->lists = lists[part->clusters - 1] + 1 - part->first_list;
 	return centres;
 }

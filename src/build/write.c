@@ -13,11 +13,11 @@
 
 /*
  * Writes a cell of consecutive nodes.  If first_node is ANNK_NONE, its rows
- * have TIDs but no nodes.
+ * have TIDs but no nodes, and perhaps keys.
  */
 static void
 append_cell(AnnkBuild *build, const AnnkBuildCell *run,
-			const ItemPointerData *tids)
+			const ItemPointerData *tids, const uint64 *keys)
 {
 	AnnkCell cell = {.list = run->list,
 					 .next = run->next,
@@ -27,8 +27,10 @@ append_cell(AnnkBuild *build, const AnnkBuildCell *run,
 	Assert(run->count <= ANNK_CELL_CAPACITY);
 	for (uint32 i = 0; i < run->count; i++)
 	{
-		cell.nodes[i] =
-			run->first_node == ANNK_NONE ? ANNK_NONE : run->first_node + i;
+		cell.nodes[i] = run->first_node != ANNK_NONE
+							? run->first_node + i
+							: annk_nodeless_entry(&build->store.meta,
+												  keys != NULL ? keys[i] : 0);
 		cell.tids[i] = tids[i];
 	}
 	annk_loader_append(build->loader, ANNK_CELLS, &cell, 1);
@@ -104,7 +106,8 @@ write_cell(AnnkBuildWriter *writer, uint32 first)
 
 	append_cell(build, run,
 				annk_spool_read(build->tids, run->first_node, run->count,
-								writer->buffer));
+								writer->buffer),
+				NULL);
 	return 1;
 }
 
@@ -223,11 +226,13 @@ write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
 {
 	AnnkMeta *meta = &build->store.meta;
 	uint64 total = build->unlisted_counts[kind];
+	AnnkSpool *keys = build->unlisted_keys[kind];
 	bool outliers = kind == ANNK_UNLISTED_OUTLIERS;
 
 	for (uint64 first = 0; first < total; first += ANNK_CELL_CAPACITY)
 	{
 		ItemPointerData buffer[ANNK_CELL_CAPACITY];
+		uint64 key_buffer[ANNK_CELL_CAPACITY];
 		uint32 count = Min(ANNK_CELL_CAPACITY, total - first);
 		const ItemPointerData *tids =
 			annk_spool_read(build->unlisted_tids[kind], first, count, buffer);
@@ -242,7 +247,10 @@ write_unlisted(AnnkBuild *build, AnnkUnlistedKind kind, const void *zeros)
 			meta->unlisted[kind].first_cell = meta->cells;
 		meta->unlisted[kind].open_cell = meta->cells++;
 
-		append_cell(build, &run, tids);
+		append_cell(build, &run, tids,
+					keys != NULL
+						? annk_spool_read(keys, first, count, key_buffer)
+						: NULL);
 		if (annk_meta_is_trained(meta))
 		{
 			annk_loader_append(build->loader, ANNK_CELL_CENTRES, zeros, 1);

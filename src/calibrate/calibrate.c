@@ -20,14 +20,23 @@
 #include "calibrate/ground_truth.h"
 #include "calibrate/groups.h"
 #include "search/hrt_tables.h"
+#include "store/compat.h"
 #include "store/edit.h"
 #include "store/page.h"
+#include "store/subindex.h"
 
 /*
  * An index with fewer rows gets fewer samples in proportion.  That widens its
  * margins, which cost little at such a size.  A guess.
  */
 #define ROWS_FOR_ALL_SAMPLES 2000
+
+/*
+ * A subindex gets samples in proportion to its rows up to this many, or to its
+ * share of the index if that is more.  That bounds the time to calibrate them
+ * all; the wider margins cost a small one little.  A guess.
+ */
+#define SUBINDEX_ROWS_FOR_ALL_SAMPLES 400000
 
 /* The same for steps, lest they slow the filling of a small table.  A guess. */
 #define ROWS_FOR_ALL_SAMPLES_IN_STEPS 10000
@@ -55,7 +64,8 @@ annk_calibration_is_due(const AnnkMeta *meta)
 	const AnnkCalibration *last = &meta->calibration;
 	uint32 rows = meta->nodes - meta->free_nodes;
 
-	if (!annk_meta_is_trained(meta) || rows == 0)
+	if (!annk_meta_is_trained(meta) || rows == 0 ||
+		(annk_meta_has_keys(meta) && rows < ANNK_LEAST_WALKED_ROWS))
 		return false;
 	return !last->judges_hardness ||
 		   meta->inserts - last->inserts > last->rows / 2 ||
@@ -68,14 +78,27 @@ begin_calibration(AnnkCalibrator *calibrator, uint32 queries,
 				  double sample_share)
 {
 	AnnkStore *store = calibrator->store;
-	const AnnkMeta *meta = &store->meta;
+	const AnnkMeta *meta = annk_search_meta(store);
 	uint32 rows;
 
-	annk_hashes_write(store, &calibrator->space);
+	if (store->subindex == NULL)
+		annk_hashes_write(store, &calibrator->space);
 	rows = Max(meta->nodes - meta->free_nodes, 1);
 	sample_share = Min(sample_share, (double) rows / ROWS_FOR_ALL_SAMPLES);
 
 	memset(&calibrator->progress, 0, sizeof(AnnkCalibrationProgress));
+	if (store->subindex != NULL)
+	{
+		uint32 all_rows = store->meta.nodes - store->meta.free_nodes;
+
+		calibrator->progress.subindex = store->subindex->number;
+		sample_share =
+			Min(sample_share,
+				(double) rows / Min(all_rows, SUBINDEX_ROWS_FOR_ALL_SAMPLES));
+
+		/* They may be other tenants' queries, so they must not replace any. */
+		queries = Min(queries, ANNK_ENOUGH_QUERIES - 1);
+	}
 	calibrator->progress.result.rows = rows;
 	calibrator->progress.result.inserts = meta->inserts;
 	calibrator->progress.result.moves = meta->moves;
@@ -84,23 +107,63 @@ begin_calibration(AnnkCalibrator *calibrator, uint32 queries,
 	calibrator->progress.sample_percent = (uint16) (100 * Min(sample_share, 1));
 }
 
-/* Returns false if no calibration is under way. */
-static bool
-read_progress(AnnkStore *store, AnnkCalibrationProgress *progress)
+static void
+copy_progress(AnnkStore *store, AnnkCalibrationProgress *progress)
 {
 	Buffer buffer = annk_metapage_lock(store->index, BUFFER_LOCK_SHARE);
 
 	memcpy(progress, (char *) annk_page_contents(buffer) + ANNK_PROGRESS_OFFSET,
 		   sizeof(AnnkCalibrationProgress));
 	UnlockReleaseBuffer(buffer);
+}
+
+uint32
+annk_subindex_in_calibration(AnnkStore *store)
+{
+	AnnkCalibrationProgress progress;
+
+	copy_progress(store, &progress);
+	return progress.result.rows > 0 &&
+				   progress.subindex < store->meta.tenants.subindexes
+			   ? progress.subindex
+			   : ANNK_NONE;
+}
+
+/* Returns false if no calibration is under way. */
+static bool
+read_progress(AnnkStore *store, AnnkCalibrationProgress *progress)
+{
+	const AnnkMeta *meta = annk_search_meta(store);
+
+	copy_progress(store, progress);
+	if (store->subindex != NULL &&
+		progress->subindex != store->subindex->number)
+		return false;
 
 	/* Progress is only ever a saving, so what makes no sense is dropped. */
 	return progress->result.rows > 0 &&
 		   progress->result.router < ANNK_ROUTER_KINDS &&
-		   progress->result.inserts >= store->meta.calibration.inserts &&
-		   progress->result.inserts <= store->meta.inserts &&
+		   progress->result.inserts >= meta->calibration.inserts &&
+		   progress->result.inserts <= meta->inserts &&
 		   progress->queries <= store->meta.queries &&
 		   progress->sample_percent <= 100;
+}
+
+/* A subindex may have been closed meanwhile, and even opened again. */
+static void
+store_result(AnnkEdit *edit, const AnnkCalibration *result)
+{
+	const AnnkSubindex *subindex = edit->store->subindex;
+	AnnkSubindexRecord *record;
+
+	if (subindex == NULL)
+	{
+		edit->meta->calibration = *result;
+		return;
+	}
+	record = annk_edit_record(edit, ANNK_SUBINDEXES, subindex->number);
+	if (record->key == subindex->key && record->inserts >= result->inserts)
+		record->calibration = *result;
 }
 
 /* Stores the progress, or if it is complete, its result in its place. */
@@ -117,7 +180,7 @@ write_progress(AnnkCalibrator *calibrator, bool complete)
 	stored = annk_edit_calibration_progress(&edit);
 	if (complete)
 	{
-		edit.meta->calibration = calibrator->progress.result;
+		store_result(&edit, &calibrator->progress.result);
 		memcpy(edit.meta->page_factors, calibrator->page_factors,
 			   sizeof(AnnkPageFactors));
 		memset(stored, 0, sizeof(AnnkCalibrationProgress));
@@ -166,7 +229,7 @@ samples_per_step(const AnnkStore *store)
 {
 	double bytes =
 		SAMPLE_BYTES +
-		annk_ground_truth_codes(&store->meta) *
+		annk_ground_truth_codes(annk_search_meta(store)) *
 			(BYTES_PER_CODE + store->layout[ANNK_CODES].record_bytes) +
 		(double) SAMPLE_VECTOR_READS * store->meta.dims * sizeof(float);
 
@@ -180,7 +243,7 @@ samples_per_step(const AnnkStore *store)
 static void
 take_step(AnnkCalibrator *calibrator)
 {
-	const AnnkMeta *meta = &calibrator->store->meta;
+	const AnnkMeta *meta = annk_search_meta(calibrator->store);
 	int samples = samples_per_step(calibrator->store);
 
 	/* HRT's tables are a step's work, unless the index is small. */
@@ -248,9 +311,31 @@ run_calibration(AnnkStore *store, const AnnkTeam *team, const void *queries,
 }
 
 void
+annk_calibrate_subindexes(AnnkStore *store, const AnnkTeam *team, bool if_due)
+{
+	for (uint32 number = 0; number < store->meta.tenants.subindexes; number++)
+	{
+		AnnkSubindexRecord record;
+		const AnnkMeta *meta;
+
+		annk_vacuum_delay_point();
+		annk_read_records(store, ANNK_SUBINDEXES, number, 1, &record);
+		if (record.nodes < ANNK_LEAST_WALKED_ROWS)
+			continue;
+		meta = &annk_enter_subindex(store, number)->meta;
+		if (!if_due || annk_calibration_is_due(meta))
+			run_calibration(store, team, NULL, 0);
+		annk_free_subindex(store);
+	}
+}
+
+void
 annk_calibrate(AnnkStore *store, const AnnkTeam *team)
 {
-	run_calibration(store, team, NULL, 0);
+	if (annk_meta_has_keys(&store->meta))
+		annk_calibrate_subindexes(store, team, false);
+	else
+		run_calibration(store, team, NULL, 0);
 }
 
 void
@@ -286,6 +371,10 @@ annk_set_queries(AnnkStore *store, const AnnkTeam *team, const void *queries,
 		annk_write_records(store, ANNK_QUERIES, 0, count, queries);
 		write_query_count(store, count);
 	}
-	if (annk_meta_is_trained(&store->meta))
+	if (!annk_meta_is_trained(&store->meta))
+		return;
+	if (annk_meta_has_keys(&store->meta))
+		annk_calibrate_subindexes(store, team, false);
+	else
 		run_calibration(store, team, queries, count);
 }

@@ -33,4 +33,14 @@ extern void annk_calibrate_step(AnnkStore *store);
 extern void annk_set_queries(AnnkStore *store, const AnnkTeam *team,
 							 const void *queries, int count);
 
+/*
+ * What annk_calibrate() does in an index with keys, to each subindex that is
+ * large enough to be walked, or only to those that are due.
+ */
+extern void annk_calibrate_subindexes(AnnkStore *store, const AnnkTeam *team,
+									  bool if_due);
+
+/* The subindex on which steps have begun, or ANNK_NONE. */
+extern uint32 annk_subindex_in_calibration(AnnkStore *store);
+
 #endif /* ANNK_CALIBRATE_CALIBRATE_H */

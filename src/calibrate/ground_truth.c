@@ -25,6 +25,7 @@
 #include "kernels/byte_panel.h"
 #include "kernels/kernels.h"
 #include "store/nodes.h"
+#include "store/subindex.h"
 
 /* A block fits the CPU's caches, and a task's points the first of them. */
 #define BLOCK_BYTES ((Size) 2 * 1024 * 1024)
@@ -422,7 +423,7 @@ annk_ground_truth(AnnkSampler *sampler, const AnnkTeam *team,
 
 	pass.block_rows =
 		(int) Min(Min(BLOCK_BYTES / pass.vector_bytes, MOST_BLOCK_ROWS),
-				  store->meta.nodes + 1);
+				  annk_search_meta(store)->nodes + 1);
 	pass.block = create_block(&pass);
 	pass.next_block = create_block(&pass);
 	pass.finders = palloc(team->threads * sizeof(Finder));
@@ -454,8 +455,8 @@ annk_ground_truth_by_search(AnnkSampler *sampler, AnnkWalk *walk,
 
 	walk->deviations = SEARCH_DEVIATIONS;
 	annk_walk_start_sample(walk, probe, sample);
-	while (has_more &&
-		   walk->codes_swept <= annk_ground_truth_codes(&store->meta))
+	while (has_more && walk->codes_swept <=
+						   annk_ground_truth_codes(annk_search_meta(store)))
 		has_more = annk_walk_sweep(walk);
 	if (has_more)
 		annk_walk_to_width(walk, sample->wanted, SEARCH_WIDTH);

@@ -13,6 +13,7 @@
 #include "calibrate/near_duplicates.h"
 #include "search/walk.h"
 #include "store/nodes.h"
+#include "store/subindex.h"
 #include "store/unpinned.h"
 
 #define BINS_PER_OCTAVE 4
@@ -108,7 +109,7 @@ add_rows(AnnkNearFinder *finder, const uint32 *nodes, int count)
 static int
 find_gap(const AnnkNearFinder *finder)
 {
-	const AnnkMeta *meta = &finder->store->meta;
+	const AnnkMeta *meta = annk_search_meta(finder->store);
 	double most = Min(MOST_GROUP_SHARE * (meta->nodes - meta->free_nodes),
 					  ANNK_MAX_NEAR_DUPLICATES);
 	uint16 rows[BINS] = {0};
@@ -135,7 +136,7 @@ uint32 *
 annk_find_near_duplicates(AnnkNearFinder *finder, uint32 node,
 						  const float *point, int *count)
 {
-	const AnnkPendingList *pending = finder->store->meta.pending;
+	const AnnkPendingList *pending = annk_search_meta(finder->store)->pending;
 	uint32 *group;
 	int gap;
 	int found = 0;

@@ -20,7 +20,7 @@ AnnkPageWalkCalibration *
 annk_page_walk_calibration_create(const AnnkStore *store)
 {
 	/* Version 0.1 would calibrate format 1 anew, and leave stale factors. */
-	if (store->meta.version < 2 ||
+	if (store->meta.version < 2 || store->subindex != NULL ||
 		(annk_walked_bytes(store) < LEAST_WALKED_BYTES &&
 		 !annk_is_from_disk(store, &annk_settings)))
 		return NULL;

@@ -16,12 +16,16 @@
 #include "search/walk.h"
 #include "store/fine_codes.h"
 #include "store/nodes.h"
+#include "store/subindex.h"
 
 /* The mean of so many rows is off by a sixth of a typical distance from it. */
 #define MEAN_ROWS 32
 
 /* A bit string that is mixed from so many rows resembles none.  A guess. */
 #define MIXED_ROWS 16
+
+/* So many all fail only if nearly all of a subindex's rows are dead. */
+#define MOST_PICKS 1000
 
 void
 annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
@@ -36,6 +40,27 @@ annk_sampler_init(AnnkSampler *sampler, AnnkStore *store,
 	annk_column_of(store->index, &sampler->column);
 }
 
+/* The same as pick_node(), by trying random places in a subindex's cells. */
+static uint32
+pick_subindex_node(AnnkStore *store, AnnkRandom *random)
+{
+	const AnnkNumbers *cells = annk_subindex_cells(store);
+	AnnkCell cell;
+
+	for (int i = 0; i < MOST_PICKS && cells->count > 0; i++)
+	{
+		uint32 place = annk_random_below(random, ANNK_CELL_CAPACITY);
+
+		annk_read_cell(store,
+					   cells->items[annk_random_below(random, cells->count)],
+					   &cell);
+		if (annk_cell_is_in_list(&cell) && place < cell.count &&
+			annk_node_state(store, cell.nodes[place]) == ANNK_NODE_LINKED)
+			return cell.nodes[place];
+	}
+	return ANNK_NONE;
+}
+
 /*
  * Picks a row that has a point, from the first page of links at or after a
  * random node that has any.  Returns ANNK_NONE if there is none at all.
@@ -46,6 +71,8 @@ pick_node(AnnkStore *store, AnnkRandom *random)
 	uint32 start = annk_random_below(random, store->meta.nodes);
 	AnnkRows rows;
 
+	if (store->subindex != NULL)
+		return pick_subindex_node(store, random);
 	for (int lap = 0; lap < 2; lap++)
 	{
 		annk_rows_begin(&rows, store);

@@ -46,7 +46,8 @@ check_entries(AnnkCheck *check, uint32 number, const AnnkCell *cell)
 		const ItemPointerData *tid = &cell->tids[i];
 
 		if (!ItemPointerIsValid(tid) ||
-			has_nodes == (cell->nodes[i] == ANNK_NONE))
+			(has_nodes == (cell->nodes[i] == ANNK_NONE) &&
+			 (has_nodes || !annk_meta_has_keys(&check->store.meta))))
 			annk_check_fail(
 				check, ANNK_CELLS, number,
 				"Entry %u of cell %u has an impossible node or TID.", i,
@@ -58,7 +59,7 @@ check_entries(AnnkCheck *check, uint32 number, const AnnkCell *cell)
 							   (int64) number << 1 | annk_cell_is_in_list(cell),
 							   annk_tid_key(tid)});
 		else
-			annk_check_note_unlisted(check, tid, number,
+			annk_check_note_unlisted(check, tid, number, cell->nodes[i],
 									 ANNK_UNLISTED_CHAIN(0) - cell->list);
 	}
 }
@@ -138,7 +139,8 @@ check_lists(CellCheck *state)
 		check_chain(state, list, record->first_cell,
 					annk_record_block(store, ANNK_LISTS, list));
 	}
-	if (annk_meta_is_trained(&store->meta) && !any_in_use)
+	if (annk_meta_is_trained(&store->meta) && !any_in_use &&
+		!annk_meta_has_keys(&store->meta))
 		annk_check_fail_meta(check, "A trained index has no list in use.");
 }
 

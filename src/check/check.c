@@ -24,10 +24,10 @@ curves_are_numbers(const AnnkCurves curves)
 	return true;
 }
 
-static void
-check_calibration(AnnkCheck *check)
+void
+annk_check_calibration(AnnkCheck *check, const AnnkCalibration *calibration,
+					   uint64 inserts)
 {
-	const AnnkCalibration *calibration = &check->store.meta.calibration;
 	bool sound = curves_are_numbers(calibration->walk) &&
 				 curves_are_numbers(calibration->walk_codes);
 
@@ -35,7 +35,7 @@ check_calibration(AnnkCheck *check)
 		sound &= curves_are_numbers(calibration->sweep[router]);
 	if (!sound)
 		annk_check_fail_meta(check, "The calibration holds a NaN.");
-	if (calibration->inserts > check->store.meta.inserts)
+	if (calibration->inserts > inserts)
 		annk_check_fail_meta(check, "The calibration follows more inserts "
 									"than there have been.");
 }
@@ -57,7 +57,12 @@ check_metapage(AnnkCheck *check)
 	if (!annk_meta_is_trained(meta) && (has_pending || meta->lists > 0))
 		annk_check_fail_meta(check,
 							 "An untrained index has lists or pending nodes.");
-	check_calibration(check);
+	if (annk_meta_has_keys(meta) !=
+		(annk_vector_column(check->store.index) > 0))
+		annk_check_fail_meta(
+			check,
+			"The metapage and the catalog disagree on whether there are keys.");
+	annk_check_calibration(check, &meta->calibration, meta->inserts);
 }
 
 /* Checks the first "count" records of an array that holds only floats. */
@@ -114,6 +119,7 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 	annk_check_nodes(&check);
 	annk_sorter_end(check.members);
 	annk_check_bounds(&check);
+	annk_check_tenants(&check);
 	if (check.table_reader != NULL)
 		annk_table_reader_end(check.table_reader);
 	if (against_heap)

@@ -5,7 +5,8 @@
  * The index's rows and the table's go into one sorter, keyed by TID, so that
  * the two sides of a row come out together.  An item's value is a 64-bit hash
  * of the vector and any included columns, or for a row with no node its
- * AnnkUnlistedKind.
+ * AnnkUnlistedKind.  Whatever the index keeps of the row's key is added to
+ *that.
  */
 #include "postgres.h"
 
@@ -15,6 +16,7 @@
 #include "miscadmin.h"
 
 #include "check/state.h"
+#include "store/subindex.h"
 #include "write/writer.h"
 
 /*
@@ -48,6 +50,22 @@ hash_of(const AnnkCheck *check, const void *elements, int length)
 		length);
 }
 
+static int64
+key_of_node(AnnkCheck *check, uint32 node)
+{
+	AnnkOwner owner = {0};
+
+	if (annk_meta_has_keys(&check->store.meta))
+		annk_read_owners(&check->store, ANNK_NODE_OWNERS, &node, 1, &owner);
+	return owner.key;
+}
+
+static int64
+unlisted_value(AnnkUnlistedKind kind, uint32 entry)
+{
+	return (int64) entry * ANNK_UNLISTED_KINDS + kind;
+}
+
 void
 annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid, uint32 node,
 					 const void *elements)
@@ -58,34 +76,39 @@ annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid, uint32 node,
 		annk_sorter_add(
 			check->rows,
 			(AnnkSortItem){annk_tid_key(tid), source_of(ANNK_LINKS, node),
-						   included ^
+						   included ^ key_of_node(check, node) ^
 							   hash_of(check, elements,
 									   annk_meta_length(&check->store.meta))});
 }
 
 void
 annk_check_note_unlisted(AnnkCheck *check, const ItemPointerData *tid,
-						 uint32 cell, AnnkUnlistedKind kind)
+						 uint32 cell, uint32 entry, AnnkUnlistedKind kind)
 {
 	if (check->rows != NULL)
 		annk_sorter_add(check->rows,
 						(AnnkSortItem){annk_tid_key(tid),
-									   source_of(ANNK_CELLS, cell), kind});
+									   source_of(ANNK_CELLS, cell),
+									   unlisted_value(kind, entry)});
 }
 
 /*
- * The item's value that the index should have given for a datum that is not
- * NULL.
+ * The item's value that the index should have given for a row whose vector is
+ * not NULL.
  */
 static int64
-expected_of(const AnnkCheck *check, Datum value)
+expected_of(const AnnkCheck *check, const Datum *values, const bool *isnull,
+			uint64 key)
 {
 	int length;
-	const void *elements = check->column.type->unpack(value, &length);
+	const void *elements = check->column.type->unpack(
+		values[annk_vector_column(check->store.index)], &length);
 
 	if (annk_column_has_no_distance(&check->column, elements, length))
-		return ANNK_UNLISTED_NANS;
-	return hash_of(check, elements, length);
+		return unlisted_value(ANNK_UNLISTED_NANS,
+							  annk_nodeless_entry(&check->store.meta, key));
+	return hash_of(check, elements, length) ^ key ^
+		   annk_expected_included(check, values, isnull);
 }
 
 static void
@@ -95,11 +118,13 @@ note_heap_row(Relation index, ItemPointer tid, Datum *values, bool *isnull,
 	AnnkCheck *check = arg;
 	int column = annk_vector_column(index);
 	MemoryContext outer = annk_workspace_begin();
-	int64 value = isnull[column] ? ANNK_UNLISTED_NULLS
-								 : expected_of(check, values[column]);
+	uint64 key = annk_key_of_row(&check->keys, values, isnull);
+	int64 value =
+		isnull[column]
+			? unlisted_value(ANNK_UNLISTED_NULLS,
+							 annk_nodeless_entry(&check->store.meta, key))
+			: expected_of(check, values, isnull, key);
 
-	if (value != ANNK_UNLISTED_NULLS && value != ANNK_UNLISTED_NANS)
-		value ^= annk_expected_included(check, values, isnull);
 	annk_workspace_end(outer);
 	annk_sorter_add(check->rows,
 					(AnnkSortItem){annk_tid_key(tid), FROM_HEAP, value});
@@ -115,6 +140,7 @@ note_heap_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 	Relation index = check->store.index;
 	IndexInfo *info = BuildIndexInfo(index);
 
+	annk_key_columns_of(index, &check->store.meta, &check->keys);
 	info->ii_Concurrent = true;
 	table_index_build_scan(
 		table, index, info, true, false, note_heap_row, check,
@@ -177,7 +203,9 @@ compare_rows(AnnkCheck *check, Relation table, Snapshot snapshot)
 			fail_at(check, entry.source,
 					"Row " TID_FORMAT " has another %s in the table.",
 					TID_PARTS(entry.key),
-					check->included ? "vector or included value" : "vector");
+					check->keys.count > 0 ? "key or value"
+					: check->included     ? "vector or included value"
+										  : "vector");
 		more = annk_sorter_next(check->rows, &next);
 	}
 }

@@ -142,6 +142,14 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 			return meta->tid_extents;
 		case ANNK_TID_SLOTS:
 			return meta->tid_slots;
+		case ANNK_SUBINDEXES:
+			return meta->tenants.subindexes;
+		case ANNK_DIRECTORY:
+			return meta->tenants.directory_pages;
+		case ANNK_NODE_OWNERS:
+			return meta->nodes;
+		case ANNK_LIST_OWNERS:
+			return meta->lists;
 		case ANNK_ARRAYS:
 			break;
 	}

@@ -9,6 +9,7 @@
 
 #include "check/sorter.h"
 #include "common/column.h"
+#include "common/keys.h"
 #include "common/table_reader.h"
 #include "common/included.h"
 #include "store/store.h"
@@ -18,6 +19,7 @@ typedef struct AnnkCheck
 	AnnkStore store;
 	AnnkColumn column;
 	const AnnkIncluded *included; /* NULL if there are no such columns */
+	AnnkKeyColumns keys;          /* set by annk_check_heap() */
 
 	/*
 	 * Every cell entry that has a node, from cells.c for nodes.c.  The key is
@@ -64,6 +66,7 @@ extern void annk_check_pages(AnnkCheck *check);
 extern void annk_check_cells(AnnkCheck *check);
 extern void annk_check_nodes(AnnkCheck *check);
 extern void annk_check_bounds(AnnkCheck *check);
+extern void annk_check_tenants(AnnkCheck *check);
 extern void annk_check_heap(AnnkCheck *check, Relation table,
 							Snapshot snapshot);
 extern void annk_check_tid_map(AnnkCheck *check);
@@ -82,11 +85,16 @@ extern uint64 annk_check_included(AnnkCheck *check, uint32 node);
 extern uint64 annk_expected_included(const AnnkCheck *check,
 									 const Datum *values, const bool *isnull);
 
+/* Checks that of the index or a subindex, which has had so many inserts. */
+extern void annk_check_calibration(AnnkCheck *check,
+								   const AnnkCalibration *calibration,
+								   uint64 inserts);
+
 /* These record a row of the index, if annk_check_heap() is going to run. */
 extern void annk_check_note_node(AnnkCheck *check, const ItemPointerData *tid,
 								 uint32 node, const void *elements);
 extern void annk_check_note_unlisted(AnnkCheck *check,
 									 const ItemPointerData *tid, uint32 cell,
-									 AnnkUnlistedKind kind);
+									 uint32 entry, AnnkUnlistedKind kind);
 
 #endif /* ANNK_CHECK_STATE_H */

@@ -45,6 +45,22 @@ annk_queue_copy(AnnkQueue *to, const AnnkQueue *from)
 	to->capacity = capacity;
 }
 
+void
+annk_queue_add_queue(AnnkQueue *to, const AnnkQueue *from)
+{
+	Size count = to->count + from->count;
+
+	if (count > to->capacity)
+	{
+		to->capacity = 2 * count;
+		to->entries = repalloc_huge(to->entries, to->capacity * sizeof(uint64));
+	}
+	memcpy(to->entries + to->count, from->entries,
+		   from->count * sizeof(uint64));
+	annk_queue_clear(to);
+	to->count = count;
+}
+
 static inline void
 sift_up(uint64 *entries, Size hole, uint64 entry)
 {

@@ -32,6 +32,9 @@ extern void annk_queue_refill(AnnkQueue *queue);
 /* Replaces what "to" holds.  It is initialised, or else zeroed. */
 extern void annk_queue_copy(AnnkQueue *to, const AnnkQueue *from);
 
+/* Adds all the entries of another queue. */
+extern void annk_queue_add_queue(AnnkQueue *to, const AnnkQueue *from);
+
 /* Needs a queue that is not empty. */
 extern uint32 annk_queue_pop(AnnkQueue *queue);
 

@@ -8,6 +8,8 @@
 #include "store/compat.h"
 #include "store/fine_codes.h"
 #include "store/layout.h"
+#include "store/nodes.h"
+#include "store/subindex.h"
 
 void
 annk_rows_begin(AnnkRows *rows, AnnkStore *store)
@@ -16,6 +18,39 @@ annk_rows_begin(AnnkRows *rows, AnnkStore *store)
 	rows->next_node = 0;
 	rows->end_node = store->meta.nodes;
 	rows->count = 0;
+}
+
+/* Here "next_node" counts the places in the subindex's cells. */
+static bool
+next_in_subindex(AnnkRows *rows)
+{
+	AnnkStore *store = rows->store;
+	const AnnkNumbers *cells = annk_subindex_cells(store);
+	uint32 first = rows->next_node % ANNK_CELL_CAPACITY;
+	uint32 end = first;
+	AnnkCell cell;
+
+	if (rows->next_node / ANNK_CELL_CAPACITY >= cells->count)
+		return false;
+	annk_vacuum_delay_point();
+	annk_read_cell(store, cells->items[rows->next_node / ANNK_CELL_CAPACITY],
+				   &cell);
+	if (!annk_cell_is_in_list(&cell))
+		cell.count = 0;
+	cell.count = annk_sort_nodes(cell.nodes, cell.count);
+
+	for (; end < cell.count && rows->count < ANNK_ROW_BATCH; end++)
+	{
+		AnnkLinkBuffer buffer;
+
+		annk_read_link(store, cell.nodes[end], &buffer.link);
+		rows->nodes[rows->count] = cell.nodes[end];
+		rows->tids[rows->count] = buffer.link.tid;
+		rows->states[rows->count] = buffer.link.state;
+		rows->count += annk_link_is_row(&buffer.link);
+	}
+	rows->next_node += (end < cell.count ? end : ANNK_CELL_CAPACITY) - first;
+	return true;
 }
 
 bool
@@ -27,6 +62,8 @@ annk_rows_next(AnnkRows *rows)
 	uint32 count;
 
 	rows->count = 0;
+	if (store->subindex != NULL)
+		return next_in_subindex(rows);
 	if (rows->next_node >= rows->end_node)
 		return false;
 

@@ -3,7 +3,8 @@
  *	  Reading every row that has a node, in node order.
  *
  * Nodes never move, so this meets each row that was there at the start exactly
- * once, whatever else happens to the index.
+ * once, whatever else happens to the index.  In a subindex it goes by the cells
+ * instead, and meets only about those rows, which does for calibration.
  */
 #ifndef ANNK_COMMON_ROWS_H
 #define ANNK_COMMON_ROWS_H

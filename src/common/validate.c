@@ -72,6 +72,13 @@ has_its_members(Form_pg_opclass opclass)
 	return valid;
 }
 
+/* A class for the columns before the vector needs no members. */
+static bool
+is_for_keys(Form_pg_opclass opclass)
+{
+	return opclass->opcintype == ANYELEMENTOID;
+}
+
 bool
 annk_validate(Oid opclass)
 {
@@ -80,7 +87,8 @@ annk_validate(Oid opclass)
 
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for operator class %u", opclass);
-	valid = has_its_members((Form_pg_opclass) GETSTRUCT(tuple));
+	valid = is_for_keys((Form_pg_opclass) GETSTRUCT(tuple)) ||
+			has_its_members((Form_pg_opclass) GETSTRUCT(tuple));
 	ReleaseSysCache(tuple);
 	return valid;
 }

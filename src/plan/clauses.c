@@ -29,9 +29,8 @@ varies_by_row(Node *node, void *rel)
 		   expression_tree_walker(node, varies_by_row, rel);
 }
 
-/* A column of another table is fixed too: a nested loop supplies it. */
-static bool
-is_fixed_during_scan(IndexOptInfo *index, Node *expr)
+bool
+annk_is_fixed_during_scan(IndexOptInfo *index, Node *expr)
 {
 	return IsA(expr, Const) || IsA(expr, Param) ||
 		   !(varies_by_row(expr, index->rel) ||
@@ -70,7 +69,7 @@ match_operator(IndexOptInfo *index, OpExpr *expr, AnnkDistance *distance)
 	*distance = (AnnkDistance){(Expr *) expr, (Expr *) operand, (Expr *) query,
 							   .line = {.slope = 1}};
 	return match_index_to_operand(operand, column, index) &&
-		   is_fixed_during_scan(index, query);
+		   annk_is_fixed_during_scan(index, query);
 }
 
 static bool
@@ -206,7 +205,7 @@ match_operands(IndexOptInfo *index, Node *left, Node *right, int sense,
 		bound->threshold = (Expr *) threshold;
 		if (match_distance(index, side == 0 ? left : right, &bound->distance) &&
 			sense * bound->distance.line.slope >= 0 &&
-			is_fixed_during_scan(index, threshold))
+			annk_is_fixed_during_scan(index, threshold))
 			return true;
 	}
 	return false;

@@ -70,6 +70,12 @@ annk_planned_vector_column(const IndexOptInfo *index)
 	return index->nkeycolumns - 1;
 }
 
+/*
+ * Is the expression the same for every row of a scan?  A column of another
+ * table is: a nested loop supplies it.
+ */
+extern bool annk_is_fixed_during_scan(IndexOptInfo *index, Node *expr);
+
 /* Can the index give the first key of the order that the query wants? */
 extern bool annk_match_order(PlannerInfo *root, IndexOptInfo *index,
 							 AnnkOrder *order);

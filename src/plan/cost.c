@@ -242,13 +242,14 @@ annk_costing_prepare(AnnkCosting *costing)
 
 	annk_store_open(&store, index);
 	costing->meta = store.meta;
+	annk_cost_keys(costing->root, costing->index, &store, &costing->keys,
+				   &costing->scope);
 	index_close(index, NoLock);
 
 	costing->passing = clamp_row_est(
 		rel->tuples * clauselist_selectivity(costing->root, costing->filters,
 											 rel->relid, JOIN_INNER, NULL));
-	costing->selectivity =
-		Min(1, costing->passing / Max(costing->index->tuples, 1));
+	costing->selectivity = Min(1, costing->passing / costing->scope.rows);
 	costing->wanted = Min(rows_wanted(costing), costing->passing);
 
 	cost_qual_eval_node(&filters,
@@ -321,7 +322,7 @@ annk_prefiltered_microseconds(const AnnkCosting *costing,
 
 	/* With no TID map, it reads every node to be sure that no row is left. */
 	if (costing->wanted >= costing->passing && !annk_meta_has_tid_map(meta))
-		proof = costing->index->tuples * NODE_VISIT;
+		proof = costing->scope.rows * NODE_VISIT;
 
 	return prefilter->microseconds + proof +
 		   fetch_microseconds(costing, tried) +
@@ -373,8 +374,8 @@ search_microseconds(const AnnkCosting *costing)
 	double skipped = costing->skips_nearest ? ROWS_WITHIN_INNER_BOUND : 0;
 
 	return trial_microseconds(costing, tried) +
-		   annk_search_microseconds(&costing->meta, &annk_settings,
-									costing->wanted, skipped + tried);
+		   annk_scope_microseconds(&costing->scope, costing->wanted,
+								   skipped + tried);
 }
 
 void
@@ -384,8 +385,7 @@ annk_cost_stream(const AnnkCosting *costing, AnnkSearchPlan *search)
 	double rows = Min(ROWS_OF_LONG_STREAM, costing->passing);
 	double tried = 2 * rows / costing->selectivity;
 	double time = trial_microseconds(costing, tried) +
-				  annk_search_microseconds(&costing->meta, &annk_settings,
-										   2 * rows, tried);
+				  annk_scope_microseconds(&costing->scope, 2 * rows, tried);
 
 	search->distance_microseconds = distance_microseconds(costing);
 	search->streamed_row_microseconds =
@@ -419,7 +419,8 @@ exact_scan_microseconds(const AnnkCosting *costing, double chosen, double open,
 {
 	double skipped = 1 - (1 - costing->shares.skipped) * chosen;
 
-	return annk_exact_scan_microseconds(&costing->meta, skipped, open, rows) +
+	return annk_exact_scan_microseconds(&costing->scope.whole, skipped, open,
+										rows) +
 		   (costing->ordered ? sort_microseconds(rows, rows) : 0) +
 		   fetch_microseconds(costing, rows);
 }
@@ -429,7 +430,7 @@ static double
 exact_microseconds(const AnnkCosting *costing,
 				   const AnnkPrefilterCost *prefilter, double rows)
 {
-	double tuples = Max(costing->index->tuples, 1);
+	double tuples = costing->scope.rows;
 	double tried = Min(rows / costing->selectivity, tuples);
 	double open = Min(costing->shares.open,
 					  annk_usual_open_share(&costing->meta) + tried / tuples);

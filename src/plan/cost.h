@@ -6,6 +6,7 @@
 #define ANNK_PLAN_COST_H
 
 #include "plan/index_filter.h"
+#include "plan/key_cost.h"
 #include "plan/node.h"
 #include "scan/estimate.h"
 
@@ -22,6 +23,7 @@ typedef struct AnnkCosting
 	PlannerInfo *root;
 	IndexOptInfo *index;
 	List *filters; /* the RestrictInfos that are not bounds on the distance */
+	AnnkKeyClauses keys; /* those of them that choose tenants */
 	AnnkLimit limit;
 	bool limit_is_parameter;
 	bool ordered;
@@ -35,7 +37,8 @@ typedef struct AnnkCosting
 	/* annk_costing_prepare() sets the rest. */
 	AnnkMeta meta;
 	double passing;             /* rows that pass the filters */
-	double selectivity;         /* their share of the index */
+	AnnkKeyCosting scope;       /* what is searched for them */
+	double selectivity;         /* their share of that */
 	double wanted;              /* rows to find before the first is returned */
 	double filter_microseconds; /* to run the filters on a row */
 	double filter_start_microseconds; /* to hash their subqueries */

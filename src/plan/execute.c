@@ -23,6 +23,7 @@ init_exprs(AnnkScanState *state, const CustomScan *plan)
 
 		/* Only a recheck computes a distance itself. */
 		if (expr == NULL || which == ANNK_EXPR_INDEX_FILTER ||
+			which == ANNK_EXPR_KEYS ||
 			(which == ANNK_EXPR_OPERAND && node->state->es_epq_active == NULL))
 			continue;
 		state->exprs[which] = which == ANNK_EXPR_BOUND
@@ -43,6 +44,9 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 		index_open(state->plan.index,
 				   exec_rt_fetch(plan->scan.scanrelid, estate)->rellockmode);
 	init_exprs(state, plan);
+	state->keys = annk_key_values_init(
+		&node->ss.ps, state->index, state->plan.key_columns,
+		(List *) annk_plan_expr(plan, ANNK_EXPR_KEYS));
 	annk_tuples_init(&state->tuples, node);
 
 	/*

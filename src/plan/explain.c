@@ -8,6 +8,7 @@
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
 #endif
+#include "nodes/makefuncs.h"
 #include "utils/builtins.h"
 #include "utils/ruleutils.h"
 
@@ -22,6 +23,7 @@ annk_add_stats(AnnkScanStats *sum, const AnnkScanStats *more)
 		sum->router = more->router;
 	sum->walked |= more->walked;
 	sum->by_pages |= more->by_pages;
+	sum->swept_whole |= more->swept_whole;
 	sum->used_matches |= more->used_matches;
 	sum->used_conditions |= more->used_conditions;
 	sum->exact |= more->exact;
@@ -61,7 +63,9 @@ annk_stats_method(const AnnkScanStats *stats)
 
 	initStringInfo(&words);
 	add_word(&words, stats->walked, stats->by_pages ? "walk by pages" : "walk");
-	add_word(&words, !stats->walked && stats->router != ANNK_ROUTER_AUTO,
+	add_word(&words,
+			 !stats->walked &&
+				 (stats->router != ANNK_ROUTER_AUTO || stats->swept_whole),
 			 "sweep");
 	add_word(&words, stats->used_conditions, "included");
 	add_word(&words, stats->used_matches, "matches");
@@ -137,6 +141,7 @@ annk_explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 	const char *index = RelationGetRelationName(state->index);
 	Expr *bound = annk_plan_expr(plan, ANNK_EXPR_BOUND);
 	Expr *index_filter = annk_plan_expr(plan, ANNK_EXPR_INDEX_FILTER);
+	List *keys = (List *) annk_plan_expr(plan, ANNK_EXPR_KEYS);
 
 	ExplainPropertyText(
 		"Index Name",
@@ -146,6 +151,8 @@ annk_explain_scan(CustomScanState *node, List *ancestors, ExplainState *es)
 		explain_expr("Order By",
 					 llast_node(TargetEntry, plan->custom_scan_tlist)->expr,
 					 context, es);
+	if (keys != NIL)
+		explain_expr("Key Cond", make_ands_explicit(keys), context, es);
 	if (bound != NULL)
 		explain_expr("Index Cond", bound, context, es);
 	if (index_filter != NULL)

@@ -173,6 +173,7 @@ begin_fetch(AnnkScanState *state)
 		fetch->query.value =
 			PointerGetDatum(PG_DETOAST_DATUM(fetch->query.value));
 
+	fetch->keys = annk_key_values_evaluate(state->keys, state->fetch_context);
 	fetch->limit = plan->limit;
 	if (state->exprs[ANNK_EXPR_COUNT] != NULL)
 		annk_limit_set_rows(&fetch->limit,
@@ -269,7 +270,8 @@ begin_search(AnnkScanState *state)
 {
 	AnnkFetch *fetch = &state->fetch;
 	AnnkScanStats previous = annk_scan_stats(state->scan);
-	AnnkDemand demand = {.radius = fetch->radius,
+	AnnkDemand demand = {.keys = fetch->keys,
+						 .radius = fetch->radius,
 						 .inner_radius = fetch->inner_radius,
 						 .accept = accept_row,
 						 .matches_microseconds = prefilter_microseconds(state),
@@ -339,7 +341,7 @@ next_unlisted(AnnkScanState *state, AnnkUnlistedKind kind,
 		MemoryContext caller =
 			MemoryContextSwitchTo(state->fetch_context->ecxt_per_tuple_memory);
 
-		*rows = annk_unlisted_rows_read(state->index, kind);
+		*rows = annk_unlisted_rows_read(state->index, kind, fetch->keys);
 		fetch->next_unlisted = 0;
 		MemoryContextSwitchTo(caller);
 	}

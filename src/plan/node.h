@@ -45,6 +45,8 @@ typedef struct AnnkSearchPlan
 	bool bound_is_filter; /* the bound is among the filters too */
 	AnnkLine inner_line;
 
+	uint32 key_columns; /* as in AnnkKeyClauses */
+
 	bool has_join_filter; /* the last filter is from join_filter.c */
 
 	/* The prefilter, and the share of rows that the filters should keep. */
@@ -76,6 +78,7 @@ typedef enum AnnkPlanExpr
 	ANNK_EXPR_COUNT,           /* a LIMIT that is not a constant */
 	ANNK_EXPR_OFFSET,
 	ANNK_EXPR_INDEX_FILTER, /* the filters that the search itself tests */
+	ANNK_EXPR_KEYS,         /* a List of key conditions; see key_clauses.h */
 	ANNK_EXPRS
 } AnnkPlanExpr;
 

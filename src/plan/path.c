@@ -75,6 +75,16 @@ set_order(AnnkPath *path, RelOptInfo *rel, const AnnkOrder *order)
 		order->nulls_first && !excludes_nulls(rel, order->distance.operand);
 }
 
+/* "arrays" are from annk_subplans_as_arrays(). */
+static void
+set_keys(AnnkPath *path, AnnkCosting *costing, List *arrays)
+{
+	costing->keys = annk_match_keys(costing->root, costing->index,
+									list_concat_copy(costing->filters, arrays));
+	path->search.key_columns = costing->keys.columns;
+	path->exprs[ANNK_EXPR_KEYS] = (Expr *) costing->keys.conditions;
+}
+
 static void
 set_limit(AnnkPath *path, AnnkCosting *costing, const AnnkOrder *order)
 {
@@ -209,7 +219,7 @@ choose_prefilter(CustomPath *custom, const AnnkCosting *costing,
 	Node *filters = (Node *) extract_actual_clauses(costing->filters, false);
 	Path *bitmap;
 
-	if (filters == NULL)
+	if (list_difference_ptr(costing->filters, costing->keys.filters) == NIL)
 		return by_table;
 
 	/* A scan of the table runs the filters on some rows a second time. */
@@ -266,6 +276,7 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 	if (request.params != NULL)
 		costing.filters =
 			list_concat(costing.filters, request.params->ppi_clauses);
+	set_keys(&path, &costing, extra_clauses);
 	set_limit(&path, &costing, request.order);
 	if (request.order != NULL)
 		set_order(&path, rel, request.order);

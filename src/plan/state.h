@@ -5,6 +5,7 @@
 #ifndef ANNK_PLAN_STATE_H
 #define ANNK_PLAN_STATE_H
 
+#include "plan/key_values.h"
 #include "scan/scan.h"
 #include "plan/unlisted_rows.h"
 #include "plan/filter_tids.h"
@@ -29,7 +30,8 @@ typedef struct AnnkFetch
 {
 	bool begun;
 	NullableDatum query;
-	AnnkLimit limit; /* the plan's, with the values of this run */
+	AnnkLimit limit;        /* the plan's, with the values of this run */
+	const AnnkKeySet *keys; /* NULL for all */
 	double radius;
 	double inner_radius;
 	bool has_phase[ANNK_PHASE_END];
@@ -51,7 +53,8 @@ typedef struct AnnkScanState
 	ExprContext *fetch_context; /* its memory is reset by a rescan */
 
 	Relation index;
-	IndexScanDesc scan; /* NULL until a row is asked for */
+	AnnkKeyValues *keys; /* NULL if there is no key condition */
+	IndexScanDesc scan;  /* NULL until a row is asked for */
 	AnnkTuples tuples;
 	AnnkIncludedScan *included; /* NULL if the index has no such columns */
 	AnnkFilterTids filter_tids;

@@ -13,7 +13,8 @@ compare_tids(const void *a, const void *b)
 }
 
 AnnkUnlistedRows
-annk_unlisted_rows_read(Relation index, AnnkUnlistedKind kind)
+annk_unlisted_rows_read(Relation index, AnnkUnlistedKind kind,
+						const AnnkKeySet *keys)
 {
 	AnnkUnlistedRows rows = {0};
 	Size capacity = 0;
@@ -31,9 +32,9 @@ annk_unlisted_rows_read(Relation index, AnnkUnlistedKind kind)
 		else if (rows.count + cell.count > capacity)
 			rows.tids = repalloc_huge(rows.tids, (capacity *= 2) *
 													 sizeof(ItemPointerData));
-		memcpy(&rows.tids[rows.count], cell.tids,
-			   cell.count * sizeof(ItemPointerData));
-		rows.count += cell.count;
+		for (uint32 i = 0; i < cell.count; i++)
+			if (keys == NULL || annk_key_set_has_upper(keys, cell.nodes[i]))
+				rows.tids[rows.count++] = cell.tids[i];
 	}
 
 	if (rows.count > 1)

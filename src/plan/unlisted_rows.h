@@ -8,6 +8,7 @@
 #ifndef ANNK_PLAN_UNLISTED_ROWS_H
 #define ANNK_PLAN_UNLISTED_ROWS_H
 
+#include "common/keys.h"
 #include "store/store.h"
 
 typedef struct AnnkUnlistedRows
@@ -18,7 +19,8 @@ typedef struct AnnkUnlistedRows
 
 /* Allocates in the current memory context. */
 extern AnnkUnlistedRows annk_unlisted_rows_read(Relation index,
-												AnnkUnlistedKind kind);
+												AnnkUnlistedKind kind,
+												const AnnkKeySet *keys);
 
 extern bool annk_unlisted_rows_contain(const AnnkUnlistedRows *rows,
 									   ItemPointer tid);

@@ -171,8 +171,13 @@ measure_outliers(AnnkSearch *search)
 
 	while (annk_unlisted_next(&search->store, ANNK_UNLISTED_OUTLIERS, &chain,
 							  cell))
-		for (uint32 i = 0; i < cell->count; i++)
+	{
+		int count = annk_scope_select(search->scope, &search->store,
+									  cell->nodes, cell->count);
+
+		for (int i = 0; i < count; i++)
 			measure_node(search, cell->nodes[i], false);
+	}
 }
 
 bool

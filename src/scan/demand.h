@@ -5,6 +5,7 @@
 #ifndef ANNK_SCAN_DEMAND_H
 #define ANNK_SCAN_DEMAND_H
 
+#include "common/keys.h"
 #include "common/tidset.h"
 #include "scan/conditions.h"
 
@@ -18,6 +19,7 @@
 typedef struct AnnkDemand
 {
 	int64 rows;
+	const AnnkKeySet *keys; /* the only ones that accept() passes, or NULL */
 	double radius; /* the scan ends past this distance; infinity for none */
 
 	/*
@@ -73,6 +75,7 @@ typedef struct AnnkScanStats
 	AnnkRouterKind router; /* ANNK_ROUTER_AUTO if none ran */
 	bool walked;
 	bool by_pages;
+	bool swept_whole; /* a tenant, with no router */
 	bool used_matches;
 	bool used_conditions; /* to find candidates, not just to reject them */
 	bool exact;

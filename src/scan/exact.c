@@ -350,13 +350,18 @@ static bool
 next_unlisted(AnnkExactScan *exact, AnnkHit *hit)
 {
 	const AnnkTidSet *matches = exact->spec.matches;
+	const AnnkScope *scope = exact->spec.scope;
 
 	do
 	{
 		while (exact->next_entry < exact->entries)
 		{
+			uint32 key = exact->cell.nodes[exact->next_entry];
 			ItemPointer tid = &exact->cell.tids[exact->next_entry++];
 
+			if (annk_scope_is_partial(scope) &&
+				!annk_key_set_has_upper(scope->keys, key))
+				continue;
 			if (matches != NULL && !annk_tidset_contains(matches, tid))
 				continue;
 			*hit = (AnnkHit){get_float8_nan(), ANNK_NONE, *tid,
@@ -381,11 +386,14 @@ annk_exact_scan_begin(const AnnkExactScanSpec *spec)
 	exact->end_node = spec->store->meta.nodes;
 	exact->first_page_visit = spec->store->page_visits;
 	start_chain(exact, ANNK_UNLISTED_NANS);
+	if ((exact->nodes_done = spec->nodes_done))
+		return exact;
 
 	annk_range_init(&exact->range, spec->store, spec->measure, spec->known,
 					spec->matches);
 	exact->range.conditions = spec->conditions;
 	exact->range.listed = spec->listed;
+	exact->range.scope = spec->scope;
 	if (exact->spec.unordered)
 		start_pass(exact, spec->radius);
 	return exact;

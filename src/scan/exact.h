@@ -13,6 +13,7 @@
 #include "scan/demand.h"
 #include "scan/matches.h"
 #include "scan/measure.h"
+#include "scan/scope.h"
 
 typedef struct AnnkExactScanSpec
 {
@@ -28,6 +29,8 @@ typedef struct AnnkExactScanSpec
 	double expected_radius;
 
 	/* Rows to leave out.  The scan adds to "known" as it needs. */
+	const AnnkScope *scope; /* NULL without keys */
+	bool nodes_done;        /* all of its nodes are known */
 	AnnkNodeSet *known;
 	const AnnkTidSet *matches;        /* may be NULL */
 	const AnnkConditions *conditions; /* likewise */

@@ -63,6 +63,15 @@ test_bounds(AnnkStore *store, const AnnkBound *bound, uint32 first, uint32 end,
 	return open_count;
 }
 
+bool
+annk_cell_is_open(AnnkStore *store, const AnnkBound *bound, uint32 cell)
+{
+	uint32 open;
+
+	return !bounds_can_serve(store, bound) ||
+		   test_bounds(store, bound, cell, cell + 1, &open) > 0;
+}
+
 /* Nodes from "end" on are too new for the scan. */
 static void
 mark_nodes(uint64 *bitmap, uint32 end, const uint32 *nodes, uint32 count)

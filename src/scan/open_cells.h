@@ -19,6 +19,10 @@
 extern uint64 *annk_nodes_of_open_cells(AnnkStore *store,
 										const AnnkBound *bound);
 
+/* May the cell have a row within the radius? */
+extern bool annk_cell_is_open(AnnkStore *store, const AnnkBound *bound,
+							  uint32 cell);
+
 /* Estimates, from a sample, the share of the cells that the above skips. */
 extern double annk_skipped_cell_share(AnnkStore *store, const AnnkBound *bound);
 

@@ -15,6 +15,7 @@
 
 #include "miscadmin.h"
 
+#include "scan/scope.h"
 #include "search/effort.h"
 #include "search/router.h"
 #include "scan/prefilter.h"
@@ -79,7 +80,14 @@ estimate(Sweep *state, const uint32 *nodes, int count, bool known_to_match)
 	AnnkQueue *upper_bounds = &state->upper_bounds;
 	float scores[BATCH];
 	float errors[BATCH];
+	uint32 in_scope[BATCH];
 
+	if (annk_scope_is_partial(prefilter->scope))
+	{
+		nodes = memcpy(in_scope, nodes, count * sizeof(uint32));
+		count = annk_scope_select(prefilter->scope, prefilter->store, in_scope,
+								  count);
+	}
 	if (count > 0 && nodes[count - 1] - nodes[0] < 2 * (uint32) count)
 		annk_estimate_cell_nodes(prefilter->store, prefilter->probe, nodes,
 								 count, scores, errors);
@@ -388,7 +396,8 @@ sweep_nearest_cells(Sweep *state)
 	AnnkQueue sample;
 	AnnkCell cell;
 
-	if (effort.method != ANNK_METHOD_SWEEP || left > affordable)
+	if (effort.method != ANNK_METHOD_SWEEP || prefilter->scope != NULL ||
+		left > affordable)
 		return false;
 
 	annk_queue_init(&sample, 256);

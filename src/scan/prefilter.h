@@ -17,6 +17,7 @@ typedef struct AnnkPrefilter
 {
 	/* Set by the caller before each run. */
 	AnnkStore *store;
+	const struct AnnkScope *scope; /* NULL without keys */
 	const AnnkProbe *probe;
 
 	/* A match is among these TIDs and meets these.  One may be NULL. */

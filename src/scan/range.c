@@ -143,8 +143,11 @@ annk_range_choose_cells(AnnkRange *range)
 	range->chosen = NULL;
 
 	/* A cell's bound takes longer to test than a code. */
-	if (range->listed.nodes == NULL ||
-		range->listed.count > range->store->meta.cells)
+	if (annk_scope_is_partial(range->scope))
+		range->chosen =
+			annk_nodes_of_scope(range->scope, range->store, &range->bound);
+	else if (range->listed.nodes == NULL ||
+			 range->listed.count > range->store->meta.cells)
 		range->chosen = annk_nodes_of_open_cells(range->store, &range->bound);
 	range->chosen = annk_keep_matches(range->store, range->chosen,
 									  range->listed, range->conditions);
@@ -436,7 +439,8 @@ void
 annk_range_test_outliers(AnnkRange *range, const AnnkCell *cell)
 {
 	memcpy(range->nodes, cell->nodes, cell->count * sizeof(uint32));
-	range->count = cell->count;
+	range->count = annk_scope_select(range->scope, range->store, range->nodes,
+									 cell->count);
 	test_vectors_and_links(range, true);
 }
 

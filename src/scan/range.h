@@ -10,6 +10,7 @@
 #include "quantize/bound.h"
 #include "scan/matches.h"
 #include "scan/measure.h"
+#include "scan/scope.h"
 
 /* The longest run.  The outliers of one cell must fit as well. */
 #define ANNK_RANGE_BATCH ANNK_CELL_CAPACITY
@@ -18,6 +19,7 @@ typedef struct AnnkRange
 {
 	AnnkStore *store;
 	const AnnkMeasure *measure; /* NULL: nothing is ruled out by distance */
+	const AnnkScope *scope;     /* the caller may set it */
 	const AnnkNodeSet *known;   /* nodes to leave out */
 	const AnnkTidSet *matches;  /* if not NULL, the only TIDs wanted */
 

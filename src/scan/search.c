@@ -27,6 +27,7 @@
 #include "scan/candidates.h"
 #include "scan/search.h"
 #include "scan/strategy.h"
+#include "scan/tenants.h"
 #include "search/effort.h"
 #include "search/hrt_tables.h"
 #include "search/page_effort.h"
@@ -125,10 +126,10 @@ explore(AnnkSearch *search, AnnkEffort effort)
 
 	if (!search->routed)
 	{
-		annk_router_init(
-			&search->walk.router, &search->store, &search->probe,
-			annk_router_resolve(&search->store.meta, settings->router),
-			settings->optimism, settings->probes > 0);
+		annk_router_init(&search->walk.router, &search->store, &search->probe,
+						 annk_router_resolve(annk_search_meta(&search->store),
+											 settings->router),
+						 settings->optimism, settings->probes > 0);
 		annk_walk_start(&search->walk, search->hidden, search->hidden_count);
 		if (effort.method == ANNK_METHOD_WALK &&
 			annk_should_walk_by_pages(&search->store, settings, search->depth))
@@ -161,6 +162,7 @@ run_prefilter(AnnkSearch *search, int64 want)
 	int tries = 0;
 
 	prefilter->store = &search->store;
+	prefilter->scope = search->scope;
 	prefilter->probe = &search->probe;
 	prefilter->matches = search->results.matches;
 	prefilter->conditions = search->demand.conditions;
@@ -194,8 +196,9 @@ begin_exact(AnnkSearch *search, int64 want)
 	bool predictable =
 		want < INT_MAX &&
 		(farthest < INFINITY || results->rejected <= results->accepted);
+	bool nodes_done = annk_tenants_are_exhausted(search);
 
-	if (results->matches == NULL &&
+	if (results->matches == NULL && !nodes_done &&
 		annk_should_list_for_exact_scan(search, Min(farthest, demand->radius)))
 		collect_tids(search);
 
@@ -206,6 +209,8 @@ begin_exact(AnnkSearch *search, int64 want)
 		.unordered = demand->unordered,
 		.expected_rows = predictable ? want : 0,
 		.expected_radius = farthest,
+		.scope = search->scope,
+		.nodes_done = nodes_done,
 		.known = &search->measured,
 		.matches = results->matches,
 		.conditions = demand->conditions,
@@ -287,7 +292,7 @@ widen(AnnkSearch *search, int64 want)
 	if (search->demand.page_rows > 0 && search->results.returned > 0)
 		depth *= LATER_PAGE_DEPTH;
 	search->depth = Max(depth, search->depth * DEPTH_GROWTH);
-	effort = annk_effort_for(meta, &search->settings, search->depth);
+	effort = annk_search_effort(search);
 
 	if (!search->has_query || annk_must_be_exact(meta, &search->settings) ||
 		(want == ANNK_WANT_ALL && search->demand.radius == INFINITY))
@@ -304,7 +309,12 @@ widen(AnnkSearch *search, int64 want)
 	else if (effort.method != ANNK_METHOD_EXACT &&
 			 search->depth <= Max(MAX_WALK_DEPTH, 4.0 * search->demand.rows) &&
 			 annk_candidates_prepare(search))
-		explore(search, effort);
+	{
+		if (search->scope != NULL)
+			annk_explore_tenants(search, explore);
+		else
+			explore(search, effort);
+	}
 	else
 		begin_exact(search, want);
 }
@@ -425,6 +435,7 @@ annk_search_begin(Relation index, Relation table, Snapshot snapshot,
 	annk_store_open(&search->store, index);
 	if (settings->router == ANNK_ROUTER_HRT)
 		annk_hashes_require(&search->store);
+	annk_tenants_begin(search);
 	annk_results_init(&search->results, &search->demand);
 
 	annk_nodeset_init(&search->measured, 64, ANNK_NONE);
@@ -468,6 +479,7 @@ annk_search_stats(const AnnkSearch *search)
 		.rows_rejected = search->results.rejected,
 		.page_visits = (int64) search->store.page_visits};
 
+	annk_tenants_add_stats(search, &stats);
 	if (search->exact != NULL)
 		annk_exact_scan_add_stats(search->exact, &stats);
 	return stats;

@@ -9,6 +9,7 @@
 #include "scan/exact.h"
 #include "scan/prefilter.h"
 #include "scan/results.h"
+#include "scan/scope.h"
 #include "search/walk.h"
 
 /* As the number of rows wanted: every row within the radius. */
@@ -46,6 +47,10 @@ typedef struct AnnkSearch
 	AnnkMeasure measure;
 	AnnkNodeSet measured; /* nodes that no stage need look at again */
 	AnnkResults results;
+
+	/* NULL in an index without keys. */
+	AnnkScope *scope;
+	struct AnnkTenantSearch *tenants;
 
 	/* For the first two stages. */
 	bool has_probe;

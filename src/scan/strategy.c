@@ -13,6 +13,7 @@
 
 #include "scan/estimate.h"
 #include "scan/strategy.h"
+#include "scan/tenants.h"
 #include "search/effort.h"
 
 /*
@@ -160,7 +161,6 @@ annk_choose_prefilter(const AnnkSearch *search, int64 want)
 {
 	const AnnkDemand *demand = &search->demand;
 	const AnnkResults *results = &search->results;
-	const AnnkMeta *meta = &search->store.meta;
 	double depth = search->depth;
 	double rows = Min(want, depth);
 	double planned_rate = 1 / demand->selectivity - 1;
@@ -185,16 +185,15 @@ annk_choose_prefilter(const AnnkSearch *search, int64 want)
 	}
 	else if (!search->routed &&
 			 MAX_TRIAL_SHARE * prefiltering <
-				 annk_search_microseconds(meta, &search->settings, rows, depth))
+				 annk_explore_microseconds(search, rows, depth))
 		rate = planned_rate;
 	else if (!search->routed)
 		rate = 1 / search->shares.passing - 1;
 	if (want != ANNK_WANT_ALL)
 		depth = Max(depth, want + want * rate);
 
-	if (prefiltering >=
-		annk_search_microseconds(meta, &search->settings, rows, depth) +
-			(depth - rows) * rejecting)
+	if (prefiltering >= annk_explore_microseconds(search, rows, depth) +
+							(depth - rows) * rejecting)
 		return ANNK_PREFILTER_NONE;
 	return by_tids < by_conditions ? ANNK_PREFILTER_TIDS
 								   : ANNK_PREFILTER_CONDITIONS;
@@ -219,6 +218,7 @@ annk_should_list_for_exact_scan(const AnnkSearch *search, double radius)
 	const AnnkMeta *meta = &search->store.meta;
 	double open_share = radius < INFINITY ? annk_usual_open_share(meta) : 1;
 
+	open_share *= annk_scope_share(search);
 	return demand->matches != NULL &&
 		   demand->matches_microseconds <
 			   open_share * annk_exact_microseconds(meta) *

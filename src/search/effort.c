@@ -13,6 +13,7 @@
 
 #include "search/effort.h"
 #include "search/router.h"
+#include "store/subindex.h"
 
 /* To start a search.  A guess. */
 #define SETUP_MICROSECONDS 10.0
@@ -251,7 +252,7 @@ full_sweep(const AnnkMeta *meta, double k)
 double
 annk_sweep_codes(AnnkHardness *hardness, float effort)
 {
-	const AnnkMeta *meta = &hardness->router->store->meta;
+	const AnnkMeta *meta = annk_search_meta(hardness->router->store);
 
 	return codes_now(meta, meta->calibration.judges_hardness
 							   ? annk_hardness_sweep_codes(hardness, effort)
@@ -262,7 +263,7 @@ bool
 annk_must_be_exact(const AnnkMeta *meta, const AnnkSettings *settings)
 {
 	return settings->recall >= 1 || !annk_meta_is_trained(meta) ||
-		   meta->calibration.rows == 0;
+		   (meta->calibration.rows == 0 && !annk_meta_has_keys(meta));
 }
 
 AnnkEffort
@@ -273,6 +274,9 @@ annk_effort_for(const AnnkMeta *meta, const AnnkSettings *settings, double k)
 
 	if (annk_must_be_exact(meta, settings) || k >= live_rows(meta))
 		return exact;
+	if (annk_meta_has_keys(meta) &&
+		(meta->calibration.rows == 0 || meta->nodes < ANNK_LEAST_WALKED_ROWS))
+		return full_sweep(meta, k);
 
 	/* A method that the user asked for is used even where it is slower. */
 	if (settings->graph == ANNK_GRAPH_OFF)
@@ -329,6 +333,12 @@ annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 						  annk_table_read_microseconds(meta));
 	return fixed_microseconds(meta, Min(k, matches)) +
 		   matches * code_microseconds(meta);
+}
+
+double
+annk_codes_microseconds(const AnnkMeta *meta, double codes)
+{
+	return codes * code_microseconds(meta);
 }
 
 double

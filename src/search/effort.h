@@ -54,6 +54,9 @@ extern double annk_sweep_microseconds(const AnnkMeta *meta,
 									  const AnnkSettings *settings, double k,
 									  double matches);
 
+/* Roughly how long it takes to sweep so many codes. */
+extern double annk_codes_microseconds(const AnnkMeta *meta, double codes);
+
 /* Roughly how long it takes to measure every row. */
 extern double annk_exact_microseconds(const AnnkMeta *meta);
 

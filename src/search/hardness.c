@@ -12,6 +12,7 @@
 #include <math.h>
 
 #include "search/hardness.h"
+#include "store/subindex.h"
 
 /*
  * The list of this rank stands for those that hold none of the neighbours.  The
@@ -130,7 +131,8 @@ annk_hardness_walk_factor(AnnkHardness *hardness, int64 cells, float score)
 {
 	float scale = annk_hardness_scale(hardness, score);
 	float next = next_list_score(
-		hardness, (double) cells / Max(hardness->router->store->meta.cells, 1));
+		hardness, (double) cells /
+					  Max(annk_search_meta(hardness->router->store)->cells, 1));
 
 	/* How far the next list is behind the best, and behind the wanted rows. */
 	float lead = LEAST_LEAD + relative(next - hardness->scores[0], scale);
@@ -148,7 +150,7 @@ annk_hardness_walk_factor(AnnkHardness *hardness, int64 cells, float score)
 static double
 live_rows(const AnnkHardness *hardness)
 {
-	const AnnkMeta *meta = &hardness->router->store->meta;
+	const AnnkMeta *meta = annk_search_meta(hardness->router->store);
 
 	return Max(meta->nodes - meta->free_nodes, 1);
 }

@@ -23,6 +23,7 @@
 #include "search/hrt_tables.h"
 #include "search/router.h"
 #include "route/optimist.h"
+#include "store/subindex.h"
 
 /*
  * A list is refined while its estimate is within so many errors of the best
@@ -181,6 +182,22 @@ sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
 	return count;
 }
 
+/* Ranks only the lists of the store's subindex, a run at a time. */
+static void
+sweep_subindex_lists(AnnkRouter *router)
+{
+	const AnnkNumbers *lists = annk_subindex_lists(router->store);
+
+	for (Size first = 0, end = 0; first < lists->count;)
+	{
+		uint32 list = lists->items[first];
+
+		while (end < lists->count && lists->items[end] - list == end - first)
+			end++;
+		first += sweep_lists(router, list, list + (end - first));
+	}
+}
+
 void
 annk_router_start(AnnkRouter *router)
 {
@@ -209,8 +226,11 @@ annk_router_start(AnnkRouter *router)
 	router->chain = annk_chain_from(ANNK_NONE);
 	router->lists_taken = router->chains_given = 0;
 
-	for (uint32 list = 0; list < lists;)
-		list += sweep_lists(router, list, lists);
+	if (store->subindex != NULL)
+		sweep_subindex_lists(router);
+	else
+		for (uint32 list = 0; list < lists;)
+			list += sweep_lists(router, list, lists);
 	if (router->stretches == NULL)
 		annk_queue_copy(&router->all_lists, &router->estimated);
 

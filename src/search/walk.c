@@ -19,6 +19,7 @@
 #include "search/walk.h"
 #include "store/read_ahead.h"
 #include "store/shape.h"
+#include "store/subindex.h"
 #include "store/unpinned.h"
 
 /*
@@ -228,7 +229,8 @@ annk_walk_start(AnnkWalk *walk, const uint32 *hidden, int hidden_count)
 	annk_hardness_start(&walk->hardness, &walk->router);
 	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
 	{
-		const AnnkPendingList *pending = &walk->store->meta.pending[i];
+		const AnnkPendingList *pending =
+			&annk_search_meta(walk->store)->pending[i];
 
 		sweep_nodes(walk, pending->nodes, pending->count);
 	}
@@ -554,7 +556,8 @@ bool
 annk_walk_is_too_long(const AnnkWalk *walk)
 {
 	return walk->codes_walked >
-		   Max(MOST_WALKED_SHARE * walk->store->meta.nodes, ANNK_CELL_CAPACITY);
+		   Max(MOST_WALKED_SHARE * annk_search_meta(walk->store)->nodes,
+			   ANNK_CELL_CAPACITY);
 }
 
 void
@@ -562,7 +565,8 @@ annk_walk_to_effort(AnnkWalk *walk, Size k, float effort)
 {
 	/* Only a walk that judged hardness from its start can go on doing so. */
 	if (walk->nodes_expanded == 0)
-		walk->judges_hardness |= walk->store->meta.calibration.judges_hardness;
+		walk->judges_hardness |=
+			annk_search_meta(walk->store)->calibration.judges_hardness;
 
 	requeue_duplicates(walk);
 	while (annk_walk_ready(walk) && annk_walk_effort(walk, k) <= effort)

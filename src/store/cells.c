@@ -9,6 +9,7 @@
 #include "store/cells.h"
 #include "store/fine_codes.h"
 #include "store/nodes.h"
+#include "store/owners.h"
 
 static void __attribute__((noreturn))
 report_misplaced_cell(AnnkStore *store, uint32 number)
@@ -502,6 +503,8 @@ annk_get_unused_list(AnnkStore *store)
 	AnnkEdit edit;
 	AnnkList *record;
 
+	if (annk_meta_has_keys(&store->meta))
+		annk_set_list_owner(store, list);
 	if (list < store->meta.lists)
 		return list;
 

@@ -112,7 +112,10 @@ extern int annk_replace_cell_bound(AnnkStore *store, uint32 number,
 								   const uint32 *covered, int covered_count,
 								   uint32 *others);
 
-/* Removes those entries of "chosen" that the cell still has. */
+/*
+ * Removes those entries of "chosen" that the cell still has.  A NULL or a NaN
+ * is chosen with ANNK_NONE for its node, whatever its entry has there.
+ */
 extern void annk_remove_entries(AnnkStore *store, uint32 number,
 								const AnnkCell *chosen);
 
@@ -121,7 +124,8 @@ extern void annk_purge_cell(AnnkStore *store, uint32 number, AnnkCell *cell);
 
 /*
  * Returns an unused list that has all its records.  It comes into use, and
- * below the bound if need be, when annk_move_cell() gives it a cell.
+ * below the bound if need be, when annk_move_cell() gives it a cell.  In an
+ * index with keys it belongs to the subindex that the store has entered.
  */
 extern uint32 annk_get_unused_list(AnnkStore *store);
 

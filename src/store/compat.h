@@ -333,4 +333,11 @@ annk_run_conditions(const WindowClause *window, List *functions)
 #define ANNK_CUSTOM_PATH_FLAGS 0
 #endif
 
+#if PG_VERSION_NUM >= 170000
+#define annk_estimate_array_length(root, array)                                \
+	estimate_array_length(root, array)
+#else
+#define annk_estimate_array_length(root, array) estimate_array_length(array)
+#endif
+
 #endif /* ANNK_STORE_COMPAT_H */

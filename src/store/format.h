@@ -23,9 +23,11 @@
 /* The bits of AnnkMeta.features, and those that this library understands. */
 #define ANNK_FEATURE_COMPACT (1u << 0)  /* storage = compact */
 #define ANNK_FEATURE_INCLUDED (1u << 1) /* it has INCLUDE columns */
-#define ANNK_FEATURE_TID_MAP (1u << 5)  /* see tid_map.h */
+#define ANNK_FEATURE_KEYS (1u << 2)    /* there are columns before the vector */
+#define ANNK_FEATURE_TID_MAP (1u << 5) /* see tid_map.h */
 #define ANNK_KNOWN_FEATURES                                                    \
-	(ANNK_FEATURE_COMPACT | ANNK_FEATURE_INCLUDED | ANNK_FEATURE_TID_MAP)
+	(ANNK_FEATURE_COMPACT | ANNK_FEATURE_INCLUDED | ANNK_FEATURE_KEYS |        \
+	 ANNK_FEATURE_TID_MAP)
 
 #define ANNK_META_BLOCK 0
 #define ANNK_ROOT_BLOCK 1
@@ -57,6 +59,12 @@ typedef enum AnnkArray
 	ANNK_INCLUDED_VALUES, /* by node: those that are passed by reference */
 	ANNK_TID_EXTENTS,     /* by block of the table: AnnkTidExtent */
 	ANNK_TID_SLOTS,       /* a uint32: one more than a node, or 0 */
+
+	/* Only an index with keys has pages of these. */
+	ANNK_SUBINDEXES,  /* by subindex: AnnkSubindexRecord */
+	ANNK_DIRECTORY,   /* AnnkDirectoryPage */
+	ANNK_NODE_OWNERS, /* by node: AnnkOwner */
+	ANNK_LIST_OWNERS, /* by list: AnnkOwner */
 	ANNK_ARRAYS
 } AnnkArray;
 
@@ -204,6 +212,10 @@ typedef enum AnnkUnlistedKind
 /* The most with which two cells fit on a page, rounded down. */
 #define ANNK_CELL_CAPACITY 400
 
+/*
+ * A NULL or a NaN has ANNK_NONE for its node, or in an index with keys the
+ * upper half of its key.
+ */
 typedef struct AnnkCell
 {
 	uint32 list; /* ANNK_NONE if the cell is free */
@@ -320,6 +332,7 @@ typedef struct AnnkCalibrationProgress
 	 * at ANNK_ROUTER_AUTO.
 	 */
 	AnnkEffortHistogram histograms[ANNK_ROUTER_KINDS];
+	uint32 subindex; /* that is being calibrated, in an index with keys */
 } AnnkCalibrationProgress;
 
 #define ANNK_PROGRESS_OFFSET 4352
@@ -374,6 +387,81 @@ typedef struct AnnkUpkeep
 
 static const AnnkUpkeep annk_no_upkeep_due = {.no_dead_nodes = true,
 											  .lists_checked = true};
+
+/* ---- Tenants ---- */
+
+/*
+ * In an index with keys, the rows with one key are a *tenant*.  Each node and
+ * each list belongs to a *subindex*, which has a graph and a calibration of its
+ * own.  A large tenant has one to itself, and all the others share the first.
+ */
+#define ANNK_SHARED_SUBINDEX 0
+
+/*
+ * The rows at which a tenant gets a subindex.  Below that, each of its searches
+ * reads that many codes at random, about as many as a walk does.  Fewer would
+ * leave more subindexes for a search of all the tenants to visit.  A guess.
+ */
+#define ANNK_SUBINDEX_ROWS 1024
+
+typedef struct AnnkSubindexRecord
+{
+	uint64 key;     /* of its tenant */
+	uint64 inserts; /* as in AnnkMeta */
+	uint32 is_open;
+	uint32 next_free; /* unless it is open */
+	uint32 nodes;     /* those that it owns */
+	uint32 list_rows; /* as in AnnkMeta */
+	AnnkCalibration calibration;
+} AnnkSubindexRecord;
+
+typedef struct AnnkOwner
+{
+	uint64 key; /* a node's, or annk_lists_key() */
+	uint32 subindex;
+	uint32 stamp; /* AnnkMeta.resets + 1, or else the record is not set */
+} AnnkOwner;
+
+typedef enum AnnkDirectoryTree
+{
+	ANNK_TREE_NODES,      /* by key, the nodes of the shared subindex */
+	ANNK_TREE_SUBINDEXES, /* by key, the other subindexes that are open */
+	ANNK_TREE_LISTS,      /* by annk_lists_key(), each subindex's lists */
+	ANNK_TREES
+} AnnkDirectoryTree;
+
+#define ANNK_DIRECTORY_FANOUT 4
+#define ANNK_DIRECTORY_CAPACITY 678 /* what fits 8 kB */
+
+typedef struct AnnkDirectoryPage
+{
+	uint32 children[ANNK_DIRECTORY_FANOUT];
+	uint32 count;
+	uint32 unused;
+	uint64 keys[ANNK_DIRECTORY_CAPACITY];
+	uint32 numbers[ANNK_DIRECTORY_CAPACITY];
+} AnnkDirectoryPage;
+
+typedef struct AnnkTenants
+{
+	uint64 hashing; /* fixed at creation; see AnnkKeyHashing */
+
+	/* The bounds of two arrays. */
+	uint32 subindexes;
+	uint32 directory_pages;
+
+	uint32 first_free_subindex;
+	uint32 roots[ANNK_TREES];
+} AnnkTenants;
+
+/* Leaves an index with no directory and no subindex. */
+static inline void
+annk_tenants_clear(AnnkTenants *tenants)
+{
+	tenants->subindexes = tenants->directory_pages = 0;
+	tenants->first_free_subindex = ANNK_NONE;
+	memset(tenants->roots, 0xFF, sizeof(tenants->roots));
+}
 
 typedef struct AnnkMeta
 {
@@ -438,6 +526,8 @@ typedef struct AnnkMeta
 	uint16 included_words; /* of a row */
 	uint16 included_bytes; /* of a record of ANNK_INCLUDED_VALUES */
 	uint32 included_limit; /* the most bytes in a value of variable length */
+
+	AnnkTenants tenants; /* all zero without ANNK_FEATURE_KEYS */
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&
@@ -451,10 +541,25 @@ annk_meta_is_trained(const AnnkMeta *meta)
 	return meta->scale != 0;
 }
 
+static inline bool
+annk_meta_has_keys(const AnnkMeta *meta)
+{
+	return (meta->features & ANNK_FEATURE_KEYS) != 0;
+}
+
+/* What a cell has in place of the node of a NULL or a NaN. */
+static inline uint32
+annk_nodeless_entry(const AnnkMeta *meta, uint64 key)
+{
+	return annk_meta_has_keys(meta) ? key >> 32 : ANNK_NONE;
+}
+
 /* May the index have pages of this array? */
 static inline bool
 annk_meta_has_array(const AnnkMeta *meta, AnnkArray array)
 {
+	if (array >= ANNK_SUBINDEXES && array <= ANNK_LIST_OWNERS)
+		return annk_meta_has_keys(meta);
 	return meta->version >= 2 || array < ANNK_CELL_BOUNDS;
 }
 

@@ -108,6 +108,8 @@ reserve_nodes(AnnkStore *store)
 	bound += SPARE_NODES;
 	annk_reserve_records(store, ANNK_LINKS, bound);
 	annk_reserve_included(store, bound);
+	if (annk_meta_has_keys(&store->meta))
+		annk_reserve_records(store, ANNK_NODE_OWNERS, bound);
 	annk_reserve_records(store, annk_vector_array(&store->meta), bound);
 	if (annk_meta_is_trained(&store->meta))
 		annk_reserve_records(store, ANNK_CODES, bound);

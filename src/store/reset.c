@@ -57,6 +57,7 @@ any_nan(AnnkStore *store, AnnkRowTest test, void *arg, bool remove_others)
 		for (uint32 i = 0; i < cell.count; i++)
 			if (test(&cell.tids[i], arg))
 				return true;
+		memset(cell.nodes, 0xFF, sizeof(cell.nodes));
 		if (remove_others)
 			annk_remove_entries(store, chain.current, &cell);
 	}
@@ -140,6 +141,8 @@ annk_store_reset(AnnkStore *store, int length)
 	meta->inserts = 0;
 	meta->hash_tables = meta->hash_entries = 0;
 	meta->origins = 0;
+	if (annk_meta_has_keys(meta))
+		annk_tenants_clear(&meta->tenants);
 	meta->resets++;
 	meta->upkeep = annk_no_upkeep_due;
 	memset(meta->pending, 0, sizeof(meta->pending));

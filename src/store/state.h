@@ -35,7 +35,8 @@ typedef struct AnnkStore
 	bool is_cold; /* do its reads go to the disk? */
 	AnnkMisses misses[ANNK_ARRAYS];
 	AnnkLayout layout[ANNK_ARRAYS];
-	AnnkMeta meta; /* as of the last open, refresh or edit */
+	AnnkMeta meta;                 /* as of the last open, refresh or edit */
+	struct AnnkSubindex *subindex; /* usually NULL; see subindex.h */
 
 	/*
 	 * Set when a reader finds that the index has been reset since it was

@@ -57,6 +57,10 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_INCLUDED_VALUES] = whole(Max(meta->included_bytes, 1));
 	layout[ANNK_TID_EXTENTS] = whole(sizeof(AnnkTidExtent));
 	layout[ANNK_TID_SLOTS] = whole(sizeof(uint32));
+	layout[ANNK_SUBINDEXES] = whole(sizeof(AnnkSubindexRecord));
+	layout[ANNK_DIRECTORY] = whole(sizeof(AnnkDirectoryPage));
+	layout[ANNK_NODE_OWNERS] = layout[ANNK_LIST_OWNERS] =
+		whole(sizeof(AnnkOwner));
 
 	/* A search reads bit strings as it does codes. */
 	if (meta->bit_length > 0)
@@ -88,6 +92,7 @@ annk_store_open(AnnkStore *store, Relation index)
 {
 	store->index = index;
 	store->strategy = NULL;
+	store->subindex = NULL;
 	store->page_visits = 0;
 	store->is_cold = false;
 	memset(store->misses, 0, sizeof(store->misses));
@@ -114,6 +119,7 @@ annk_store_hide_vectors(AnnkStore *store)
 	meta->unlisted[ANNK_UNLISTED_OUTLIERS] = none;
 	meta->unlisted[ANNK_UNLISTED_NANS] = none;
 	memset(meta->pending, 0, sizeof(meta->pending));
+	annk_tenants_clear(&meta->tenants);
 	store->frozen = true;
 	annk_store_lay_out(store);
 }

@@ -87,11 +87,13 @@ edit_open_cell(AnnkEdit *edit, AnnkStore *store, AnnkUnlistedKind kind)
 }
 
 void
-annk_add_unlisted_row(AnnkStore *store, AnnkUnlistedKind kind, ItemPointer tid)
+annk_add_unlisted_row(AnnkStore *store, AnnkUnlistedKind kind, ItemPointer tid,
+					  uint64 key)
 {
 	AnnkEdit edit;
 
-	annk_cell_append(edit_open_cell(&edit, store, kind), ANNK_NONE, tid);
+	annk_cell_append(edit_open_cell(&edit, store, kind),
+					 annk_nodeless_entry(&store->meta, key), tid);
 	annk_edit_commit(&edit);
 }
 

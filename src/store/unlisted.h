@@ -7,9 +7,9 @@
 
 #include "store/store.h"
 
-/* Adds a row that has no node. */
+/* Adds a row that has no node.  The key counts only if the index has keys. */
 extern void annk_add_unlisted_row(AnnkStore *store, AnnkUnlistedKind kind,
-								  ItemPointer tid);
+								  ItemPointer tid, uint64 key);
 
 /* Makes an OUTLIER of a node whose vector is whole, unless it has died. */
 extern void annk_add_outlier(AnnkStore *store, uint32 node);

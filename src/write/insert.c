@@ -10,12 +10,14 @@
 #include "postgres.h"
 
 #include "common/included.h"
+#include "common/keys.h"
 #include "write/insert.h"
 #include "write/length.h"
 #include "write/link.h"
 #include "write/locks.h"
 #include "write/maintain.h"
 #include "write/reorganise.h"
+#include "write/tenants.h"
 #include "write/train.h"
 #include "store/fine_codes.h"
 #include "store/unlisted.h"
@@ -30,6 +32,7 @@
 typedef struct NewRow
 {
 	ItemPointer tid;
+	uint64 key;
 	const void *elements; /* NULL for a NULL */
 	const float *vector;
 	int length;
@@ -48,14 +51,16 @@ add_if_unlisted(AnnkWriter *writer, const NewRow *row)
 {
 	if (row->elements == NULL)
 	{
-		annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NULLS, row->tid);
+		annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NULLS, row->tid,
+							  row->key);
 		return true;
 	}
 
 	if (!annk_column_has_no_distance(&writer->column, row->elements,
 									 row->length))
 		return false;
-	annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NANS, row->tid);
+	annk_add_unlisted_row(&writer->store, ANNK_UNLISTED_NANS, row->tid,
+						  row->key);
 	return true;
 }
 
@@ -67,6 +72,8 @@ store_vector(AnnkStore *store, const NewRow *row)
 
 	if (row->included != NULL)
 		annk_write_included(store, node, row->included);
+	if (annk_meta_has_keys(&store->meta))
+		annk_add_to_tenant(store, node, row->key);
 	if (!annk_meta_has_fine_codes(&store->meta))
 		annk_write_records(store, ANNK_VECTORS, node, 1, row->elements);
 	return node;
@@ -152,13 +159,13 @@ link_one_batch(AnnkWriter *writer)
 
 /* All of this can be left to a later insert, and is if a timeout is near. */
 static void
-do_share_of_upkeep(AnnkWriter *writer)
+do_share_of_upkeep(AnnkWriter *writer, uint32 node)
 {
 	if (annk_timeout_is_near() || !link_one_batch(writer))
 		return;
 	annk_reorganise_some(writer);
 	if (!annk_timeout_is_near())
-		annk_calibrate_some(writer);
+		annk_calibrate_some(writer, node);
 }
 
 static void
@@ -188,7 +195,7 @@ insert_trained(AnnkWriter *writer, const NewRow *row)
 		annk_write_fine_code(store, &writer->space, node,
 							 annk_code_origin(&writer->space, code), point);
 	add_to_pending_list(writer, node, code);
-	do_share_of_upkeep(writer);
+	do_share_of_upkeep(writer, node);
 }
 
 bool
@@ -199,12 +206,15 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 	MemoryContext outer = annk_workspace_begin();
 	int column = annk_vector_column(index);
 	NewRow row = {.tid = tid};
+	AnnkKeyColumns keys;
 	AnnkWriter writer;
 
 	annk_writer_open(&writer, index);
 	if (annk_index_has_included(index))
 		row.included = annk_included_form(
 			annk_included_of(index, &writer.store.meta), values, isnull, false);
+	annk_key_columns_of(index, &writer.store.meta, &keys);
+	row.key = annk_key_of_row(&keys, values, isnull);
 	if (!isnull[column])
 	{
 		row.elements = writer.column.type->unpack(values[column], &row.length);

@@ -9,6 +9,7 @@
 
 #include "miscadmin.h"
 
+#include "store/subindex.h"
 #include "write/link.h"
 #include "write/link_edges.h"
 #include "write/locks.h"
@@ -18,6 +19,7 @@
 #include "write/split.h"
 #include "store/compat.h"
 #include "store/nodes.h"
+#include "write/tenants.h"
 
 /*
  * One step links as many rows as have this many components: a whole pending
@@ -65,6 +67,8 @@ add_to_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 		return;
 
 	annk_lock(store, ANNK_LOCK_REORGANISING, true);
+	if (store->subindex != NULL)
+		annk_require_list(writer, point);
 	while ((result = try_nearest_cell(writer, search, node, point, &list,
 									  &cell)) == ANNK_CELL_FULL)
 	{
@@ -77,12 +81,27 @@ add_to_nearest_cell(AnnkWriter *writer, AnnkNearestSearch *search, uint32 node,
 	annk_unlock(store, ANNK_LOCK_REORGANISING);
 }
 
+/* Links nodes that share a subindex, if the index has any. */
+static void
+link_nodes(AnnkWriter *writer, AnnkNearestSearch *search, const uint32 *nodes,
+		   int count)
+{
+	const float **points = annk_read_points(writer, nodes, count);
+
+	annk_recode_pending(writer, nodes, points, count);
+	annk_connect_nodes(writer, search, nodes, points, count);
+	for (int i = 0; i < count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		add_to_nearest_cell(writer, search, nodes[i], points[i]);
+	}
+}
+
 static void
 link_batch(AnnkWriter *writer, AnnkPendingList batch)
 {
 	AnnkStore *store = &writer->store;
 	AnnkNearestSearch *search = annk_nearest_create(store, &writer->space);
-	const float **points;
 	int count = 0;
 
 	/* The rest have died, or were linked by somebody who got no further. */
@@ -91,13 +110,12 @@ link_batch(AnnkWriter *writer, AnnkPendingList batch)
 			batch.nodes[count++] = batch.nodes[i];
 	count = annk_sort_nodes(batch.nodes, count);
 
-	points = annk_read_points(writer, batch.nodes, count);
-	annk_recode_pending(writer, batch.nodes, points, count);
-	annk_connect_nodes(writer, search, batch.nodes, points, count);
-	for (int i = 0; i < count; i++)
+	for (int done = 0, some; done < count; done += some)
 	{
-		CHECK_FOR_INTERRUPTS();
-		add_to_nearest_cell(writer, search, batch.nodes[i], points[i]);
+		some = annk_enter_subindex_of_nodes(store, batch.nodes + done,
+											count - done);
+		link_nodes(writer, search, batch.nodes + done, some);
+		annk_leave_subindex(store);
 	}
 }
 

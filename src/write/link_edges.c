@@ -15,6 +15,7 @@
 
 #include <math.h>
 
+#include "store/subindex.h"
 #include "write/code_pruner.h"
 #include "write/link_edges.h"
 #include "store/nodes.h"
@@ -99,6 +100,19 @@ typedef struct Linker
 	BackEdge *back_edges;
 } Linker;
 
+/*
+ * An edge that outlives its node's reuse may lead into another subindex.  That
+ * is rare, and must not give rise to more such edges.
+ */
+static bool
+is_in_own_graph(AnnkStore *store, uint32 node)
+{
+	return annk_state_is_in_graph(annk_node_state(store, node)) &&
+		   (store->subindex == NULL ||
+			annk_subindex_of(store, ANNK_NODE_OWNERS, node) ==
+				store->subindex->number);
+}
+
 /* Adds those of the nodes that belong in a leaf, while it has room. */
 static void
 add_to_leaf(AnnkStore *store, Leaf *leaf, const uint32 *nodes, int count)
@@ -110,7 +124,7 @@ add_to_leaf(AnnkStore *store, Leaf *leaf, const uint32 *nodes, int count)
 		annk_prefetch_record(store, ANNK_LINKS, nodes[i]);
 	for (int i = 0; i < count && leaf->count < capacity; i++)
 		if (!annk_nodes_contain(leaf->nodes, leaf->count, nodes[i]) &&
-			annk_state_is_in_graph(annk_node_state(store, nodes[i])))
+			is_in_own_graph(store, nodes[i]))
 			leaf->nodes[leaf->count++] = nodes[i];
 }
 

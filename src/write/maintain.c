@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "calibrate/calibrate.h"
+#include "store/subindex.h"
 #include "write/link.h"
 #include "write/locks.h"
 #include "write/maintain.h"
@@ -31,29 +32,59 @@ void
 annk_calibrate_if_due(AnnkWriter *writer)
 {
 	AnnkStore *store = &writer->store;
+	bool has_keys = annk_meta_has_keys(&store->meta);
 
-	if (!must_calibrate(writer))
+	if (!has_keys && !must_calibrate(writer))
 		return;
 
 	/* Whoever had the lock before may have done the work. */
 	annk_lock(store, ANNK_LOCK_CALIBRATION, true);
-	if (must_calibrate(writer))
+	if (has_keys)
+		annk_calibrate_subindexes(store, &writer->team, true);
+	else if (must_calibrate(writer))
 		annk_calibrate(store, &writer->team);
 	annk_unlock(store, ANNK_LOCK_CALIBRATION);
 }
 
+static bool
+step_is_due(const AnnkStore *store)
+{
+	const AnnkMeta *meta = annk_search_meta(store);
+
+	return meta->nodes <= MOST_NODES_CALIBRATED_IN_STEPS &&
+		   annk_calibration_is_due(meta);
+}
+
+/*
+ * The metapage holds the progress of one subindex at a time, so this finishes
+ * that one's before it begins on the node's.
+ */
+static void
+enter_subindex_to_calibrate(AnnkStore *store, uint32 node)
+{
+	uint32 begun = annk_subindex_in_calibration(store);
+
+	if (begun != ANNK_NONE)
+		annk_enter_subindex(store, begun);
+	if (begun == ANNK_NONE || !step_is_due(store))
+		annk_enter_subindex_of_nodes(store, &node, 1);
+}
+
 void
-annk_calibrate_some(AnnkWriter *writer)
+annk_calibrate_some(AnnkWriter *writer, uint32 node)
 {
 	AnnkStore *store = &writer->store;
 
-	if (store->meta.nodes > MOST_NODES_CALIBRATED_IN_STEPS ||
-		!annk_calibration_is_due(&store->meta) ||
-		!annk_lock(store, ANNK_LOCK_CALIBRATION, false))
-		return;
-	if (annk_calibration_is_due(&store->meta))
-		annk_calibrate_step(store);
-	annk_unlock(store, ANNK_LOCK_CALIBRATION);
+	annk_enter_subindex_of_nodes(store, &node, 1);
+	if (step_is_due(store) && annk_lock(store, ANNK_LOCK_CALIBRATION, false))
+	{
+		if (store->subindex != NULL)
+			enter_subindex_to_calibrate(store, node);
+		if (step_is_due(store))
+			annk_calibrate_step(store);
+		annk_unlock(store, ANNK_LOCK_CALIBRATION);
+	}
+	annk_leave_subindex(store);
 }
 
 void

@@ -18,6 +18,6 @@ extern void annk_maintain_index(Relation index);
 extern void annk_calibrate_if_due(AnnkWriter *writer);
 
 /* Takes one short step of it instead, unless another backend is doing so. */
-extern void annk_calibrate_some(AnnkWriter *writer);
+extern void annk_calibrate_some(AnnkWriter *writer, uint32 node);
 
 #endif /* ANNK_WRITE_MAINTAIN_H */

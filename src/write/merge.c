@@ -93,5 +93,8 @@ annk_merge_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 		writer->lists_merged += headers->count == 1;
 		return true;
 	}
-	return false;
+
+	/* An index keeps its last list, but a subindex gets a new one at need. */
+	return store->subindex != NULL && headers->rows == 0 &&
+		   annk_drop_cell(store, headers->list, header);
 }

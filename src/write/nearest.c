@@ -97,12 +97,15 @@ rank_by_angle(AnnkNearestSearch *search)
 	AnnkRouter *router = &search->by_centre;
 
 	annk_queue_clear(&search->ranking);
-	for (uint32 list = 0; list < router->lists; list++)
-		if (router->first_cells[list] != ANNK_NONE)
-			annk_queue_push(&search->ranking,
-							router->mean_scores[list] /
-								sqrtf(router->squared_norms[list] + FLT_MIN),
-							list);
+	for (Size i = 0; i < router->all_lists.count; i++)
+	{
+		uint32 list = (uint32) router->all_lists.entries[i];
+
+		annk_queue_push(&search->ranking,
+						router->mean_scores[list] /
+							sqrtf(router->squared_norms[list] + FLT_MIN),
+						list);
+	}
 }
 
 int

@@ -9,6 +9,7 @@
 
 #include <math.h>
 
+#include "store/subindex.h"
 #include "write/centres.h"
 #include "write/locks.h"
 #include "write/merge.h"
@@ -127,7 +128,7 @@ summarise_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 static bool
 reorganise_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 {
-	uint32 most_rows = most_list_rows(&writer->store.meta);
+	uint32 most_rows = most_list_rows(annk_search_meta(&writer->store));
 	const AnnkCellHeader *end = headers->cells + headers->count;
 
 	/* Rows must not be reassigned by a centre that is known to be wrong. */
@@ -158,7 +159,7 @@ reorganise_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 static bool
 reorganise_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 {
-	const AnnkMeta *meta = &writer->store.meta;
+	const AnnkMeta *meta = annk_search_meta(&writer->store);
 
 	if (headers->rows > most_list_rows(meta))
 	{
@@ -212,12 +213,14 @@ take_step(AnnkWriter *writer, uint32 entry, int *cells)
 	*cells = Max(*cells, headers.count);
 	if (headers.count > 0)
 	{
+		annk_enter_subindex_of_list(&writer->store, list);
 		changed = cells_checked ? reorganise_list(writer, &headers)
 								: reorganise_cells(writer, &headers);
 		if (changed)
 			annk_work_queue_add(&writer->queue, list);
 		else if (!cells_checked)
 			annk_work_queue_add(&writer->queue, list | ANNK_CELLS_CHECKED);
+		annk_leave_subindex(&writer->store);
 	}
 	annk_workspace_end(outer);
 	return changed;

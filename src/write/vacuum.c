@@ -17,6 +17,7 @@
 #include "write/locks.h"
 #include "write/maintain.h"
 #include "write/reorganise.h"
+#include "write/tenants.h"
 #include "write/vacuum.h"
 #include "write/vacuum_repair.h"
 #include "store/unlisted.h"
@@ -282,12 +283,15 @@ reclaim_nodes(AnnkWriter *writer, bool is_trained)
 			annk_reorganise_all(writer);
 		if (is_trained && dead.count > 0)
 			annk_repair_graph(writer, &dead, memory);
+		if (annk_meta_has_keys(&store->meta) && dead.count > 0)
+			annk_remove_from_tenants(store, &dead);
 		if (dead.count > 0)
 			free_dead_nodes(store, &dead);
 
 		pfree(dead.bits);
 		end = dead.first;
 	}
+	annk_close_empty_subindexes(store);
 
 	annk_edit_begin(&edit, store);
 	annk_edit_meta(&edit)->upkeep.no_dead_nodes = true;

@@ -13,6 +13,7 @@
 
 #include "utils/memutils.h"
 
+#include "store/subindex.h"
 #include "write/code_pruner.h"
 #include "write/link_edges.h"
 #include "write/vacuum_repair.h"
@@ -206,18 +207,21 @@ relink_nodes(Repair *repair)
 {
 	AnnkWriter *writer = repair->writer;
 
-	for (Size done = 0; done < repair->relink_count; done += RELINK_BATCH)
+	for (Size done = 0; done < repair->relink_count;)
 	{
 		MemoryContext outer = annk_workspace_begin();
-		const uint32 *nodes = repair->to_relink + done;
+		uint32 *nodes = repair->to_relink + done;
 		int count = Min(RELINK_BATCH, repair->relink_count - done);
 
 		annk_vacuum_delay_point();
 		annk_store_refresh(&writer->store);
+		count = annk_enter_subindex_of_nodes(&writer->store, nodes, count);
 		annk_connect_nodes(
 			writer, annk_nearest_create(&writer->store, &writer->space), nodes,
 			annk_read_points(writer, nodes, count), count);
+		annk_leave_subindex(&writer->store);
 		annk_workspace_end(outer);
+		done += count;
 	}
 	repair->relink_count = 0;
 }

@@ -42,12 +42,12 @@ sub value_sql
 sub items_sql
 {
 	my ($table, $schema) = @_;
-	my $index = "CREATE INDEX ON items USING annk (v $table->{opclass}) WITH (storage = $table->{storage}$table->{options});";
+	my $index = "CREATE INDEX ON items USING annk ($table->{keys}v $table->{opclass}) WITH (storage = $table->{storage}$table->{options});";
 
 	return qq{
 		CREATE SCHEMA $schema;
 		SET search_path = $schema, public;
-		CREATE TABLE items (id int PRIMARY KEY, grp int, bare int, v $table->{type})
+		CREATE TABLE items (id int PRIMARY KEY, grp int, bare int, v $table->{type}, tenant int2)
 	} . (
 		$table->{partitioned}
 		? q{PARTITION BY RANGE (id);
@@ -92,7 +92,8 @@ sub table_sql
 						 FROM generate_series(1, $DIMENSIONS) j);
 		CREATE TABLE made AS
 			SELECT id, id * 7 % 100 AS grp, id * 13 % 97 AS bare,
-				@{[ value_sql($table, 'a') ]} AS v
+				@{[ value_sql($table, 'a') ]} AS v,
+				CASE WHEN id % 7 < 4 THEN 0 ELSE nullif(id % 17, 16) END AS tenant
 			FROM generate_series(1, $ROWS) id, LATERAL (SELECT
 				CASE WHEN id % 101 = 1 THEN NULL
 					 WHEN id % 103 = 2 THEN vec(0, 0)
@@ -416,6 +417,7 @@ sub run_differential
 				partitioned => ($number + $seed + int(($number - 1) / 3)) % 3 == 0,
 				options => pick('', ', lists = 150', ', lists = 150, degree = 8'),
 				storage => $type ne 'halfvec' && ($number + $seed) % 2 == 0 ? 'compact' : 'full',
+				keys => ($number + $seed) % 3 == 2 ? pick('tenant, ', 'tenant, ', 'tenant, bare, ') : '',
 				built => pick($ROWS - 50, $ROWS - 50, $ROWS * 0.7, 0)
 			},
 			\%totals);

@@ -54,6 +54,8 @@ sub create_model
 				WHEN 30 THEN array_fill(1e30::real, '{$dims}')
 				WHEN 40 THEN near(40)
 				ELSE near(id) END;
+		CREATE FUNCTION tenant_of(id int8) RETURNS int8 IMMUTABLE
+			RETURN CASE WHEN id % 16 = 0 THEN -(id % 5) ELSE 1 + id / 1500 END;
 		CREATE SEQUENCE ids;
 		CREATE TABLE items (id int8 NOT NULL, v real[], note int DEFAULT 0)
 			WITH (autovacuum_enabled = off, fillfactor = 90, vacuum_truncate = off);
@@ -66,16 +68,18 @@ sub create_model
 
 # Creates index "items_v", and compare(query), which raises an error unless
 # full scans of it, with and without the custom scan, return the table's rows,
-# and a narrow radius returns those within it.
+# and a narrow radius returns those within it.  If the index is "keyed" by
+# tenant_of(id), the same holds for the newest tenants and a small one.
 sub create_index
 {
-	my ($node, $metric, $options) = @_;
+	my ($node, $metric, $options, $keyed) = @_;
 	my $operator = operator_of($metric);
 	my $with = $options ? "WITH ($options)" : '';
+	my $key = $keyed ? 'tenant_of(id), ' : '';
 
 	$node->safe_psql(
 		'postgres', qq{
-		CREATE INDEX items_v ON items USING annk (v ${metric}_ops) $with;
+		CREATE INDEX items_v ON items USING annk (${key}v ${metric}_ops) $with;
 		CREATE OR REPLACE FUNCTION by_index(query real[], custom bool, wanted int8)
 		RETURNS int8[] STABLE LANGUAGE plpgsql
 		SET enable_seqscan = off SET enable_sort = off SET jit = off
@@ -105,6 +109,24 @@ sub create_index
 				INTO found USING query, radius;
 			ASSERT found IS NOT DISTINCT FROM expected, format('the radius held %s, not %s', found, expected);
 		END \$\$;
+		CREATE OR REPLACE FUNCTION compare_tenants(query real[]) RETURNS void STABLE LANGUAGE plpgsql
+		SET enable_seqscan = off SET enable_sort = off SET jit = off AS \$\$
+		DECLARE
+			newest int8 := (SELECT max(tenant_of(id)) FROM items);
+			tenant int8;
+			expected int8[];
+			found int8[];
+		BEGIN
+			FOREACH tenant IN ARRAY ARRAY[newest, newest - 1, -1] LOOP
+				expected := ARRAY(SELECT id FROM items WHERE tenant_of(id) + 0 = tenant ORDER BY id);
+				FOR wanted IN 3000 .. 6000 BY 3000 LOOP
+					EXECUTE 'SELECT ARRAY(SELECT id FROM items WHERE tenant_of(id) = \$1 ORDER BY v $operator \$2 LIMIT \$3)'
+						INTO found USING tenant, query, wanted;
+					ASSERT ARRAY(SELECT unnest(found) ORDER BY 1) = expected,
+						format('tenant %s had %s rows, not %s', tenant, cardinality(found), cardinality(expected));
+				END LOOP;
+			END LOOP;
+		END \$\$;
 		CREATE OR REPLACE FUNCTION compare(query real[]) RETURNS void STABLE LANGUAGE plpgsql AS \$\$
 		DECLARE
 			expected int8[] := ARRAY(SELECT id FROM items ORDER BY id);
@@ -120,6 +142,7 @@ sub create_index
 												cardinality(found), cardinality(expected));
 			END LOOP;
 			PERFORM compare_radius(query);
+			@{[ $keyed ? 'PERFORM compare_tenants(query);' : '' ]}
 		END \$\$;
 	});
 	return;

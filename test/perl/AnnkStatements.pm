@@ -66,8 +66,15 @@ sub other_bound
 	return upper_bound();
 }
 
+sub key_filter
+{
+	return pick(('i.tenant = 0') x 3, 'i.tenant = 3', 'i.tenant IS NULL', 'i.tenant IN (0, 5, 99)',
+		'i.tenant = (SELECT 4::int8)', '(i.tenant = 1 OR i.tenant IS NULL)', 'i.tenant = 0 AND i.bare = 3');
+}
+
 sub column_filter
 {
+	return key_filter() if $table->{keys} && chance(0.5);
 	return pick('i.grp < 50', 'i.grp = 7', 'i.bare < 10', 'i.bare = 3', 'i.bare <> 3', 'i.id < 40',
 		'i.id % 2 = 0', 'i.id > 1900', 'i.v IS NULL', 'i.v IS NOT NULL');
 }
@@ -114,6 +121,7 @@ sub from_where
 		$has_policy ? 0 : $any => sub { 'behind_barrier i' });
 	my @conditions = chance(0.65) ? '(' . condition($depth) . ')' : ();
 
+	push @conditions, key_filter() if $table->{keys} && chance(0.5);
 	unshift @conditions, 'assert_visible(i.id)' if $has_policy && chance(0.7);
 	return "FROM $from" . (@conditions ? ' WHERE ' . join(' AND ', @conditions) : '');
 }
@@ -265,7 +273,7 @@ sub write_statement
 		1 => sub { "UPDATE items i SET bare = bare + 1 WHERE i.id < 600 AND (" . condition(1) . ") $returning" },
 		1 => sub { "UPDATE items i SET v = $vector WHERE i.id % 16 = 0 AND (" . condition(1) . ") $returning" },
 		1 => sub {
-			'INSERT INTO items AS i SELECT id + 100000, grp, bare, v FROM items i '
+			'INSERT INTO items AS i SELECT id + 100000, grp, bare, v, tenant FROM items i '
 			  . 'WHERE i.id % 16 = 1 AND (' . condition(1) . ") $returning";
 		});
 }
@@ -295,7 +303,7 @@ sub planner_settings
 }
 
 # Returns a random case for a table, which is a hash of its column's "type", its
-# index's "operator", and for each probe some "radii".  A case has:
+# index's "operator" and "keys", and for each probe some "radii".  A case has:
 #
 #   kind       exact, limited, ranked or paged: how it is judged
 #   query      the statement, or "pages" for several

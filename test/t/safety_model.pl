@@ -70,6 +70,15 @@ ok(start_workload($node, int rand 1e9, 60, \my $errors)->finish,
 	'VACUUM, writers and readers all finish side by side');
 is_sound($node, 'sound after that');
 
+# One tenant has a subindex and will vanish; the next is about to get one.
+$node->safe_psql('postgres', "DROP INDEX items_v; TRUNCATE items; SELECT setval('ids', 300); SELECT add(2280)");
+create_index($node, $metrics[ rand @metrics ], 'degree = 8', 1);
+for my $crash (1 .. ceil($crashes / 3))
+{
+	run_until_killed();
+	is_sound($node, "sound with keys after crash $crash") or last;
+}
+
 my @complaints = grep { /ERROR:|PANIC:|TRAP:|terminated by signal (?!9:)/ } split /\n/,
   slurp_file($node->logfile);
 is_deeply(\@complaints, [], 'no deadlock, wrong answer, other error or crash of its own');
