@@ -52,6 +52,12 @@
  * segments, and take more memory.
  */
 #define BUCKET_NODES 1024
+
+/*
+ * The same if the points will be in a file.  The nodes of a bucket share their
+ * reads of it, so it should span a list.
+ */
+#define SPILLED_BUCKET_NODES 4096
 #define LEAST_BUCKET_NODES 16
 
 /*
@@ -177,8 +183,12 @@ plan_buckets(AnnkBuild *build, Size budget)
 	AnnkBuildPlan *plan = &build->plan;
 	int least_points = build->graph.merged_slots + 1;
 	int least_nodes = least_bucket_nodes(build);
+	uint64 point_bytes =
+		(uint64) build->row_count * build->space.width * sizeof(uint16);
 
-	plan->bucket_nodes = Max(BUCKET_NODES, least_nodes);
+	plan->bucket_nodes =
+		Max(point_bytes > budget / 2 ? SPILLED_BUCKET_NODES : BUCKET_NODES,
+			least_nodes);
 	plan->prune_points = least_points;
 	shrink_to_fit(build, annk_build_prune_memory, budget / 2,
 				  &plan->bucket_nodes, least_nodes);

@@ -10,6 +10,7 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "commands/tablespace.h"
@@ -27,6 +28,12 @@
  * system call.  A guess.
  */
 #define COALESCED_GAP 4096
+
+/*
+ * How many of a cursor's records the kernel is asked for at once.  That is
+ * about what fills a disk's queue; a guess.
+ */
+#define ADVISED_RECORDS 256
 
 /* The bytes that spill() writes between checks for interrupts; a guess. */
 #define SPILL_STEP ((Size) 1024 * 1024)
@@ -340,37 +347,86 @@ annk_spool_read(AnnkSpool *spool, uint64 first, Size count, void *buffer)
 	return buffer;
 }
 
-/*
- * Reads the cursor's next record into its buffer, together with the wanted
- * records after it that lie close enough.
- */
-static void
-read_run(AnnkSpoolCursor *cursor)
+/* Records of a cursor that one system call reads, with those between them. */
+typedef struct Run
+{
+	uint32 first;
+	uint32 length;
+	uint32 wanted; /* how many of the cursor's numbers it covers */
+} Run;
+
+/* The run that begins so many numbers after the cursor's next. */
+static Run
+run_at(const AnnkSpoolCursor *cursor, uint32 skipped)
 {
 	Size bytes = cursor->spool->record_bytes;
 	Size most = cursor->buffer_bytes / bytes;
 	Size widest_step = COALESCED_GAP / bytes + 1;
-	uint32 first = cursor->numbers[0];
-	uint32 last = first;
+	const uint32 *numbers = cursor->numbers + (Size) skipped * cursor->stride;
+	uint32 last = numbers[0];
+	uint32 wanted = 1;
 
 	ANNK_ASSERT(most >= 1);
-	for (Size i = 1; i < cursor->left; i++)
+	for (; skipped + wanted < cursor->left; wanted++)
 	{
-		uint32 number = cursor->numbers[i * cursor->stride];
+		uint32 number = numbers[(Size) wanted * cursor->stride];
 
 		if (number < last || number - last > widest_step ||
-			number - first >= most)
+			number - numbers[0] >= most)
 			break;
 		last = number;
 	}
-	cursor->first_held = first;
-	cursor->held = last - first + 1;
+	return (Run){numbers[0], last - numbers[0] + 1, wanted};
+}
+
+/*
+ * Reads a run if the kernel has it cached.  If not, it asks the kernel for this
+ * run and many after it, so that the disk works on them together.  Advice about
+ * cached pages would double the system calls of a build that needs none.
+ */
+static bool
+read_or_advise(AnnkSpoolCursor *cursor, Run run)
+{
+#if defined(RWF_NOWAIT) && defined(USE_POSIX_FADVISE)
+	int descriptor = cursor->spool->descriptor;
+	off_t bytes = cursor->spool->record_bytes;
+	struct iovec into = {cursor->buffer, run.length * bytes};
+	ssize_t done = preadv2(descriptor, &into, 1, run.first * bytes, RWF_NOWAIT);
+
+	if (done == (ssize_t) into.iov_len)
+		return true;
+
+	/* Some file systems cannot tell; the read that follows reports the rest. */
+	if (done < 0 && errno != EAGAIN)
+	{
+		cursor->advised = cursor->left;
+		return false;
+	}
+	while (cursor->advised < Min(cursor->left, ADVISED_RECORDS))
+	{
+		run = run_at(cursor, cursor->advised);
+		(void) posix_fadvise(descriptor, run.first * bytes, run.length * bytes,
+							 POSIX_FADV_WILLNEED);
+		cursor->advised += run.wanted;
+	}
+#endif
+	return false;
+}
+
+/* Reads the run of the cursor's next record into its buffer. */
+static void
+read_run(AnnkSpoolCursor *cursor)
+{
+	Run run = run_at(cursor, 0);
+
+	cursor->first_held = run.first;
+	cursor->held = run.length;
 
 	/* From a cold disk, the rest of a cursor could take seconds. */
 	if (annk_team_stopping(&cursor->spool->set->team))
-		memset(cursor->buffer, 0, cursor->held * bytes);
-	else
-		annk_spool_read(cursor->spool, first, cursor->held, cursor->buffer);
+		memset(cursor->buffer, 0, run.length * cursor->spool->record_bytes);
+	else if (cursor->advised > 0 || !read_or_advise(cursor, run))
+		annk_spool_read(cursor->spool, run.first, run.length, cursor->buffer);
 }
 
 void
@@ -403,6 +459,7 @@ annk_spool_next(AnnkSpoolCursor *cursor)
 	{
 		if (number - cursor->first_held >= cursor->held)
 			read_run(cursor);
+		cursor->advised -= cursor->advised > 0;
 		record = cursor->buffer +
 				 (number - cursor->first_held) * spool->record_bytes;
 	}

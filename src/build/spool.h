@@ -44,7 +44,8 @@ typedef struct AnnkSpool
 
 /*
  * Reads chosen records in turn.  From a file, records that lie close together
- * take one system call.  The caller fills in the fields up to buffer_bytes.
+ * take one system call, and once one is not cached, many are asked for at once.
+ * The caller fills in the fields up to buffer_bytes.
  */
 typedef struct AnnkSpoolCursor
 {
@@ -57,6 +58,7 @@ typedef struct AnnkSpoolCursor
 	Size buffer_bytes; /* for one record or more */
 	uint32 first_held; /* the records that are in the buffer */
 	uint32 held;
+	uint32 advised; /* of the records to come, those asked of the kernel */
 } AnnkSpoolCursor;
 
 /*
