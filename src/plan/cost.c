@@ -7,7 +7,8 @@
  * longer than all else that a scan does with a row, and it charges a B-tree's
  * heap fetches as if they came from disk.  So the rate is taken from the plan
  * that the index competes with: that plan's cost over its predicted time.  The
- * planner then picks whichever of the two should be faster, with data in cache.
+ * planner then picks whichever of the two should be faster.  The times are
+ * for data in cache, and cold.c allows for a table that does not fit there.
  */
 #include "postgres.h"
 
@@ -25,6 +26,7 @@
 #include "search/effort.h"
 #include "scan/prefilter.h"
 #include "scan/scan.h"
+#include "plan/cold.h"
 #include "plan/cost.h"
 #include "plan/subplans.h"
 #include "store/compat.h"
@@ -79,17 +81,25 @@
  */
 #define ROWS_BELOW_PARAMETER (10 * ANNK_USUAL_LIMIT)
 
-/* The time for the operator to measure one row of the table. */
-static double
-distance_microseconds(const AnnkCosting *costing)
+/* A vector that is larger than its row must be stored out of line. */
+static bool
+is_out_of_line(const AnnkCosting *costing)
 {
 	const RelOptInfo *rel = costing->index->rel;
 	double bytes = annk_meta_vector_bytes(&costing->meta);
 	double row_bytes = (double) rel->pages * BLCKSZ / Max(rel->tuples, 1);
+
+	return bytes > TOAST_TUPLE_THRESHOLD / 2 && bytes > row_bytes;
+}
+
+/* The time for the operator to measure one row of the table. */
+static double
+distance_microseconds(const AnnkCosting *costing)
+{
+	double bytes = annk_meta_vector_bytes(&costing->meta);
 	double time = DISTANCE_CALL + bytes * DISTANCE_PER_BYTE;
 
-	/* A vector that is larger than its row must be stored out of line. */
-	if (bytes > TOAST_TUPLE_THRESHOLD / 2 && bytes > row_bytes)
+	if (is_out_of_line(costing))
 		time += DETOAST_CALL + bytes * DETOAST_PER_BYTE;
 	return time;
 }
@@ -179,6 +189,9 @@ cost_per_microsecond(const AnnkCosting *costing)
 	time = costing->filter_start_microseconds +
 		   rival_scan_microseconds(costing, rival) +
 		   costing->passing * distance_microseconds(costing);
+	time = annk_cold_rival_microseconds(&(AnnkRivalry){
+		index, !costing->limit.approximate || annk_settings.recall >= 1, rival,
+		time, is_out_of_line(costing) ? costing->passing : 0});
 	if (!costing->ordered && !costing->parameterized)
 		return rival->total_cost / time;
 
