@@ -16,6 +16,7 @@ from annkbench import (
     compare,
     datasets,
     demo,
+    disk,
     filters,
     live,
     plans,
@@ -114,6 +115,9 @@ def parse() -> argparse.Namespace:
     command = add("live", help=live.__doc__)
     add_measuring_options(command, ["text"], ["annk", "hnsw"], 300)
     command.add_argument("--parts", nargs="+", choices=live.PARTS, default=live.PARTS)
+    command = add("disk", help=disk.__doc__)
+    add_measuring_options(command, ["sift"], ["annk", "hnsw"], 600)
+    command.add_argument("--parts", nargs="+", choices=disk.PARTS, default=disk.PARTS)
     command = add("hard", help=suite.__doc__)
     add_measuring_options(command, [], list(ENGINES), QUERIES)
     suite.add_options(command)
@@ -167,6 +171,8 @@ def measure(options: argparse.Namespace) -> None:
                     versus.run(session, other, options.builds, options.same_answers)
             case "hard":
                 suite.run(session, options)
+            case "disk":
+                disk.run(session, options.parts)
             case "live":
                 live.run(session, options.parts, whole_sets=options.rows is None)
 
