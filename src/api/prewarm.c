@@ -32,9 +32,12 @@ typedef struct WantedArray
 static bool
 guides_searches(const AnnkMeta *meta, AnnkArray array)
 {
+	if (array == ANNK_VECTORS && annk_metric_has_bits(meta->metric))
+		return true;
 	if (array == ANNK_VECTORS || array == ANNK_FINE_CODES)
 		return !annk_meta_is_trained(meta);
-	return array != ANNK_QUERIES;
+	return array != ANNK_QUERIES && array != ANNK_INCLUDED_VALUES &&
+		   array != ANNK_TID_EXTENTS && array != ANNK_TID_SLOTS;
 }
 
 static List *

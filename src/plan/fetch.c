@@ -281,6 +281,8 @@ begin_search(AnnkScanState *state)
 	ScanKeyData key;
 
 	demand_rows(state, &demand);
+	demand.is_index_only = state->included != NULL &&
+						   annk_included_scan_is_index_only(state->included);
 	if (state->filter_tids.source != ANNK_TIDS_NONE)
 		demand.matches = get_filter_tids;
 	if (state->included != NULL)

@@ -17,6 +17,7 @@
 
 #include "miscadmin.h"
 
+#include "scan/candidate_pages.h"
 #include "scan/candidates.h"
 #include "scan/strategy.h"
 #include "search/effort.h"
@@ -246,7 +247,7 @@ best_queue(AnnkSearch *search)
  * the nearest waiting row.  Returns that row's result_score().
  */
 static float
-measure_candidates(AnnkSearch *search, float limit)
+measure_candidates(AnnkSearch *search, int64 want, float limit)
 {
 	AnnkStore *store = &search->store;
 	bool refines = annk_meta_searches_fine_codes(&store->meta);
@@ -264,6 +265,10 @@ measure_candidates(AnnkSearch *search, float limit)
 			return nearest;
 
 		CHECK_FOR_INTERRUPTS();
+		if (unlikely(store->is_cold) && queue != &search->refined &&
+			--search->candidates_ahead <= 0)
+			search->candidates_ahead =
+				annk_read_candidates_ahead(search, want, limit);
 		may_be_inside = annk_queue_score(queue) < search->inner_score;
 		node = annk_queue_pop(queue);
 		if (queue != &search->refined)
@@ -306,6 +311,7 @@ annk_candidates_resolve(AnnkSearch *search, int64 want)
 					   : INFINITY;
 
 	Assert(search->has_probe && search->stage != ANNK_STAGE_EXACT);
+	search->candidates_ahead = 0;
 	for (;;)
 	{
 		AnnkResult *last = annk_results_nth(results, want);
@@ -316,8 +322,9 @@ annk_candidates_resolve(AnnkSearch *search, int64 want)
 			annk_depth_needed(search, want) > search->depth)
 			return ANNK_CANDIDATES_TOO_FEW;
 
-		nearest = measure_candidates(
-			search, last != NULL ? result_score(search, last) : radius_score);
+		nearest = measure_candidates(search, want,
+									 last != NULL ? result_score(search, last)
+												  : radius_score);
 
 		/* Skipped rows add to the depth, so check that again. */
 		if (unlikely(results->skipped > skipped))

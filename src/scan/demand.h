@@ -53,6 +53,9 @@ typedef struct AnnkDemand
 	 */
 	bool (*accept)(void *arg, ItemPointer tid, uint32 node, void **payload);
 
+	/* accept() reads the table only where a page is not all-visible. */
+	bool is_index_only;
+
 	/* Those that no accepted row fails, on included columns.  May be NULL. */
 	const AnnkConditions *conditions;
 

@@ -17,6 +17,7 @@
 #include "common/nodeset.h"
 #include "quantize/cylinder.h"
 #include "scan/open_cells.h"
+#include "store/read_ahead.h"
 
 /*
  * If more of the cells than this are open, reading their entries costs about
@@ -29,6 +30,9 @@
 
 /* More give a better estimate, and slower planning.  A guess. */
 #define SAMPLE_CELLS 24
+
+/* Open cells that are read from disk together.  A guess. */
+#define CELLS_AHEAD 64
 
 static bool
 bounds_can_serve(const AnnkStore *store, const AnnkBound *bound)
@@ -106,6 +110,9 @@ collect_nodes(AnnkStore *store, const AnnkBound *bound, uint32 end_node)
 		AnnkCell cell;
 
 		CHECK_FOR_INTERRUPTS();
+		if (i % CELLS_AHEAD == 0)
+			annk_read_records_ahead(store, ANNK_CELLS, open + i,
+									Min(CELLS_AHEAD, open_count - i));
 		annk_read_cell(store, open[i], &cell);
 		if (annk_cell_is_in_list(&cell))
 			mark_nodes(bitmap, end_node, cell.nodes, cell.count);
@@ -140,6 +147,7 @@ annk_nodes_of_open_cells(AnnkStore *store, const AnnkBound *bound)
 		bitmap = NULL;
 	}
 	store->page_visits = current.page_visits;
+	store->is_cold = current.is_cold;
 	return bitmap;
 }
 

@@ -26,6 +26,7 @@
 #include "store/layout.h"
 #include "store/page.h"
 #include "store/pagemap.h"
+#include "store/read_ahead.h"
 #include "store/unpinned.h"
 
 /*
@@ -141,6 +142,8 @@ annk_range_choose_cells(AnnkRange *range)
 	if (range->chosen != NULL)
 		pfree(range->chosen);
 	range->chosen = NULL;
+	range->chosen_end = range->store->meta.nodes;
+	range->read_ahead_end = 0;
 
 	/* A cell's bound takes longer to test than a code. */
 	if (annk_scope_is_partial(range->scope))
@@ -266,11 +269,35 @@ test_chosen_codes(AnnkRange *range, uint32 first, uint32 count)
 		test_gathered_codes(range, nodes, chosen);
 }
 
+/* Reads ahead the next pages that have chosen codes, from "node" on. */
+static void
+read_chosen_codes_ahead(AnnkRange *range, uint32 node)
+{
+	AnnkStore *store = range->store;
+	AnnkReadAhead ahead;
+
+	annk_read_ahead_begin(&ahead, store->index, store->strategy);
+	for (int pages = 0; pages < ahead.limit / 2; pages++)
+	{
+		node = annk_next_node_in(range->chosen, node, range->chosen_end);
+		if (node == range->chosen_end)
+			break;
+		annk_read_ahead_add_record(&ahead, store, range->codes, node);
+		node +=
+			annk_records_on_page(store, range->codes, node, range->chosen_end);
+	}
+	annk_read_ahead_finish(&ahead);
+	range->read_ahead_end = node;
+}
+
 /* Starts the batch with those nodes of the run that their codes leave open. */
 static void
 test_codes(AnnkRange *range, uint32 first, uint32 end)
 {
 	range->count = 0;
+	if (range->store->is_cold && range->chosen != NULL &&
+		end > range->read_ahead_end)
+		read_chosen_codes_ahead(range, first);
 	while (first < end)
 	{
 		uint32 count =
@@ -343,6 +370,7 @@ test_vectors(AnnkRange *range, bool outliers)
 	if (fine ? !usable || !range->bound.by_codes : !range->bound.by_vectors)
 		return;
 
+	annk_read_records_ahead(range->store, array, range->nodes, range->count);
 	for (int i = 0; i < range->count; i++)
 	{
 		if (i + PREFETCH_DISTANCE < range->count)
@@ -373,6 +401,7 @@ test_links(AnnkRange *range, bool outliers)
 	PageCursor cursor = {.store = store, .array = ANNK_LINKS};
 	int kept = 0;
 
+	annk_read_records_ahead(store, ANNK_LINKS, range->nodes, range->count);
 	for (int i = 0; i < range->count; i++)
 	{
 		uint32 node = range->nodes[i];

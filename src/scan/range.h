@@ -34,6 +34,8 @@ typedef struct AnnkRange
 	float *floats;   /* room for one vector */
 	uint64
 		*chosen; /* if not NULL, a bitmap of the only nodes to test in runs */
+	uint32 chosen_end;     /* the nodes that the bitmap covers */
+	uint32 read_ahead_end; /* of those whose codes have been read ahead */
 	char *gathered; /* room for a page of codes, once there is a bitmap */
 
 	/* Used if the index has fine codes, and bound.by_codes. */

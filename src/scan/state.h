@@ -59,6 +59,7 @@ typedef struct AnnkSearch
 	float inner_score; /* the score at the demand's inner radius */
 	bool routed;
 	bool walked;
+	int candidates_ahead; /* until the next batch is read; candidate_pages.h */
 	AnnkPrefilter prefilter;
 
 	/* If the index has fine codes: the candidates whose own have been read. */

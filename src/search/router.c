@@ -24,6 +24,7 @@
 #include "search/router.h"
 #include "route/optimist.h"
 #include "store/subindex.h"
+#include "store/read_ahead.h"
 
 /*
  * A list is refined while its estimate is within so many errors of the best
@@ -342,6 +343,8 @@ rank_cells(AnnkRouter *router, uint32 list, AnnkCell *scratch)
 	AnnkChain chain = annk_chain_from(first_cell);
 	float best = INFINITY;
 
+	if (unlikely(router->store->is_cold))
+		annk_read_list_ahead(router->store, first_cell);
 	while (annk_chain_next(router->store, &chain, scratch, false) &&
 		   scratch->list == list)
 	{

@@ -44,6 +44,12 @@
 #define MISSES_IN_MEAN 8
 #define LONGEST_MICROSECONDS 300.0
 
+/*
+ * As the buffer of a page that is sure to be locked soon, and until then need
+ * not be put in another batch.  To everybody else, it is no shared buffer.
+ */
+#define JUST_ASKED_FOR PG_INT32_MIN
+
 #define ST_SORT sort_blocks
 #define ST_ELEMENT_TYPE BlockNumber
 #define ST_COMPARE(a, b) ((*(a) > *(b)) - (*(a) < *(b)))
@@ -119,29 +125,32 @@ annk_read_ahead_begin(AnnkReadAhead *ahead, Relation relation,
 {
 	ahead->relation = relation;
 	ahead->strategy = strategy;
+	ahead->limit = annk_read_ahead_limit(strategy);
 	ahead->count = 0;
 }
 
 void
 annk_read_ahead_add_block(AnnkReadAhead *ahead, BlockNumber block)
 {
-	if (ahead->count > 0 && ahead->blocks[ahead->count - 1] == block)
-		return;
-	if (ahead->count == ANNK_READ_AHEAD_BLOCKS)
-		annk_read_ahead_finish(ahead);
-	ahead->blocks[ahead->count++] = block;
+	if (ahead->count < ahead->limit &&
+		(ahead->count == 0 || ahead->blocks[ahead->count - 1] != block))
+		ahead->blocks[ahead->count++] = block;
 }
 
-static void
+/* Returns the page's location if it has been added, and otherwise NULL. */
+static AnnkPageLocation *
 add_page(AnnkReadAhead *ahead, AnnkArray array, uint32 position)
 {
-	AnnkPageLocation location =
-		*annk_locate_page(ahead->relation, array, position);
+	AnnkPageLocation *location =
+		annk_locate_page(ahead->relation, array, position);
 
-	if (location.buffer <= 0 ||
-		!annk_tag_is(&GetBufferDescriptor(location.buffer - 1)->tag,
-					 ahead->relation, location.block))
-		annk_read_ahead_add_block(ahead, location.block);
+	if (location->buffer == JUST_ASKED_FOR || ahead->count == ahead->limit ||
+		(location->buffer > 0 &&
+		 annk_tag_is(&GetBufferDescriptor(location->buffer - 1)->tag,
+					 ahead->relation, location->block)))
+		return NULL;
+	annk_read_ahead_add_block(ahead, location->block);
+	return location;
 }
 
 void
@@ -164,7 +173,6 @@ annk_read_ahead_finish(AnnkReadAhead *ahead)
 	sort_blocks(ahead->blocks, ahead->count);
 	ahead->count = qunique(ahead->blocks, ahead->count, sizeof(BlockNumber),
 						   compare_blocks);
-	ahead->count = Min(ahead->count, annk_read_ahead_limit(ahead->strategy));
 
 	/* A lone block is read soonest by whoever needs it. */
 	if (ahead->count > 1)
@@ -182,11 +190,47 @@ void
 annk_read_cold_records(AnnkStore *store, AnnkArray array, const uint32 *numbers,
 					   int count)
 {
+	AnnkLayout layout = store->layout[array];
+	uint32 last = ANNK_NONE;
 	AnnkReadAhead ahead;
 
 	annk_read_ahead_begin(&ahead, store->index, store->strategy);
 	for (int i = 0; i < count; i++)
-		annk_read_ahead_add_record(&ahead, store, array, numbers[i]);
+	{
+		uint32 position = annk_layout_record(layout, numbers[i]).position;
+		AnnkPageLocation *added;
+
+		if (layout.per_page == 0)
+			annk_read_ahead_add_record(&ahead, store, array, numbers[i]);
+		else if (position != last &&
+				 (added = add_page(&ahead, array, position)) != NULL)
+			added->buffer = JUST_ASKED_FOR;
+		last = position;
+	}
+	annk_read_ahead_finish(&ahead);
+}
+
+/*
+ * Only a cell names the next.  But a build numbers each list's cells in a row,
+ * so this reads as many as a list has on average.
+ */
+void
+annk_read_list_ahead(AnnkStore *store, uint32 first_cell)
+{
+	const AnnkMeta *meta = &store->meta;
+	uint32 cells = meta->cells / Max(meta->lists, 1) + 1;
+	AnnkReadAhead ahead;
+
+	if (meta->list_rows == 0 || first_cell >= meta->cells)
+		return;
+	cells = Min(cells, meta->cells - first_cell);
+
+	annk_read_ahead_begin(&ahead, store->index, store->strategy);
+	for (uint32 i = 0; i < cells; i++)
+		annk_read_ahead_add_record(&ahead, store, ANNK_CELLS, first_cell + i);
+	for (uint32 i = 0; i < cells; i++)
+		annk_read_ahead_add_record(&ahead, store, ANNK_CELL_CENTRES,
+								   first_cell + i);
 	annk_read_ahead_finish(&ahead);
 }
 

@@ -19,6 +19,7 @@ typedef struct AnnkReadAhead
 {
 	Relation relation;
 	BufferAccessStrategy strategy;
+	int limit; /* annk_read_ahead_limit() */
 	int count;
 	BlockNumber blocks[ANNK_READ_AHEAD_BLOCKS];
 } AnnkReadAhead;
@@ -26,7 +27,7 @@ typedef struct AnnkReadAhead
 extern void annk_read_ahead_begin(AnnkReadAhead *ahead, Relation relation,
 								  BufferAccessStrategy strategy);
 
-/* The block must exist.  Adding to a full batch first reads what it holds. */
+/* The block must exist.  A batch that is at its limit takes no more. */
 extern void annk_read_ahead_add_block(AnnkReadAhead *ahead, BlockNumber block);
 
 /* Adds the pages of a record, unless they are known to be in shared buffers. */
@@ -53,6 +54,9 @@ annk_read_records_ahead(AnnkStore *store, AnnkArray array,
 	if (unlikely(store->is_cold))
 		annk_read_cold_records(store, array, numbers, count);
 }
+
+/* For a caller that is about to read a list's cells and their centres. */
+extern void annk_read_list_ahead(AnnkStore *store, uint32 first_cell);
 
 /* Notes that a page has missed shared buffers, and took so long to read. */
 extern void annk_note_miss(AnnkStore *store, double microseconds);

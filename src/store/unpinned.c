@@ -175,7 +175,7 @@ annk_estimate_nodes(AnnkStore *store, const AnnkProbe *probe,
 					const uint32 *nodes, int count, float *scores,
 					float *errors)
 {
-	annk_read_records_ahead(store, ANNK_CODES, nodes, count);
+	annk_read_records_ahead(store, annk_estimated_array(probe), nodes, count);
 	for (int i = 0; i < count; i += BATCH)
 		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i), false,
 					   scores + i, errors + i);
@@ -186,7 +186,7 @@ annk_estimate_cell_nodes(AnnkStore *store, const AnnkProbe *probe,
 						 const uint32 *nodes, int count, float *scores,
 						 float *errors)
 {
-	annk_read_records_ahead(store, ANNK_CODES, nodes, count);
+	annk_read_records_ahead(store, annk_estimated_array(probe), nodes, count);
 	for (int i = 0; i < count; i += BATCH)
 		estimate_batch(store, probe, nodes + i, Min(BATCH, count - i), true,
 					   scores + i, errors + i);

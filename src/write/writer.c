@@ -15,6 +15,7 @@
 #include "store/fine_codes.h"
 #include "write/locks.h"
 #include "write/writer.h"
+#include "store/read_ahead.h"
 
 /*
  * The end of a timeout that is kept free of upkeep, for the step in progress
@@ -89,6 +90,8 @@ annk_read_points(AnnkWriter *writer, const uint32 *nodes, int count)
 	const float **points = palloc(count * sizeof(float *));
 	float *point = annk_alloc_points(writer, count);
 
+	annk_read_records_ahead(
+		&writer->store, annk_vector_array(&writer->store.meta), nodes, count);
 	for (int i = 0; i < count; i++, point += space->width)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -88,6 +88,18 @@ my ($blocks, $batches) = read_ahead('items_v', 'TABLE searches');
 cmp_ok($blocks, '>', 60 * 15, 'searches read ahead');
 cmp_ok($blocks / $batches, '>', 2.5, 'several blocks at a time');
 
+cmp_ok((read_ahead('items', 'TABLE searches'))[0], '>', 60 * 8, 'and so are the rows that they return');
+
+sub cost_with_cache
+{
+	my $plan = $node->safe_psql('postgres',
+		"SET effective_cache_size = '$_[0]'; EXPLAIN SELECT id FROM items ORDER BY v <-> vec(0) LIMIT 10");
+
+	return $plan =~ /Custom Scan.*cost=([\d.]+?)\.\./ ? $1 : die "no search in $plan";
+}
+
+cmp_ok(cost_with_cache('2MB'), '>', 2 * cost_with_cache('1GB'), 'the planner charges more for a cold search');
+
 my %passes = (
 	'an exact scan' => [ 'code_bytes', 'SELECT count(*) FROM items WHERE v <-> vec(0) < 500' ],
 	'a check' => [ '2 * total_bytes', "SELECT annk_check('items_v')" ],
