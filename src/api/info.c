@@ -135,6 +135,23 @@ count_cells(AnnkStore *store, Census *census)
 	}
 }
 
+/* With keys, each subindex has its own calibration. */
+static int64
+count_calibrated_rows(AnnkStore *store)
+{
+	int64 rows = store->meta.calibration.rows;
+
+	for (uint32 number = 0; number < store->meta.tenants.subindexes; number++)
+	{
+		AnnkSubindexRecord record;
+
+		CHECK_FOR_INTERRUPTS();
+		annk_read_records(store, ANNK_SUBINDEXES, number, 1, &record);
+		rows += record.is_open ? record.calibration.rows : 0;
+	}
+	return rows;
+}
+
 static Datum
 array_bytes(const AnnkStore *store, AnnkArray array, bool exists)
 {
@@ -179,7 +196,8 @@ describe(AnnkStore *store, Datum *values, bool *nulls)
 	values[COLUMN_CODE_BITS] = Int32GetDatum(meta->code_bits);
 	values[COLUMN_ROUTER] = CStringGetTextDatum(
 		annk_router_name(annk_router_resolve(meta, ANNK_ROUTER_AUTO)));
-	values[COLUMN_CALIBRATED_ROWS] = Int64GetDatum(meta->calibration.rows);
+	values[COLUMN_CALIBRATED_ROWS] =
+		Int64GetDatum(count_calibrated_rows(store));
 	values[COLUMN_TOTAL_BYTES] =
 		Int64GetDatum((int64) RelationGetNumberOfBlocks(store->index) * BLCKSZ);
 	values[COLUMN_VECTOR_BYTES] =

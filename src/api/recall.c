@@ -25,6 +25,7 @@
 #include "scan/search.h"
 #include "calibrate/samples.h"
 #include "common/rows.h"
+#include "store/subindex.h"
 #include "write/writer.h"
 
 PG_FUNCTION_INFO_V1(annk_recall);
@@ -152,7 +153,10 @@ sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)
 	return (int) Min(seen, (uint32) count);
 }
 
-/* Each is hidden from its own search, and so are its near duplicates. */
+/*
+ * Each is hidden from its own search, and so are its near duplicates.  With
+ * keys, that search is of its tenant.
+ */
 static void
 try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 {
@@ -161,6 +165,8 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 	AnnkStore store;
 	AnnkSpace space;
 	AnnkSampler sampler = {0};
+	AnnkOwner owner;
+	AnnkKeySet tenant = {ANNK_WHOLE_KEY, 1, &owner.key};
 	void *elements;
 	Datum query;
 
@@ -182,6 +188,11 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 	{
 		AnnkSample sample = {.hidden = &nodes[i], .hidden_count = 1};
 
+		if (annk_meta_has_keys(&store.meta))
+		{
+			annk_read_owners(&store, ANNK_NODE_OWNERS, &nodes[i], 1, &owner);
+			trial->demand.keys = &tenant;
+		}
 		if (sampler.store != NULL)
 			sample = annk_sample_of_row(&sampler, nodes[i]);
 		annk_read_elements(&store, trial->column.type, nodes[i], elements);
@@ -194,6 +205,7 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 			pfree(sample.hidden);
 		}
 	}
+	trial->demand.keys = NULL;
 }
 
 static int64

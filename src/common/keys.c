@@ -113,14 +113,16 @@ annk_keys_describe(Relation index, AnnkMeta *meta)
 		meta->tenants.hashing |= (uint64) choose_hashing(index, column)
 								 << 2 * column;
 
-	/* Any type gets key_ops by default, so the server has not said this. */
+	/* Any type gets key_ops by default, so say what the server would have. */
 	if (!has_vector_class(index, vector))
-		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_OBJECT),
-						errmsg("data type %s has no default operator class for "
-							   "access method \"annk\"",
-							   format_type_be(column_type(index, vector))),
-						errhint("The last key column must be a vector, with an "
-								"operator class for a distance.")));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_UNDEFINED_OBJECT),
+			 errmsg("data type %s has no default operator class for "
+					"access method \"annk\"",
+					format_type_be(column_type(index, vector))),
+			 errhint(
+				 "You must specify an operator class for the index or define a default operator class for the data type.")));
 
 	if (vector > 0)
 	{

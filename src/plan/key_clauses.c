@@ -124,7 +124,7 @@ match_condition(const KeyMatch *match, Expr *expr, double *values)
 	return make_orclause(arms);
 }
 
-/* Adds the column's narrowest condition, if it has any. */
+/* Adds the column's narrowest condition; of equals, a policy's. */
 static void
 match_column(const KeyMatch *match, List *filters, AnnkKeyClauses *keys)
 {
@@ -139,7 +139,11 @@ match_column(const KeyMatch *match, List *filters, AnnkKeyClauses *keys)
 		double values = 0;
 		Expr *condition = match_condition(match, filter->clause, &values);
 
-		if (condition != NULL && (best == NULL || values < fewest))
+		if (condition == NULL)
+			continue;
+		if (best == NULL || values < fewest ||
+			(values == fewest &&
+			 filter->security_level < best_filter->security_level))
 		{
 			best_filter = filter;
 			best = condition;

@@ -435,7 +435,6 @@ annk_search_begin(Relation index, Relation table, Snapshot snapshot,
 	annk_store_open(&search->store, index);
 	if (settings->router == ANNK_ROUTER_HRT)
 		annk_hashes_require(&search->store);
-	annk_tenants_begin(search);
 	annk_results_init(&search->results, &search->demand);
 
 	annk_nodeset_init(&search->measured, 64, ANNK_NONE);
@@ -446,6 +445,9 @@ annk_search_begin(Relation index, Relation table, Snapshot snapshot,
 	if (search->has_query)
 		annk_measure_init(&search->measure, &search->store, table, snapshot,
 						  query.value);
+
+	/* A query of another length has hidden the vectors by now. */
+	annk_tenants_begin(search);
 	annk_weigh_conditions(search);
 	return search;
 }

@@ -283,6 +283,22 @@ widen_bound(AnnkCylinder *bound, const AnnkCell *cell, AnnkExtent extent)
 	annk_extent_add(&bound->extent, &extent);
 }
 
+/*
+ * A list may have been merged away and reused by another subindex since the
+ * store read its own.  That cannot happen while the edit has one of its cells.
+ */
+static bool
+is_own_list(AnnkEdit *edit, uint32 list)
+{
+	const AnnkSubindex *subindex = edit->store->subindex;
+	const AnnkOwner *owner;
+
+	if (subindex == NULL)
+		return true;
+	owner = annk_edit_record(edit, ANNK_LIST_OWNERS, list);
+	return owner->subindex == subindex->number;
+}
+
 AnnkCellAddResult
 annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 					  const float *point, AnnkCellHeader *header)
@@ -316,6 +332,11 @@ annk_add_node_to_cell(AnnkStore *store, uint32 list, uint32 number, uint32 node,
 		}
 		link->state = ANNK_NODE_LINKED;
 		annk_cell_append(cell, node, &link->tid);
+	}
+	if (!is_own_list(&edit, list))
+	{
+		annk_edit_cancel(&edit);
+		return ANNK_CELL_GONE;
 	}
 	*header =
 		(AnnkCellHeader){number, ANNK_NONE, cell->count, cell->summarised};

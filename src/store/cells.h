@@ -87,7 +87,7 @@ extern void annk_set_cell_summarised(AnnkStore *store, uint32 number,
 /*
  * Makes an UNLINKED node a LINKED member of the cell, widens the cell's bound
  * to hold its point, and fills in *header.  This needs no lock, as it checks
- * that the cell is still in the list.
+ * that the cell is still in the list, and the list in any subindex entered.
  */
 extern AnnkCellAddResult annk_add_node_to_cell(AnnkStore *store, uint32 list,
 											   uint32 number, uint32 node,

@@ -122,6 +122,11 @@ EXECUTE own;
 SELECT scan_node('EXECUTE own')->>'Key Cond';
 SELECT verdict, rows FROM try('k = 7');
 RESET ROLE;
+GRANT SELECT ON made TO regress_keys_reader;
+ALTER POLICY own ON items USING (k IN (SELECT n FROM made WHERE id < 3));
+SET ROLE regress_keys_reader;
+SELECT verdict, rows, reads <> 'any' FROM try('true');
+RESET ROLE;
 RESET plan_cache_mode;
 DROP OWNED BY regress_keys_reader;
 DROP ROLE regress_keys_reader;
@@ -136,6 +141,22 @@ FROM unnest(ARRAY[
     'a = 1 AND b = ''2''', 'b = ''2''', 'a = 1 AND c = 2', 'id <= 150'
 ]) condition, try(condition);
 
+-- With included columns and compact storage.  Only a key that is included too spares the table.
+DROP TABLE items;
+CREATE TABLE items AS SELECT id, greatest(id % 8, 5) AS k, vec(id, 32) AS v FROM generate_series(1, 1500) id;
+CREATE INDEX items_v ON items USING annk (k, v) INCLUDE (id) WITH (storage = compact);
+INSERT INTO items SELECT id, 5 + id % 2, vec(id, 32) FROM generate_series(1501, 1700) id;
+SELECT annk_check('items_v', true);
+SELECT verdict, rows, scan_node(replace(query, '$q', 'vec(1, 32)'))->>'Index Only'
+FROM unnest(ARRAY['k = 5 AND id > 700', 'k = 6 AND id < 20', 'k IN (5, 7) AND id IN (5, 6, 7, 1600)']) condition,
+     format('SELECT id, v <-> $q key FROM items WHERE %s ORDER BY key LIMIT 10', condition) query,
+     verify(query, dims => 32, queries => 2);
+DROP INDEX items_v;
+CREATE INDEX items_v ON items USING annk (k, v) INCLUDE (id, k);
+SELECT verdict, rows, scan_node(replace(query, '$q', 'vec(1, 32)'))->>'Index Only'
+FROM format('SELECT id, v <-> $q key FROM items WHERE k = 5 ORDER BY key LIMIT 10') query,
+     verify(query, dims => 32, queries => 2);
+
 -- A tenant's NULLs, zeros and outliers are its own.
 DROP TABLE items;
 CREATE TABLE items AS
@@ -149,6 +170,12 @@ FROM unnest(ARRAY['<->', '<=>']) operator, unnest(ARRAY['NULLS LAST', 'NULLS FIR
             nulls, queries => 2);
 SELECT scan_node('SELECT id FROM items WHERE k = 7 ORDER BY v <=> vec(1) LIMIT 50')->>'Rows Removed by Filter';
 SELECT annk_check('items_cosine', true), annk_check('items_v', true);
+
+-- Where a snapshot sees no vector, a query of any length gets the tenant's NULLs.
+BEGIN;
+DELETE FROM items WHERE v IS NOT NULL;
+SELECT count(*) FROM (SELECT FROM items WHERE k = 7 ORDER BY v <-> '{1,2}' LIMIT 50) s;
+ROLLBACK;
 
 -- With all the vectors gone, the index takes another length and starts anew.
 DELETE FROM items WHERE v IS NOT NULL;
