@@ -23,6 +23,7 @@ from annkbench import (
     recall,
     server,
     statements,
+    tenants,
     versus,
 )
 from annkbench.console import BenchError, say
@@ -105,6 +106,7 @@ def parse() -> argparse.Namespace:
     add_measuring_options(add("filters", help=filters.__doc__), ALL_SETS, list(ENGINES), QUERIES)
     add_measuring_options(add("plans", help=plans.__doc__), ALL_SETS, ["annk"], 50)
     add_measuring_options(add("statements", help=statements.__doc__), ALL_SETS, ["annk"], 30)
+    add_measuring_options(add("tenants", help=tenants.__doc__), ["sift"], ["annk"], 200)
     command = add("versus", help=versus.__doc__)
     command.add_argument(
         "other", type=other_annk, help="a checkout, or an installation's pg_config"
@@ -166,6 +168,8 @@ def measure(options: argparse.Namespace) -> None:
                 plans.run(session)
             case "statements":
                 statements.run(session)
+            case "tenants":
+                tenants.run(session)
             case "versus":
                 with running(options.keep and options.keep / "other", options.other) as other:
                     versus.run(session, other, options.builds, options.same_answers)

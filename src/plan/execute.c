@@ -54,8 +54,11 @@ begin_scan(CustomScanState *node, EState *estate, int eflags)
 	 * be of a newer one, which the join itself will judge.
 	 */
 	if (estate->es_epq_active != NULL && state->plan.has_join_filter)
+	{
 		state->tuples.filter = ExecInitQual(
 			list_delete_last(list_copy(plan->scan.plan.qual)), &node->ss.ps);
+		state->keys = NULL;
+	}
 
 	state->included =
 		annk_included_scan_begin(&state->tuples, state->index,

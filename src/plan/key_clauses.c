@@ -22,6 +22,12 @@
 #include "store/compat.h"
 #include "store/store.h"
 
+/*
+ * A subquery that gives the keys is read to its end before the search begins.
+ * One with more rows than this is left to its filter.  A guess.
+ */
+#define MOST_SUBQUERY_KEYS 1000
+
 typedef struct KeyMatch
 {
 	PlannerInfo *root;
@@ -37,6 +43,39 @@ is_column(const KeyMatch *match, void *expr)
 	return match_index_to_operand(expr, match->column, match->index);
 }
 
+/* The subquery of a clause from annk_subplans_as_arrays(), or NULL. */
+static SubPlan *
+as_array_subquery(Node *operand)
+{
+	SubPlan *subplan;
+
+	if (IsA(operand, AlternativeSubPlan))
+		operand = linitial(((AlternativeSubPlan *) operand)->subplans);
+	subplan = (SubPlan *) operand;
+	return IsA(subplan, SubPlan) && subplan->subLinkType == ARRAY_SUBLINK &&
+				   subplan->args == NIL
+			   ? subplan
+			   : NULL;
+}
+
+static double
+count_elements(const KeyMatch *match, Node *array)
+{
+	SubPlan *subquery = as_array_subquery(array);
+
+	if (subquery != NULL)
+		return planner_subplan_get_plan(match->root, subquery)->plan_rows;
+	return annk_estimate_array_length(match->root, array);
+}
+
+static bool
+is_known_in_advance(const KeyMatch *match, Node *operand)
+{
+	if (as_array_subquery(operand) != NULL)
+		return count_elements(match, operand) <= MOST_SUBQUERY_KEYS;
+	return annk_is_fixed_during_scan(match->index, operand);
+}
+
 static bool
 is_equality(const KeyMatch *match, Oid opno, Oid collation, List *args)
 {
@@ -44,7 +83,7 @@ is_equality(const KeyMatch *match, Oid opno, Oid collation, List *args)
 
 	return OidIsValid(opno) && list_length(args) == 2 &&
 		   is_column(match, linitial(args)) &&
-		   annk_is_fixed_during_scan(match->index, lsecond(args)) &&
+		   is_known_in_advance(match, lsecond(args)) &&
 		   annk_key_serves_operator(match->relation, match->meta, match->column,
 									opno, collation, &function);
 }
@@ -94,7 +133,7 @@ match_condition(const KeyMatch *match, Expr *expr, double *values)
 	{
 		ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) expr;
 
-		*values += annk_estimate_array_length(match->root, lsecond(any->args));
+		*values += count_elements(match, lsecond(any->args));
 		return any->useOr && is_equality(match, any->opno, any->inputcollid,
 										 any->args)
 				   ? expr

@@ -304,6 +304,7 @@ make_path(PlannerInfo *root, IndexOptInfo *index, ScanRequest request)
 
 		if (clause != NULL)
 			extra_clauses = lappend(extra_clauses, clause);
+		set_keys(&path, &costing, extra_clauses);
 		path.join_filter = request.join_filter->clause;
 		path.search.has_join_filter = true;
 		annk_costing_add_filter(&costing, request.join_filter);

@@ -101,6 +101,16 @@ FROM unnest(ARRAY[
     'SELECT m.id, i.id FROM made m JOIN items i ON i.k = m.n AND i.v <-> m.v < 2 WHERE m.id < 9'
 ]) query, compare(query);
 
+-- A join with a few rows of another table chooses the tenants too.
+CREATE TABLE accounts AS SELECT n, 'name ' || n AS name FROM generate_series(1, 20) n;
+CREATE TABLE many AS SELECT id, id % 20 + 1 AS k, scattered(id) AS v FROM generate_series(1, 4000) id;
+CREATE INDEX ON many USING annk (k, v);
+ANALYZE accounts, many;
+SELECT verdict, rows, scan_node(replace(query, '$q', 'scattered(0)')) ? 'Key Cond'
+FROM unnest(ARRAY['JOIN accounts ON n = k WHERE name = ''name 7''',
+                  'WHERE k IN (SELECT n FROM accounts WHERE name = ''name 7'')']) rest,
+     format('SELECT id FROM many %s ORDER BY v <-> $q LIMIT 3', rest) query, compare(query);
+
 -- A policy chooses the tenant, and a function of the user's sees no other.
 CREATE ROLE regress_keys_reader;
 GRANT SELECT ON items TO regress_keys_reader;
@@ -123,6 +133,7 @@ SELECT scan_node('EXECUTE own')->>'Key Cond';
 SELECT verdict, rows FROM try('k = 7');
 RESET ROLE;
 GRANT SELECT ON made TO regress_keys_reader;
+ANALYZE made;
 ALTER POLICY own ON items USING (k IN (SELECT n FROM made WHERE id < 3));
 SET ROLE regress_keys_reader;
 SELECT verdict, rows, reads <> 'any' FROM try('true');
