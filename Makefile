@@ -36,8 +36,8 @@ scripts_of = $(patsubst $(srcdir)/%,%,$(wildcard $(1:%=$(srcdir)/sql/%--*.sql)))
 
 # A folder of src uses only those before it, and the algorithms include no
 # PostgreSQL header.  test/layers checks both.
-ALGORITHM_DIRS = base kernels quantize cluster graph route
-SERVER_DIRS = store common search scan calibrate write build check plan api
+ALGORITHM_DIRS = base kernels quantize cluster graph route postings
+SERVER_DIRS = store common sparse search scan calibrate write build check plan api
 SHARD_DIRS = shard
 ALGORITHM_OBJS := $(call objects_in,$(ALGORITHM_DIRS))
 SERVER_OBJS := $(call objects_in,$(SERVER_DIRS))

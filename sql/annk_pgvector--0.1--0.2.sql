@@ -59,3 +59,37 @@ BEGIN
     END LOOP;
 END
 $$;
+
+-- sparsevec
+
+CREATE FUNCTION annk_describe_sparsevec_l2(internal) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE OPERATOR CLASS sparsevec_l2_ops FOR TYPE sparsevec USING annk AS
+    OPERATOR 1 <-> (sparsevec, sparsevec) FOR ORDER BY pg_catalog.float_ops,
+    FUNCTION 1 l2_distance(sparsevec, sparsevec),
+    FUNCTION 2 annk_describe_sparsevec_l2(internal);
+
+CREATE FUNCTION annk_describe_sparsevec_cosine(internal) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE OPERATOR CLASS sparsevec_cosine_ops FOR TYPE sparsevec USING annk AS
+    OPERATOR 1 <=> (sparsevec, sparsevec) FOR ORDER BY pg_catalog.float_ops,
+    FUNCTION 1 cosine_distance(sparsevec, sparsevec),
+    FUNCTION 2 annk_describe_sparsevec_cosine(internal);
+
+CREATE FUNCTION annk_describe_sparsevec_ip(internal) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE OPERATOR CLASS sparsevec_ip_ops FOR TYPE sparsevec USING annk AS
+    OPERATOR 1 <#> (sparsevec, sparsevec) FOR ORDER BY pg_catalog.float_ops,
+    FUNCTION 1 sparsevec_negative_inner_product(sparsevec, sparsevec),
+    FUNCTION 2 annk_describe_sparsevec_ip(internal);
+
+CREATE FUNCTION annk_describe_sparsevec_l1(internal) RETURNS void
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE OPERATOR CLASS sparsevec_l1_ops FOR TYPE sparsevec USING annk AS
+    OPERATOR 1 <+> (sparsevec, sparsevec) FOR ORDER BY pg_catalog.float_ops,
+    FUNCTION 1 l1_distance(sparsevec, sparsevec),
+    FUNCTION 2 annk_describe_sparsevec_l1(internal);

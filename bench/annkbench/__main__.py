@@ -22,6 +22,7 @@ from annkbench import (
     plans,
     recall,
     server,
+    sparse,
     statements,
     tenants,
     versus,
@@ -120,6 +121,7 @@ def parse() -> argparse.Namespace:
     command = add("disk", help=disk.__doc__)
     add_measuring_options(command, ["sift"], ["annk", "hnsw"], 600)
     command.add_argument("--parts", nargs="+", choices=disk.PARTS, default=disk.PARTS)
+    add_measuring_options(add("sparse", help=sparse.__doc__), [], sparse.ENGINES, 300)
     command = add("hard", help=suite.__doc__)
     add_measuring_options(command, [], list(ENGINES), QUERIES)
     suite.add_options(command)
@@ -173,6 +175,8 @@ def measure(options: argparse.Namespace) -> None:
             case "versus":
                 with running(options.keep and options.keep / "other", options.other) as other:
                     versus.run(session, other, options.builds, options.same_answers)
+            case "sparse":
+                sparse.run(cluster, engines, options.rows, options.queries)
             case "hard":
                 suite.run(session, options)
             case "disk":

@@ -75,6 +75,14 @@ choose_indexes(List *indexes, Oid named, const AnnkQueries *queries)
 		AnnkStore store;
 
 		annk_store_open(&store, open->index);
+		if (annk_meta_is_sparse(&store.meta))
+		{
+			ereport(NOTICE,
+					(errmsg("index \"%s\" needs no calibration",
+							get_rel_name(named)),
+					 errdetail("Every search of sparse vectors is exact.")));
+			return NIL;
+		}
 		if (store.meta.dims == 0)
 			continue;
 		check_queries(&store, queries);

@@ -14,6 +14,7 @@
 #include "api/access.h"
 #include "search/router.h"
 #include "kernels/kernels.h"
+#include "sparse/segment.h"
 #include "store/layout.h"
 
 PG_FUNCTION_INFO_V1(annk_info);
@@ -161,6 +162,33 @@ array_bytes(const AnnkStore *store, AnnkArray array, bool exists)
 	return Int64GetDatum((int64) (pages * BLCKSZ));
 }
 
+/* Segments stand for lists, and their postings for codes. */
+static void
+describe_sparse(AnnkStore *store, Datum *values, bool *nulls)
+{
+	const AnnkSparseMeta *meta = &store->meta.sparse;
+	AnnkManifestPage page;
+	int32 segments = 0;
+	int64 pages = 0;
+
+	for (uint32 first = 0; first < meta->segments;
+		 first += ANNK_MANIFEST_RECORDS)
+	{
+		annk_read_manifest(store, first, &page);
+		segments += page.count;
+		for (int i = 0; i < page.count; i++)
+			pages += annk_segment_pages(store, page.listed[i].segment.shape);
+	}
+	values[COLUMN_LISTS] = Int32GetDatum(segments);
+	values[COLUMN_CODE_BYTES] = Int64GetDatum(pages * BLCKSZ);
+	values[COLUMN_UNLINKED_ROWS] =
+		Int64GetDatum(annk_meta_pending_rows(&store->meta));
+	values[COLUMN_VECTOR_BYTES] = Int64GetDatum(
+		DatumGetInt64(values[COLUMN_VECTOR_BYTES]) +
+		annk_layout_pages(store->layout[ANNK_CHUNKS], meta->chunks) * BLCKSZ);
+	nulls[COLUMN_CODE_BITS] = true;
+}
+
 /*
  * Fills in the result's columns, and returns the number of linked rows.  Reads
  * every link and every cell.
@@ -212,6 +240,9 @@ describe(AnnkStore *store, Datum *values, bool *nulls)
 	nulls[COLUMN_BALANCE] = census.listed_rows == 0;
 	nulls[COLUMN_MEAN_DEGREE] = linked == 0;
 	nulls[COLUMN_ROUTER] = !trained;
+
+	if (annk_meta_is_sparse(meta))
+		describe_sparse(store, values, nulls);
 	return linked;
 }
 

@@ -37,7 +37,8 @@ guides_searches(const AnnkMeta *meta, AnnkArray array)
 	if (array == ANNK_VECTORS || array == ANNK_FINE_CODES)
 		return !annk_meta_is_trained(meta);
 	return array != ANNK_QUERIES && array != ANNK_INCLUDED_VALUES &&
-		   array != ANNK_TID_EXTENTS && array != ANNK_TID_SLOTS;
+		   array != ANNK_TID_EXTENTS && array != ANNK_TID_SLOTS &&
+		   array != ANNK_CHUNKS;
 }
 
 static List *

@@ -153,6 +153,23 @@ sample_nodes(AnnkStore *store, AnnkRandom *random, int count, uint32 *nodes)
 	return (int) Min(seen, (uint32) count);
 }
 
+/* Each is hidden from its own search. */
+static void
+try_sparse_rows(Trial *trial, AnnkStore *store, uint32 *nodes, int count)
+{
+	AnnkSparseBuffer row = {0};
+
+	for (int i = 0; i < count; i++)
+		if (annk_read_sparse_vector(store, nodes[i], &row))
+		{
+			Datum query = trial->column.type->pack_sparse(&row.vector);
+
+			try_query(trial, query,
+					  &(AnnkSample){.hidden = &nodes[i], .hidden_count = 1});
+			pfree(DatumGetPointer(query));
+		}
+}
+
 /*
  * Each is hidden from its own search, and so are its near duplicates.  With
  * keys, that search is of its tenant.
@@ -175,6 +192,11 @@ try_rows_of(Trial *trial, AnnkOpenIndex *open, int samples)
 	samples = sample_nodes(&store, &random, samples, nodes);
 	if (samples == 0)
 		return;
+	if (annk_meta_is_sparse(&store.meta))
+	{
+		try_sparse_rows(trial, &store, nodes, samples);
+		return;
+	}
 
 	query =
 		trial->column.type->allocate(annk_meta_length(&store.meta), &elements);
@@ -248,6 +270,33 @@ try_stored_rows(Trial *trial, List *indexes, int samples)
 	}
 }
 
+/* The queries come as arrays, whose zeros are dropped. */
+static void
+try_given_sparse_queries(Trial *trial, AnnkQueries queries)
+{
+	AnnkSparseVector vector = {.length = queries.dims,
+							   .dimensions =
+								   palloc(queries.dims * sizeof(uint32)),
+							   .values = palloc(queries.dims * sizeof(float))};
+
+	for (Size i = 0; i < (Size) queries.count; i++)
+	{
+		const float *floats = queries.floats + i * queries.dims;
+		Datum query;
+
+		vector.count = 0;
+		for (int j = 0; j < queries.dims; j++)
+		{
+			vector.dimensions[vector.count] = j;
+			vector.values[vector.count] = floats[j];
+			vector.count += floats[j] != 0;
+		}
+		query = trial->column.type->pack_sparse(&vector);
+		try_query(trial, query, &(AnnkSample){0});
+		pfree(DatumGetPointer(query));
+	}
+}
+
 /* The searches check that the queries have the index's length. */
 static void
 try_given_queries(Trial *trial, List *indexes, AnnkQueries queries)
@@ -255,9 +304,14 @@ try_given_queries(Trial *trial, List *indexes, AnnkQueries queries)
 	void *elements;
 	Datum query;
 
+	trial->indexes = indexes;
+	if (annk_column_is_sparse(&trial->column))
+	{
+		try_given_sparse_queries(trial, queries);
+		return;
+	}
 	trial->column.type->check_length(queries.dims);
 	query = trial->column.type->allocate(queries.dims, &elements);
-	trial->indexes = indexes;
 	for (Size i = 0; i < (Size) queries.count; i++)
 	{
 		trial->column.type->from_floats(queries.floats + i * queries.dims,

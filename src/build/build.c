@@ -93,7 +93,12 @@ describe_index(AnnkBuild *build, Relation index)
 	meta->element_bytes = build->column.type->element_bytes;
 	meta->degree = options.degree;
 	meta->sketch_rank = options.sketch_rank;
-	if (options.storage == ANNK_STORAGE_COMPACT)
+	if (annk_column_is_sparse(&build->column))
+	{
+		meta->features |= ANNK_FEATURE_SPARSE;
+		meta->degree = 1; /* for the chain of free nodes; there are no edges */
+	}
+	else if (options.storage == ANNK_STORAGE_COMPACT)
 		meta->features |= ANNK_FEATURE_COMPACT;
 	annk_included_set_up(index, options.max_included_bytes, meta);
 	annk_store_lay_out(&build->store);
@@ -146,20 +151,38 @@ write_trained(AnnkBuild *build)
 	pfree(build->workspace.next);
 }
 
+/*
+ * Sparse vectors are written as they are read.  The spools get only a few bytes
+ * a row, so most of the memory goes to making the segments large.
+ */
+static void
+begin_sparse(AnnkBuild *build)
+{
+	build->spools.memory_left = build->memory / 16;
+	build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
+	build->sparse = annk_sparse_build_begin(&build->store, build->loader,
+											build->memory / 8 * 7);
+}
+
 static void
 run_steps(AnnkBuild *build, Relation heap, IndexInfo *info)
 {
 	uint32 least_rows = build->asked_lists > 0 ? 1 : LEAST_TRAINED_ROWS;
 
 	enter_phase(build, PHASE_READING);
+	if (annk_column_is_sparse(&build->column))
+		begin_sparse(build);
 	annk_build_read(build, heap, info);
+	if (build->sparse != NULL)
+		annk_sparse_build_finish(build->sparse);
 
 	annk_build_find_tenants(build);
-	if (build->row_count >= least_rows)
+	if (build->sparse == NULL && build->row_count >= least_rows)
 		write_trained(build);
 	else
 	{
-		build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
+		if (build->loader == NULL)
+			build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
 		annk_build_write_owners(build);
 		annk_build_write_untrained(build);
 	}

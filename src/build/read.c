@@ -158,6 +158,8 @@ discard_vectors(Reading *reading)
 	start_keys(reading, &reading->keys);
 	start_keys(reading, &reading->unlisted_keys[ANNK_UNLISTED_NANS]);
 	build->row_count = 0;
+	if (build->sparse != NULL)
+		annk_sparse_build_discard(build->sparse);
 	build->unlisted_counts[ANNK_UNLISTED_NANS] = 0;
 
 	build->space.dims = 0;
@@ -217,7 +219,11 @@ read_vector(Reading *reading, ItemPointer tid, Datum value, bool alive)
 
 	row = append(&reading->rows);
 	row->tid = *tid;
-	memcpy(row->elements, elements, annk_meta_vector_bytes(meta));
+	if (build->sparse != NULL)
+		*(AnnkSparseHead *) row->elements =
+			annk_sparse_build_add(build->sparse, build->row_count, elements);
+	else
+		memcpy(row->elements, elements, annk_meta_vector_bytes(meta));
 	if (reading->included != NULL)
 		memcpy(append(&reading->included_rows), reading->included_row,
 			   annk_included_row_bytes(&build->store.meta));

@@ -24,6 +24,7 @@
 #include "base/team.h"
 #include "graph/params.h"
 #include "common/column.h"
+#include "build/sparse.h"
 #include "build/spool.h"
 #include "store/loader.h"
 
@@ -96,6 +97,7 @@ typedef struct AnnkBuild
 	AnnkGraphParams graph;
 	AnnkStore store;
 	AnnkLoader *loader;
+	AnnkSparseBuild *sparse; /* NULL unless the column is sparse */
 
 	int threads;
 	Size memory;       /* for the workspace and the spools together */

@@ -45,15 +45,15 @@ static void
 check_metapage(AnnkCheck *check)
 {
 	const AnnkMeta *meta = &check->store.meta;
-	bool has_pending = false;
+	bool has_pending =
+		!annk_meta_is_sparse(meta) && annk_meta_pending_rows(meta) > 0;
 
 	if (meta->metric != check->column.metric ||
-		meta->element_bytes != check->column.type->element_bytes)
+		meta->element_bytes != check->column.type->element_bytes ||
+		annk_meta_is_sparse(meta) != annk_column_is_sparse(&check->column))
 		annk_check_fail_meta(check, "The metric or the element size is not "
 									"that of the operator class.");
 
-	for (int pending = 0; pending < ANNK_PENDING_LISTS; pending++)
-		has_pending |= meta->pending[pending].count > 0;
 	if (!annk_meta_is_trained(meta) && (has_pending || meta->lists > 0))
 		annk_check_fail_meta(check,
 							 "An untrained index has lists or pending nodes.");
@@ -118,6 +118,8 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 	annk_check_cells(&check);
 	annk_check_nodes(&check);
 	annk_sorter_end(check.members);
+	if (annk_meta_is_sparse(&check.store.meta))
+		annk_check_sparse(&check);
 	annk_check_bounds(&check);
 	annk_check_tenants(&check);
 	if (check.table_reader != NULL)

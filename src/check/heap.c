@@ -43,6 +43,16 @@ hash_of(const AnnkCheck *check, const void *elements, int length)
 {
 	const AnnkMeta *meta = &check->store.meta;
 
+	if (annk_meta_is_sparse(meta))
+	{
+		const AnnkSparseVector *vector = elements;
+
+		return hash_bytes_extended(
+			(const uint8 *) vector->values, vector->count * sizeof(float),
+			hash_bytes_extended((const uint8 *) vector->dimensions,
+								vector->count * sizeof(uint32), length));
+	}
+
 	/* A row of the wrong length matches nothing, whatever it holds. */
 	return hash_bytes_extended(
 		elements,

@@ -329,7 +329,7 @@ check_node(NodeCheck *state, uint32 node, const AnnkLink *link)
 	check_in_cell(state, node, link);
 	check_pending(state, node, link->state);
 	check_edges(check, node, link);
-	if (annk_link_is_row(link))
+	if (annk_link_is_row(link) && !annk_meta_is_sparse(&check->store.meta))
 		check_row(state, node, link);
 }
 

@@ -150,6 +150,11 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 			return meta->nodes;
 		case ANNK_LIST_OWNERS:
 			return meta->lists;
+		case ANNK_CHUNKS:
+			return meta->sparse.chunks;
+		case ANNK_SEGMENTS:
+			return meta->sparse.segments;
+		case ANNK_SEGMENT_PAGES: /* check/sparse.c reads each that is in use */
 		case ANNK_ARRAYS:
 			break;
 	}

@@ -65,6 +65,7 @@ annk_floats_are_finite(const float *values, Size count)
 extern void annk_check_pages(AnnkCheck *check);
 extern void annk_check_cells(AnnkCheck *check);
 extern void annk_check_nodes(AnnkCheck *check);
+extern void annk_check_sparse(AnnkCheck *check);
 extern void annk_check_bounds(AnnkCheck *check);
 extern void annk_check_tenants(AnnkCheck *check);
 extern void annk_check_heap(AnnkCheck *check, Relation table,

@@ -38,6 +38,8 @@ annk_column_has_no_distance(const AnnkColumn *column, const void *elements,
 
 	if (!annk_metrics[column->metric].normalises)
 		return false;
+	if (annk_column_is_sparse(column))
+		return annk_sparse_greatest(elements) == 0;
 
 	room = palloc(dims * sizeof(float));
 	floats = annk_column_floats(column, elements, dims, room);

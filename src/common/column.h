@@ -9,6 +9,7 @@
 #include "utils/relcache.h"
 
 #include "base/metric.h"
+#include "postings/vector.h"
 
 /* The ordering operator's own function, so that the index agrees with it. */
 #define ANNK_DISTANCE_PROC 1
@@ -50,6 +51,12 @@ typedef struct AnnkColumnType
 	const float *(*to_floats)(const void *elements, int dims, float *room);
 	void (*from_floats)(const float *floats, int length, void *elements);
 	bool (*is_finite)(const void *elements, int dims);
+
+	/*
+	 * Set only for a sparse type, and then the only function but unpack(),
+	 * whose elements are an AnnkSparseVector.  Returns a palloc'd value.
+	 */
+	Datum (*pack_sparse)(const AnnkSparseVector *vector);
 } AnnkColumnType;
 
 typedef struct AnnkColumn
@@ -65,6 +72,12 @@ extern int annk_vector_column(Relation index);
 extern FmgrInfo *annk_vector_proc(Relation index, int number);
 
 extern void annk_column_of(Relation index, AnnkColumn *column);
+
+static inline bool
+annk_column_is_sparse(const AnnkColumn *column)
+{
+	return column->type->pack_sparse != NULL;
+}
 
 static inline const float *
 annk_column_floats(const AnnkColumn *column, const void *elements, int dims,

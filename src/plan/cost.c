@@ -86,7 +86,7 @@ static bool
 is_out_of_line(const AnnkCosting *costing)
 {
 	const RelOptInfo *rel = costing->index->rel;
-	double bytes = annk_meta_vector_bytes(&costing->meta);
+	double bytes = annk_meta_measured_bytes(&costing->meta);
 	double row_bytes = (double) rel->pages * BLCKSZ / Max(rel->tuples, 1);
 
 	return bytes > TOAST_TUPLE_THRESHOLD / 2 && bytes > row_bytes;

@@ -27,6 +27,8 @@ scale_to_rows(AnnkMeta *meta, double rows)
 
 	meta->lists = ceil(Min(share, 1) * meta->lists);
 	meta->cells = ceil(Min(share, 1) * meta->cells);
+	meta->sparse.chunks *= Min(share, 1);
+	meta->sparse.free_chunks *= Min(share, 1);
 	meta->nodes = Min(rows, PG_UINT32_MAX);
 	meta->free_nodes = 0;
 }

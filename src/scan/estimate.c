@@ -17,6 +17,7 @@
 #include "scan/open_cells.h"
 #include "search/effort.h"
 #include "search/walk.h"
+#include "sparse/scores.h"
 #include "store/unpinned.h"
 
 /* More of either give a better estimate, and slower planning.  Guesses. */
@@ -24,6 +25,9 @@
 #define MAX_NEAR_CELLS 6
 #define OPEN_SAMPLE_RUNS 12
 #define OPEN_SAMPLE_RUN_ROWS 8
+
+/* A search measures a few dozen sparse vectors, and the pending ones. */
+#define SPARSE_OPEN_SHARE 0.001
 
 /* Times in microseconds, on the scale of search/effort.c.  Guesses. */
 #define SCAN_START 40.0
@@ -185,6 +189,24 @@ estimate_shares(AnnkStore *store, NullableDatum query, double radius,
 	return true;
 }
 
+/* The scores of sparse vectors are tight enough to stand for distances. */
+static bool
+estimate_sparse_shares(AnnkStore *store, NullableDatum query, double radius,
+					   AnnkRadiusShares *shares)
+{
+	AnnkColumn column;
+	int length;
+
+	annk_column_of(store->index, &column);
+	if (query.isnull || !annk_sparse_share_within(
+							store, column.type->unpack(query.value, &length),
+							radius, &shares->within))
+		return false;
+	shares->open = shares->within;
+	shares->skipped = 0;
+	return true;
+}
+
 bool
 annk_estimate_radius(Relation index, NullableDatum query, double radius,
 					 AnnkRadiusShares *shares)
@@ -195,13 +217,17 @@ annk_estimate_radius(Relation index, NullableDatum query, double radius,
 	bool estimated;
 
 	annk_store_open(&store, index);
-	if (!annk_meta_is_trained(&store.meta) || store.meta.nodes == 0)
+	if (!(annk_meta_is_trained(&store.meta) ||
+		  annk_meta_is_sparse(&store.meta)) ||
+		store.meta.nodes == 0)
 		return false;
 
 	context = AllocSetContextCreate(CurrentMemoryContext, "annk estimate",
 									ALLOCSET_DEFAULT_SIZES);
 	caller = MemoryContextSwitchTo(context);
-	estimated = estimate_shares(&store, query, radius, shares);
+	estimated = annk_meta_is_sparse(&store.meta)
+					? estimate_sparse_shares(&store, query, radius, shares)
+					: estimate_shares(&store, query, radius, shares);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return estimated;
@@ -214,6 +240,8 @@ annk_estimate_radius(Relation index, NullableDatum query, double radius,
 double
 annk_usual_open_share(const AnnkMeta *meta)
 {
+	if (annk_meta_is_sparse(meta))
+		return SPARSE_OPEN_SHARE;
 	if (!annk_meta_is_trained(meta))
 		return 1;
 	if (annk_metric_has_bits(meta->metric))
@@ -226,7 +254,7 @@ annk_exact_scan_microseconds(const AnnkMeta *meta, double skipped_share,
 							 double open_share, double rows)
 {
 	double code_bytes = annk_meta_estimated_bytes(meta);
-	double vector_bytes = annk_meta_vector_bytes(meta);
+	double vector_bytes = annk_meta_measured_bytes(meta);
 	double open_bytes = annk_meta_has_fine_codes(meta)
 							? annk_fine_code_bytes(annk_space_width(meta->dims))
 							: vector_bytes;

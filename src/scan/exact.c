@@ -90,8 +90,7 @@ static void
 set_radius(AnnkExactScan *exact, double radius)
 {
 	exact->radius = radius;
-	if (exact->spec.measure != NULL)
-		annk_bound_set_radius(&exact->range.bound, radius);
+	annk_range_set_radius(&exact->range, radius);
 }
 
 static void

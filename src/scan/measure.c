@@ -21,7 +21,9 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Relation table,
 	annk_column_of(index, &measure->column);
 	type = measure->column.type;
 	if (type->element_bytes != store->meta.element_bytes ||
-		measure->column.metric != store->meta.metric)
+		measure->column.metric != store->meta.metric ||
+		annk_column_is_sparse(&measure->column) !=
+			annk_meta_is_sparse(&store->meta))
 		annk_report_damage(index, ANNK_META_BLOCK,
 						   "The metapage is that of another operator class.");
 
@@ -30,12 +32,21 @@ annk_measure_init(AnnkMeasure *measure, AnnkStore *store, Relation table,
 
 	measure->store = store;
 	measure->distance = annk_vector_proc(index, ANNK_DISTANCE_PROC);
-	measure->query = type->allocate(length, &measure->query_elements);
-	measure->row = type->allocate(length, &measure->row_elements);
 	measure->table = table;
 	measure->snapshot = snapshot;
 	measure->table_reader = NULL;
 	measure->count = 0;
+	if (annk_column_is_sparse(&measure->column))
+	{
+		measure->query = type->pack_sparse(elements);
+		measure->query_elements =
+			(void *) type->unpack(measure->query, &length);
+		measure->sparse_row = (AnnkSparseBuffer){0};
+		return;
+	}
+
+	measure->query = type->allocate(length, &measure->query_elements);
+	measure->row = type->allocate(length, &measure->row_elements);
 
 	/* This copies nothing if the index has no vector to measure. */
 	memcpy(measure->query_elements, elements,
@@ -81,9 +92,25 @@ measure_in_table(AnnkMeasure *measure, AnnkHit *hit)
 	return true;
 }
 
+static bool
+measure_in_chunks(AnnkMeasure *measure, AnnkHit *hit)
+{
+	Datum row;
+
+	if (!annk_read_sparse_vector(measure->store, hit->node,
+								 &measure->sparse_row))
+		return false;
+	row = measure->column.type->pack_sparse(&measure->sparse_row.vector);
+	hit->distance = distance_to(measure, row);
+	pfree(DatumGetPointer(row));
+	return true;
+}
+
 bool
 annk_measure_hit(AnnkMeasure *measure, AnnkHit *hit)
 {
+	if (annk_meta_is_sparse(&measure->store->meta))
+		return measure_in_chunks(measure, hit);
 	if (annk_meta_has_fine_codes(&measure->store->meta))
 		return measure_in_table(measure, hit);
 	hit->distance = measure_in_index(measure, hit->node);

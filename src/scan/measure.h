@@ -10,6 +10,7 @@
 
 #include "common/column.h"
 #include "common/table_reader.h"
+#include "sparse/chunks.h"
 #include "store/store.h"
 
 typedef struct AnnkMeasure
@@ -23,6 +24,7 @@ typedef struct AnnkMeasure
 	void *query_elements;
 	Datum row;
 	void *row_elements;
+	AnnkSparseBuffer sparse_row; /* in place of those two, if it is sparse */
 
 	/* Where the vectors are if the index has only fine codes. */
 	Relation table;
@@ -47,7 +49,7 @@ extern void annk_measure_init(AnnkMeasure *measure, AnnkStore *store,
 
 /*
  * Sets a hit's distance, from its node or its TID.  Returns false instead if
- * that took the table, and the snapshot does not see the row.  The caller holds
+ * that shows that the snapshot does not see the row.  The caller holds
  * no buffer lock.
  */
 extern bool annk_measure_hit(AnnkMeasure *measure, AnnkHit *hit);

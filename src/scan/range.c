@@ -23,6 +23,7 @@
 #include "scan/open_cells.h"
 #include "scan/range.h"
 #include "search/walk.h"
+#include "sparse/scores.h"
 #include "store/layout.h"
 #include "store/page.h"
 #include "store/pagemap.h"
@@ -95,7 +96,7 @@ annk_range_init(AnnkRange *range, AnnkStore *store, const AnnkMeasure *measure,
 						 .known = known,
 						 .matches = matches,
 						 .codes = ANNK_CODES};
-	if (measure == NULL)
+	if (measure == NULL || annk_meta_is_sparse(meta))
 		return;
 
 	range->floats = palloc(meta->dims * sizeof(float));
@@ -137,6 +138,30 @@ annk_range_outliers(const AnnkRange *range)
 }
 
 void
+annk_range_set_radius(AnnkRange *range, double radius)
+{
+	range->radius = radius;
+	if (range->measure != NULL && !annk_meta_is_sparse(&range->store->meta))
+		annk_bound_set_radius(&range->bound, radius);
+}
+
+/* For sparse vectors.  A small tenant is quicker to measure than to score. */
+static uint64 *
+choose_by_postings(AnnkRange *range)
+{
+	AnnkStore *store = range->store;
+	uint64 *chosen = NULL;
+
+	if (!annk_scope_is_partial(range->scope) ||
+		range->scope->subindexes.count > 0)
+		chosen = annk_sparse_nodes_within(store, range->measure->query_elements,
+										  range->radius, &range->codes_tested);
+	if (chosen == NULL && annk_scope_is_partial(range->scope))
+		chosen = annk_nodes_of_scope(range->scope, store, NULL);
+	return chosen;
+}
+
+void
 annk_range_choose_cells(AnnkRange *range)
 {
 	if (range->chosen != NULL)
@@ -145,10 +170,12 @@ annk_range_choose_cells(AnnkRange *range)
 	range->chosen_end = range->store->meta.nodes;
 	range->read_ahead_end = 0;
 
-	/* A cell's bound takes longer to test than a code. */
-	if (annk_scope_is_partial(range->scope))
+	if (range->measure != NULL && annk_meta_is_sparse(&range->store->meta))
+		range->chosen = choose_by_postings(range);
+	else if (annk_scope_is_partial(range->scope))
 		range->chosen =
 			annk_nodes_of_scope(range->scope, range->store, &range->bound);
+	/* A cell's bound takes longer to test than a code. */
 	else if (range->listed.nodes == NULL ||
 			 range->listed.count > range->store->meta.cells)
 		range->chosen = annk_nodes_of_open_cells(range->store, &range->bound);

@@ -29,7 +29,8 @@ typedef struct AnnkRange
 
 	AnnkSpace space;
 	AnnkProbe probe;
-	AnnkBound bound; /* the caller sets its radius, at any time */
+	double radius;
+	AnnkBound bound;
 	AnnkArray codes; /* the array that holds what it tests as codes */
 	float *floats;   /* room for one vector */
 	uint64
@@ -59,6 +60,9 @@ extern void annk_range_init(AnnkRange *range, AnnkStore *store,
 							const AnnkMeasure *measure,
 							const AnnkNodeSet *known,
 							const AnnkTidSet *matches);
+
+/* This may be called at any time. */
+extern void annk_range_set_radius(AnnkRange *range, double radius);
 
 /*
  * Narrows later runs to the nodes of the cells that the present radius leaves

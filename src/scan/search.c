@@ -15,6 +15,8 @@
  * when to move on.  A search that must be exact always ends in the last stage,
  * and uses the others only to find a small radius for it.
  *
+ * In an index of sparse vectors, sparse_search.c stands for the first two.
+ *
  * Below, "want" is the number of accepted rows to find, counting those already
  * returned, or ANNK_WANT_ALL.
  */
@@ -26,6 +28,7 @@
 
 #include "scan/candidates.h"
 #include "scan/search.h"
+#include "scan/sparse_search.h"
 #include "scan/strategy.h"
 #include "scan/tenants.h"
 #include "search/effort.h"
@@ -386,7 +389,13 @@ search_further(AnnkSearch *search)
 
 	if (search->stage != ANNK_STAGE_EXACT)
 	{
-		if (search->demand.exact)
+		if (annk_meta_is_sparse(&search->store.meta))
+		{
+			search->returnable = returned + 1;
+			if (!annk_sparse_search_next(search))
+				begin_exact(search, rows > returned ? rows : ANNK_WANT_ALL);
+		}
+		else if (search->demand.exact)
 			find_radius_and_begin_exact(search);
 		else if (rows == ANNK_ROWS_ALL)
 			find_rows(search, search->returnable = ANNK_WANT_ALL);
@@ -469,12 +478,14 @@ annk_search_stats(const AnnkSearch *search)
 		.walked = search->walked,
 		.by_pages = walk->votes != NULL,
 		.used_matches = search->results.matches != NULL,
-		.used_conditions = search->demand.conditions != NULL &&
-						   search->stage != ANNK_STAGE_EXPLORE,
-		.exact = search->stage == ANNK_STAGE_EXACT,
+		.used_conditions =
+			search->demand.conditions != NULL &&
+			(search->stage != ANNK_STAGE_EXPLORE || search->sparse.room > 0),
+		.exact = search->stage == ANNK_STAGE_EXACT || search->sparse.room > 0,
 		.lists_probed = walk->router.by_cell ? walk->router.lists_taken
 											 : walk->router.chains_given,
-		.codes_swept = walk->codes_swept + search->prefilter.codes_swept,
+		.codes_swept = walk->codes_swept + search->prefilter.codes_swept +
+					   search->sparse.postings_read,
 		.codes_walked = walk->codes_walked,
 		.nodes_expanded = walk->nodes_expanded,
 		.vectors_read = search->measure.count,

@@ -29,6 +29,16 @@ typedef enum AnnkSearchStage
 	ANNK_STAGE_EXACT
 } AnnkSearchStage;
 
+/* The first stage, for sparse vectors; see sparse_search.c. */
+typedef struct AnnkSparseStage
+{
+	uint64 *allowed; /* a bitmap of the only nodes that may match, or NULL */
+	AnnkQueue candidates;
+	Size room;    /* for candidates in the last pass; 0 before the first */
+	float cutoff; /* no row that it left out has a lower score */
+	int64 postings_read;
+} AnnkSparseStage;
+
 typedef struct AnnkSearch
 {
 	/* Copies, as adjusted by annk_search_begin(). */
@@ -61,6 +71,7 @@ typedef struct AnnkSearch
 	bool walked;
 	int candidates_ahead; /* until the next batch is read; candidate_pages.h */
 	AnnkPrefilter prefilter;
+	AnnkSparseStage sparse;
 
 	/* If the index has fine codes: the candidates whose own have been read. */
 	AnnkFineProbe fine_probe;

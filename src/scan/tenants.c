@@ -99,6 +99,7 @@ bool
 annk_tenants_are_exhausted(const AnnkSearch *search)
 {
 	return search->tenants != NULL && search->stage == ANNK_STAGE_EXPLORE &&
+		   !annk_meta_is_sparse(&search->store.meta) &&
 		   all_are_swept(search->tenants) &&
 		   search->walk.candidates.count == 0 && search->results.skipped == 0;
 }
@@ -133,7 +134,7 @@ annk_explore_microseconds(const AnnkSearch *search, double k, double depth)
 	const AnnkMeta *meta = &search->store.meta;
 	double time;
 
-	if (tenants == NULL)
+	if (tenants == NULL || annk_meta_is_sparse(meta))
 		return annk_search_microseconds(meta, &search->settings, k, depth);
 
 	time = annk_codes_microseconds(

@@ -24,6 +24,13 @@
  */
 #define WALK_PENALTY 3.0
 
+/*
+ * For each row of an index of sparse vectors, to add up its postings, and to
+ * test it against a filter's matches.  Guesses.
+ */
+#define SPARSE_ROW_MICROSECONDS 0.002
+#define SPARSE_TEST_MICROSECONDS 0.003
+
 /* The new codes that an expansion reads: 6 to 25 on the benchmark's sets. */
 #define CODES_PER_EXPANSION 16.0
 
@@ -61,7 +68,7 @@ code_microseconds(const AnnkMeta *meta)
 static double
 vector_microseconds(const AnnkMeta *meta)
 {
-	return 0.15 + 0.0003 * annk_meta_vector_bytes(meta);
+	return 0.15 + 0.0003 * annk_meta_measured_bytes(meta);
 }
 
 /* A fetch by TID, and detoasting if the vector is too long for a row. */
@@ -82,6 +89,14 @@ fixed_microseconds(const AnnkMeta *meta, double k)
 	return SETUP_MICROSECONDS + meta->lists * code_microseconds(meta) +
 		   (CANDIDATES_PER_ROW * k + 5) * (0.5 + vector_microseconds(meta)) +
 		   k * annk_table_read_microseconds(meta);
+}
+
+/* A search of sparse vectors measures every row down to its depth. */
+static double
+sparse_microseconds(const AnnkMeta *meta, double depth)
+{
+	return fixed_microseconds(meta, Min(depth, live_rows(meta))) +
+		   live_rows(meta) * SPARSE_ROW_MICROSECONDS;
 }
 
 /* A sweep takes whole cells, and reads a few centres to rank each. */
@@ -315,6 +330,8 @@ annk_search_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 {
 	AnnkEffort effort = annk_effort_for(meta, settings, depth);
 
+	if (annk_meta_is_sparse(meta))
+		return sparse_microseconds(meta, depth);
 	if (effort.method == ANNK_METHOD_EXACT)
 		return effort.microseconds;
 
@@ -327,6 +344,10 @@ double
 annk_sweep_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 						double k, double matches)
 {
+	if (annk_meta_is_sparse(meta))
+		return Min(fixed_microseconds(meta, matches),
+				   sparse_microseconds(meta, Min(k, matches)) +
+					   live_rows(meta) * SPARSE_TEST_MICROSECONDS);
 	if (annk_must_be_exact(meta, settings))
 		return SETUP_MICROSECONDS +
 			   matches * (0.5 + vector_microseconds(meta) +

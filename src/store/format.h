@@ -12,6 +12,8 @@
 #include "storage/bufpage.h"
 #include "storage/itemptr.h"
 
+#include "store/sparse_format.h"
+
 #define ANNK_MAGIC 0x6B6E6E61 /* "annk" */
 
 /*
@@ -24,10 +26,11 @@
 #define ANNK_FEATURE_COMPACT (1u << 0)  /* storage = compact */
 #define ANNK_FEATURE_INCLUDED (1u << 1) /* it has INCLUDE columns */
 #define ANNK_FEATURE_KEYS (1u << 2)    /* there are columns before the vector */
+#define ANNK_FEATURE_SPARSE (1u << 4)  /* see sparse_format.h */
 #define ANNK_FEATURE_TID_MAP (1u << 5) /* see tid_map.h */
 #define ANNK_KNOWN_FEATURES                                                    \
 	(ANNK_FEATURE_COMPACT | ANNK_FEATURE_INCLUDED | ANNK_FEATURE_KEYS |        \
-	 ANNK_FEATURE_TID_MAP)
+	 ANNK_FEATURE_SPARSE | ANNK_FEATURE_TID_MAP)
 
 #define ANNK_META_BLOCK 0
 #define ANNK_ROOT_BLOCK 1
@@ -65,6 +68,11 @@ typedef enum AnnkArray
 	ANNK_DIRECTORY,   /* AnnkDirectoryPage */
 	ANNK_NODE_OWNERS, /* by node: AnnkOwner */
 	ANNK_LIST_OWNERS, /* by list: AnnkOwner */
+
+	/* Only an index of sparse vectors has these; see sparse_format.h. */
+	ANNK_CHUNKS,        /* AnnkChunk */
+	ANNK_SEGMENTS,      /* AnnkSegment */
+	ANNK_SEGMENT_PAGES, /* AnnkSegmentPage */
 	ANNK_ARRAYS
 } AnnkArray;
 
@@ -527,7 +535,8 @@ typedef struct AnnkMeta
 	uint16 included_bytes; /* of a record of ANNK_INCLUDED_VALUES */
 	uint32 included_limit; /* the most bytes in a value of variable length */
 
-	AnnkTenants tenants; /* all zero without ANNK_FEATURE_KEYS */
+	AnnkTenants tenants;   /* all zero without ANNK_FEATURE_KEYS */
+	AnnkSparseMeta sparse; /* and without ANNK_FEATURE_SPARSE */
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&
@@ -552,6 +561,22 @@ static inline uint32
 annk_nodeless_entry(const AnnkMeta *meta, uint64 key)
 {
 	return annk_meta_has_keys(meta) ? key >> 32 : ANNK_NONE;
+}
+
+static inline bool
+annk_meta_is_sparse(const AnnkMeta *meta)
+{
+	return (meta->features & ANNK_FEATURE_SPARSE) != 0;
+}
+
+static inline uint32
+annk_meta_pending_rows(const AnnkMeta *meta)
+{
+	uint32 rows = 0;
+
+	for (int i = 0; i < ANNK_PENDING_LISTS; i++)
+		rows += meta->pending[i].count;
+	return rows;
 }
 
 /* May the index have pages of this array? */

@@ -160,6 +160,9 @@ annk_take_node(AnnkStore *store, ItemPointer tid)
 	link->tid = *tid;
 	link->state = ANNK_NODE_RESERVED;
 	link->count = 0;
+	if (annk_meta_is_sparse(meta))
+		*(AnnkSparseHead *) annk_edit_record(&edit, ANNK_VECTORS, node) =
+			(AnnkSparseHead){.serial = meta->inserts};
 	annk_edit_commit(&edit);
 
 	annk_tid_map_set(store, tid, node);
@@ -194,8 +197,9 @@ annk_add_pending(AnnkStore *store, int pending, uint32 node,
 	queue->nodes[queue->count++] = node;
 	edit_link_in_state(&edit, node, ANNK_NODE_RESERVED)->state =
 		ANNK_NODE_UNLINKED;
-	memcpy(annk_edit_record(&edit, ANNK_CODES, node), code,
-		   store->layout[ANNK_CODES].record_bytes);
+	if (code != NULL)
+		memcpy(annk_edit_record(&edit, ANNK_CODES, node), code,
+			   store->layout[ANNK_CODES].record_bytes);
 	annk_edit_commit(&edit);
 	return true;
 }

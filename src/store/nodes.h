@@ -66,6 +66,7 @@ extern void annk_publish_node(AnnkStore *store, uint32 node);
 /*
  * The same in a trained index, where it also writes the code and appends the
  * node to a pending list.  Returns false, having done nothing, if that is full.
+ * A sparse vector has no code.
  */
 extern bool annk_add_pending(AnnkStore *store, int pending, uint32 node,
 							 const AnnkCode *code);

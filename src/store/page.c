@@ -78,6 +78,10 @@ annk_page_lock(Relation index, BlockNumber block, int kind, uint32 position,
 static bool
 has_possible_length(const AnnkMeta *meta)
 {
+	if (annk_meta_is_sparse(meta) || meta->sparse.length > 0)
+		return annk_meta_is_sparse(meta) && !annk_meta_is_trained(meta) &&
+			   meta->sparse.length <= ANNK_MAX_SPARSE_LENGTH &&
+			   meta->dims == (meta->sparse.length > 0) && meta->bit_length == 0;
 	if (!annk_metric_has_bits(meta->metric))
 		return meta->dims <= ANNK_MAX_DIMENSIONS && meta->bit_length == 0;
 	return meta->bit_length <= ANNK_MAX_BITS &&
@@ -116,6 +120,8 @@ impossible_field(const AnnkMeta *meta)
 		return "scale";
 	if (meta->free_nodes > meta->nodes)
 		return "number of free nodes";
+	if (meta->sparse.free_chunks > meta->sparse.chunks)
+		return "number of free chunks";
 	if (meta->queries > 0 &&
 		(meta->dims == 0 || !annk_meta_has_array(meta, ANNK_QUERIES)))
 		return "number of queries";

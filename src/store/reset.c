@@ -143,6 +143,7 @@ annk_store_reset(AnnkStore *store, int length)
 	meta->origins = 0;
 	if (annk_meta_has_keys(meta))
 		annk_tenants_clear(&meta->tenants);
+	meta->sparse.segments = meta->sparse.chunks = meta->sparse.free_chunks = 0;
 	meta->resets++;
 	meta->upkeep = annk_no_upkeep_due;
 	memset(meta->pending, 0, sizeof(meta->pending));

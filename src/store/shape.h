@@ -4,7 +4,8 @@
  *
  * The *length* is the number of elements that the user sees.  The *dimensions*
  * are those of the floats from which a point is made.  They differ only for
- * long bit strings.
+ * long bit strings, and for sparse vectors.  Those have no points, and count as
+ * having one dimension.
  */
 #ifndef ANNK_STORE_SHAPE_H
 #define ANNK_STORE_SHAPE_H
@@ -23,6 +24,8 @@ annk_dims_of_length(AnnkMetric metric, int length)
 static inline int
 annk_meta_length(const AnnkMeta *meta)
 {
+	if (annk_meta_is_sparse(meta))
+		return meta->sparse.length;
 	return annk_metric_has_bits(meta->metric) ? (int) meta->bit_length
 											  : meta->dims;
 }
@@ -31,19 +34,39 @@ annk_meta_length(const AnnkMeta *meta)
 static inline void
 annk_meta_set_length(AnnkMeta *meta, int length)
 {
-	meta->dims = annk_dims_of_length(meta->metric, length);
+	meta->sparse.length = annk_meta_is_sparse(meta) ? length : 0;
+	meta->dims = annk_meta_is_sparse(meta)
+					 ? length > 0
+					 : annk_dims_of_length(meta->metric, length);
 	meta->code_bits =
 		length > 0 ? annk_space_default_code_bits(meta->metric, meta->dims) : 0;
 	meta->bit_length = annk_metric_has_bits(meta->metric) ? length : 0;
 }
 
-/* The bytes of a value's elements. */
+/* The bytes of a record of ANNK_VECTORS, which is a value's elements. */
 static inline Size
 annk_meta_vector_bytes(const AnnkMeta *meta)
 {
+	if (annk_meta_is_sparse(meta))
+		return sizeof(AnnkSparseHead);
 	return annk_metric_has_bits(meta->metric)
 			   ? (Size) annk_bits_bytes(meta->dims)
 			   : (Size) meta->dims * meta->element_bytes;
+}
+
+/*
+ * For predicting times: the bytes of a dense vector that takes as long to
+ * measure as the index's usual value.  Sparse ones are merged, with a branch
+ * for each non-zero, which is some four times slower for each byte.  A guess.
+ */
+static inline double
+annk_meta_measured_bytes(const AnnkMeta *meta)
+{
+	if (!annk_meta_is_sparse(meta))
+		return annk_meta_vector_bytes(meta);
+	return 4.0 * sizeof(AnnkChunk) *
+		   (meta->sparse.chunks - meta->sparse.free_chunks) /
+		   Max(meta->nodes - meta->free_nodes, 1);
 }
 
 /* The bytes that a search reads to estimate a row's score. */

@@ -61,6 +61,11 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_DIRECTORY] = whole(sizeof(AnnkDirectoryPage));
 	layout[ANNK_NODE_OWNERS] = layout[ANNK_LIST_OWNERS] =
 		whole(sizeof(AnnkOwner));
+	layout[ANNK_CHUNKS] = whole(sizeof(AnnkChunk));
+	layout[ANNK_SEGMENTS] = whole(sizeof(AnnkSegment));
+	layout[ANNK_SEGMENT_PAGES] = whole(ANNK_PAGE_BYTES);
+	if (annk_meta_is_sparse(meta))
+		layout[ANNK_VECTORS] = whole(sizeof(AnnkSparseHead));
 
 	/* A search reads bit strings as it does codes. */
 	if (meta->bit_length > 0)

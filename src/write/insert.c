@@ -11,6 +11,7 @@
 
 #include "common/included.h"
 #include "common/keys.h"
+#include "sparse/chunks.h"
 #include "write/insert.h"
 #include "write/length.h"
 #include "write/link.h"
@@ -18,6 +19,7 @@
 #include "write/maintain.h"
 #include "write/reorganise.h"
 #include "write/tenants.h"
+#include "write/sparse_insert.h"
 #include "write/train.h"
 #include "store/fine_codes.h"
 #include "store/unlisted.h"
@@ -74,7 +76,9 @@ store_vector(AnnkStore *store, const NewRow *row)
 		annk_write_included(store, node, row->included);
 	if (annk_meta_has_keys(&store->meta))
 		annk_add_to_tenant(store, node, row->key);
-	if (!annk_meta_has_fine_codes(&store->meta))
+	if (annk_meta_is_sparse(&store->meta))
+		annk_write_sparse_vector(store, node, row->elements);
+	else if (!annk_meta_has_fine_codes(&store->meta))
 		annk_write_records(store, ANNK_VECTORS, node, 1, row->elements);
 	return node;
 }
@@ -198,6 +202,14 @@ insert_trained(AnnkWriter *writer, const NewRow *row)
 	do_share_of_upkeep(writer, node);
 }
 
+static void
+insert_sparse(AnnkWriter *writer, const NewRow *row)
+{
+	if (!add_if_unlisted(writer, row))
+		annk_add_sparse_row(&writer->store, store_vector(&writer->store, row),
+							row->elements);
+}
+
 bool
 annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 			Relation heap, IndexUniqueCheck check_unique, bool index_unchanged,
@@ -219,12 +231,15 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 	{
 		row.elements = writer.column.type->unpack(values[column], &row.length);
 		annk_require_length(&writer, heap, row.length);
-		row.vector = annk_column_floats(
-			&writer.column, row.elements, writer.store.meta.dims,
-			palloc(writer.store.meta.dims * sizeof(float)));
+		if (!annk_column_is_sparse(&writer.column))
+			row.vector = annk_column_floats(
+				&writer.column, row.elements, writer.store.meta.dims,
+				palloc(writer.store.meta.dims * sizeof(float)));
 	}
-	if (annk_meta_is_trained(&writer.store.meta) ||
-		!insert_untrained(&writer, &row))
+	if (annk_column_is_sparse(&writer.column))
+		insert_sparse(&writer, &row);
+	else if (annk_meta_is_trained(&writer.store.meta) ||
+			 !insert_untrained(&writer, &row))
 		insert_trained(&writer, &row);
 
 	annk_writer_close(&writer);

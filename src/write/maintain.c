@@ -4,12 +4,15 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+
 #include "calibrate/calibrate.h"
 #include "store/subindex.h"
 #include "write/link.h"
 #include "write/locks.h"
 #include "write/maintain.h"
 #include "write/reorganise.h"
+#include "write/segments.h"
 
 /*
  * The shortest step of a calibration grows with the index, to a sweep of
@@ -100,6 +103,12 @@ annk_maintain_index(Relation index)
 		annk_link_all_pending(&writer);
 		annk_reorganise_all(&writer);
 		annk_calibrate_if_due(&writer);
+	}
+	else if (annk_meta_is_sparse(&writer.store.meta))
+	{
+		annk_invert_all_pending(&writer.store);
+		annk_merge_all_segments(&writer.store,
+								(Size) maintenance_work_mem * 1024);
 	}
 	annk_writer_close(&writer);
 	annk_workspace_end(outer);

@@ -18,6 +18,7 @@
 #include "write/maintain.h"
 #include "write/reorganise.h"
 #include "write/tenants.h"
+#include "write/segments.h"
 #include "write/vacuum.h"
 #include "write/vacuum_repair.h"
 #include "store/unlisted.h"
@@ -250,15 +251,21 @@ free_dead_nodes(AnnkStore *store, const AnnkDeadSet *dead)
 	}
 }
 
-/* An eighth of VACUUM's memory, most of which holds the heap's dead TIDs. */
 static Size
-bitmap_memory(void)
+vacuum_memory(void)
 {
 	Size kilobytes = annk_is_autovacuum_worker() && autovacuum_work_mem != -1
 						 ? autovacuum_work_mem
 						 : maintenance_work_mem;
 
-	return Min(Max(kilobytes * 1024 / 8, BLCKSZ), MOST_BITMAP_BYTES);
+	return kilobytes * 1024;
+}
+
+/* An eighth of VACUUM's memory, most of which holds the heap's dead TIDs. */
+static Size
+bitmap_memory(void)
+{
+	return Min(Max(vacuum_memory() / 8, BLCKSZ), MOST_BITMAP_BYTES);
 }
 
 /* Frees all the DEAD nodes, in as many rounds as memory dictates. */
@@ -285,6 +292,8 @@ reclaim_nodes(AnnkWriter *writer, bool is_trained)
 			annk_repair_graph(writer, &dead, memory);
 		if (annk_meta_has_keys(&store->meta) && dead.count > 0)
 			annk_remove_from_tenants(store, &dead);
+		if (annk_meta_is_sparse(&store->meta) && dead.count > 0)
+			annk_release_sparse_nodes(store, &dead);
 		if (dead.count > 0)
 			free_dead_nodes(store, &dead);
 
@@ -330,9 +339,13 @@ clean_up(AnnkWriter *writer)
 		annk_writer_prepare(writer);
 		annk_link_all_pending(writer);
 	}
+	if (annk_meta_is_sparse(&store->meta))
+		annk_invert_all_pending(store);
 
 	if (changed_much)
 		reclaim_nodes(writer, is_trained);
+	if (annk_meta_is_sparse(&store->meta))
+		annk_merge_all_segments(store, vacuum_memory());
 	if (is_trained)
 	{
 		changed_much |= annk_reorganise_due(writer);

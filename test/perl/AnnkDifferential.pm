@@ -34,6 +34,8 @@ sub value_sql
 {
 	my ($table, $array) = @_;
 
+	# Three quarters of the elements become zeros.
+	$array = "(SELECT array_agg(x * (abs(x) > 0.75)::int) FROM unnest($array) x)" if $table->{type} eq 'sparsevec';
 	return ($table->{type} =~ /^bit/ ? "binary_quantize(${array}::vector)" : $array) . "::$table->{type}";
 }
 
@@ -379,7 +381,7 @@ sub check_table
 }
 
 # Tests a table for each metric, on the types of column in turn.  With pgvector,
-# bit strings follow.
+# bit strings follow, and then sparse vectors under one metric or another.
 sub run_differential
 {
 	my ($extension, @types) = @_;
@@ -397,14 +399,15 @@ sub run_differential
 		});
 	my $seed = $ENV{ANNK_TEST_SEED} // 1;
 	my %totals = map { $_ => 0 } 'missed', 'exact by index', 'limited by index';
-	my @metrics = (@METRICS, $extension eq 'annk_pgvector' ? @BIT_METRICS : ());
+	my @metrics = (@METRICS, $extension eq 'annk_pgvector' ? (@BIT_METRICS, undef) : ());
 
 	$node->safe_psql('postgres', 'CREATE ROLE reader');
 	srand($seed * 2 + $#types);
 	for my $number (1 .. @metrics * ($ENV{ANNK_TEST_LENGTH} // 1))
 	{
-		my ($metric, $operator) = @{ $metrics[ $number % @metrics ] };
-		my $type = $number % @metrics >= @METRICS ? 'bit(45)' : $types[ $number % @types ];
+		my $place = $number % @metrics;
+		my ($metric, $operator) = @{ $metrics[$place] // $METRICS[ ($seed + 1 + $number / @metrics) % @METRICS ] };
+		my $type = !$metrics[$place] ? 'sparsevec' : $place >= @METRICS ? 'bit(45)' : $types[ $number % @types ];
 
 		check_table(
 			$node,

@@ -15,11 +15,14 @@ our @EXPORT = qw(create_model create_index verdict is_sound start_workload
 # The arrays that every trained index has, in the order of AnnkArray.
 our @PAGE_KINDS = qw(list cell link code vector list_centre cell_centre sketch hash origin bound);
 
+# The type of the model's column.
+my $type = 'real[]';
+
 sub operator_of
 {
 	my ($metric) = @_;
 
-	return { l2 => '<->', cosine => '<=>', ip => '<#>' }->{$metric};
+	return { l2 => '<->', cosine => '<=>', ip => '<#>', l1 => '<+>' }->{$metric};
 }
 
 # The name of the kind in a page's label.
@@ -33,31 +36,34 @@ sub page_kind
 # Creates an empty table "items", and add(rows) to fill it.  The vectors drift
 # from topic to topic, so that cells and lists split and merge.  A few are NULL,
 # zero, huge or copies of one another.  With the option "tight", every other
-# topic is so narrow that its rows are recoded from a local origin.
+# topic is so narrow that its rows are recoded from a local origin.  With
+# "sparse", the column is a sparsevec, in which a third of the elements are zero.
 sub create_model
 {
 	my ($node, %options) = @_;
 	my $dims = $options{dims} // 4;
 	my $divisor = $options{tight} ? '(100 + id / 300 % 2 * 1e4)' : '100.0';
 	my $components = join ', ',
+	  map { $options{sparse} ? "($_) * abs(sign(hashint8(id + hashtext('$_')) % 3))" : $_ }
 	  map { "hashint8(id / 300 * $dims + $_) % 100 + hashint8(-id * $dims - $_) % 4000 / ${divisor}::real" }
 	  1 .. $dims;
 
+	$type = $options{sparse} ? 'sparsevec' : 'real[]';
 	$node->safe_psql(
 		'postgres', qq{
-		CREATE FUNCTION near(id int8) RETURNS real[] IMMUTABLE
-			RETURN ARRAY[$components]::real[];
-		CREATE FUNCTION vec(id int8) RETURNS real[] IMMUTABLE
+		CREATE FUNCTION near(id int8) RETURNS $type IMMUTABLE
+			RETURN ARRAY[$components]::real[]::$type;
+		CREATE FUNCTION vec(id int8) RETURNS $type IMMUTABLE
 			RETURN CASE id % 101
 				WHEN 10 THEN NULL
-				WHEN 20 THEN array_fill(0::real, '{$dims}')
-				WHEN 30 THEN array_fill(1e30::real, '{$dims}')
+				WHEN 20 THEN array_fill(0::real, '{$dims}')::$type
+				WHEN 30 THEN array_fill(1e30::real, '{$dims}')::$type
 				WHEN 40 THEN near(40)
 				ELSE near(id) END;
 		CREATE FUNCTION tenant_of(id int8) RETURNS int8 IMMUTABLE
 			RETURN CASE WHEN id % 16 = 0 THEN -(id % 5) ELSE 1 + id / 1500 END;
 		CREATE SEQUENCE ids;
-		CREATE TABLE items (id int8 NOT NULL, v real[], note int DEFAULT 0)
+		CREATE TABLE items (id int8 NOT NULL, v $type, note int DEFAULT 0)
 			WITH (autovacuum_enabled = off, fillfactor = 90, vacuum_truncate = off);
 		CREATE FUNCTION add(rows int) RETURNS void LANGUAGE sql AS
 			'INSERT INTO items SELECT id, vec(id)
@@ -74,13 +80,14 @@ sub create_index
 {
 	my ($node, $metric, $options, $keyed) = @_;
 	my $operator = operator_of($metric);
+	my $class = ($type eq 'real[]' ? '' : "${type}_") . "${metric}_ops";
 	my $with = $options ? "WITH ($options)" : '';
 	my $key = $keyed ? 'tenant_of(id), ' : '';
 
 	$node->safe_psql(
 		'postgres', qq{
-		CREATE INDEX items_v ON items USING annk (${key}v ${metric}_ops) $with;
-		CREATE OR REPLACE FUNCTION by_index(query real[], custom bool, wanted int8)
+		CREATE INDEX items_v ON items USING annk (${key}v $class) $with;
+		CREATE OR REPLACE FUNCTION by_index(query $type, custom bool, wanted int8)
 		RETURNS int8[] STABLE LANGUAGE plpgsql
 		SET enable_seqscan = off SET enable_sort = off SET jit = off
 		SET annk.enable_custom_scan = on AS \$\$
@@ -94,7 +101,7 @@ sub create_index
 			ASSERT pg_stat_get_xact_numscans('items_v'::regclass) > scans, 'the index was not used';
 			RETURN ids;
 		END \$\$;
-		CREATE OR REPLACE FUNCTION compare_radius(query real[]) RETURNS void STABLE LANGUAGE plpgsql
+		CREATE OR REPLACE FUNCTION compare_radius(query $type) RETURNS void STABLE LANGUAGE plpgsql
 		SET enable_seqscan = off SET jit = off AS \$\$
 		DECLARE
 			radius float8;
@@ -109,7 +116,7 @@ sub create_index
 				INTO found USING query, radius;
 			ASSERT found IS NOT DISTINCT FROM expected, format('the radius held %s, not %s', found, expected);
 		END \$\$;
-		CREATE OR REPLACE FUNCTION compare_tenants(query real[]) RETURNS void STABLE LANGUAGE plpgsql
+		CREATE OR REPLACE FUNCTION compare_tenants(query $type) RETURNS void STABLE LANGUAGE plpgsql
 		SET enable_seqscan = off SET enable_sort = off SET jit = off AS \$\$
 		DECLARE
 			newest int8 := (SELECT max(tenant_of(id)) FROM items);
@@ -127,7 +134,7 @@ sub create_index
 				END LOOP;
 			END LOOP;
 		END \$\$;
-		CREATE OR REPLACE FUNCTION compare(query real[]) RETURNS void STABLE LANGUAGE plpgsql AS \$\$
+		CREATE OR REPLACE FUNCTION compare(query $type) RETURNS void STABLE LANGUAGE plpgsql AS \$\$
 		DECLARE
 			expected int8[] := ARRAY(SELECT id FROM items ORDER BY id);
 			found int8[];
