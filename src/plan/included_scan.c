@@ -128,8 +128,8 @@ annk_included_scan_begin(AnnkTuples *tuples, Relation index, Expr *filter)
 	scan->included = annk_included_of(index, &scan->store.meta);
 	scan->row_memory = AllocSetContextCreate(
 		CurrentMemoryContext, "annk included row", ALLOCSET_DEFAULT_SIZES);
-	scan->row = ExecStoreAllNullTuple(ExecAllocTableSlot(
-		&tuples->node->ps.state->es_tupleTable, table, &TTSOpsVirtual));
+	scan->row = ExecStoreAllNullTuple(
+		ExecInitExtraTupleSlot(tuples->node->ps.state, table, &TTSOpsVirtual));
 
 	prepare_filter(scan, filter);
 	scan->has_filtered = has_columns(scan, &tuples->filtered);
