@@ -24,6 +24,7 @@ from annkbench import (
     server,
     sparse,
     statements,
+    storage,
     tenants,
     versus,
 )
@@ -108,6 +109,7 @@ def parse() -> argparse.Namespace:
     add_measuring_options(add("plans", help=plans.__doc__), ALL_SETS, ["annk"], 50)
     add_measuring_options(add("statements", help=statements.__doc__), ALL_SETS, ["annk"], 30)
     add_measuring_options(add("tenants", help=tenants.__doc__), ["sift"], ["annk"], 200)
+    add_measuring_options(add("storage", help=storage.__doc__), ALL_SETS, ["annk"], 300)
     command = add("versus", help=versus.__doc__)
     command.add_argument(
         "other", type=other_annk, help="a checkout, or an installation's pg_config"
@@ -172,6 +174,8 @@ def measure(options: argparse.Namespace) -> None:
                 statements.run(session)
             case "tenants":
                 tenants.run(session)
+            case "storage":
+                storage.run(session)
             case "versus":
                 with running(options.keep and options.keep / "other", options.other) as other:
                     versus.run(session, other, options.builds, options.same_answers)

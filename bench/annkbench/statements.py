@@ -102,10 +102,15 @@ def permission_cases(table: Table, grants: str, reader: int) -> list[Case]:
     ]
 
 
+def radius_case(table: Table, radii: Sequence[float]) -> Case:
+    within = f"SELECT id FROM {table.name} WHERE {table.distance} < $2"
+    return Case(f"a radius that keeps {RADIUS_SHARE:.1%}", within, radii=radii)
+
+
 def cases(table: Table) -> list[Case]:
     name, distance = table.name, table.distance
     radii, grants = radii_of(table.data), create_grants(table)
-    within = f"SELECT id FROM {name} WHERE {distance} < $2"
+    within = radius_case(table, radii["few"])
     ranked = f"SELECT id FROM (SELECT id, row_number() OVER (ORDER BY {distance}) n FROM {name}) r"
     top = f"SELECT id, {distance} AS d FROM {name} ORDER BY d LIMIT 10"
     ranks = {"LIMIT in a subquery": f"SELECT id, row_number() OVER (ORDER BY d) FROM ({top}) r"}
@@ -113,8 +118,8 @@ def cases(table: Table) -> list[Case]:
     first_ten = f"ORDER BY {distance} LIMIT 10"
     offset = min(PAGE_DEPTH, table.data.rows // 2)
     return [
-        Case(f"a radius that keeps {RADIUS_SHARE:.1%}", within, radii=radii["few"]),
-        Case("a duplicate check", f"SELECT EXISTS ({within})", radii=radii["none"]),
+        within,
+        Case("a duplicate check", f"SELECT EXISTS ({within.text})", radii=radii["none"]),
         Case("annk.recall = 1", top, settings={"annk.recall": "1"}),
         Case(
             f"the keyset page after {PAGE_DEPTH} rows",

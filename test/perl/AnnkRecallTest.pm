@@ -21,7 +21,7 @@ my %SHORTFALL = (1 => 0.04, 4 => 0.025, 10 => 0.02, 100 => 0.02);
 # How many times the codes or vectors of an easy search a search may read.
 my $MOST_WORK = 2;
 
-# Starts a server with these functions:
+# Starts a server, with any options of start_node(), that has these functions:
 #
 #   draw(seed, scale)  a vector whose later components are smaller, as an
 #                      embedding's are.  Hashes make it the same on every server.
@@ -30,7 +30,7 @@ my $MOST_WORK = 2;
 #                      their smallest
 sub start_recall_node
 {
-	my $node = start_node('main',
+	my $node = start_node('main', @_,
 		settings => { autovacuum => 'off', jit => 'off', shared_buffers => '128MB' });
 
 	$node->safe_psql(
@@ -104,12 +104,13 @@ sub build_items
 # Creates the index on no items, and then runs some statements.
 sub grow_items
 {
-	my ($node, $statements) = @_;
+	my ($node, $statements, $options) = @_;
+	my $with = $options ? "WITH ($options)" : '';
 
 	empty_items($node);
 	$node->safe_psql(
 		'postgres', qq{
-		CREATE INDEX items_v ON items USING annk (v);
+		CREATE INDEX items_v ON items USING annk (v) $with;
 		$statements;
 		ANALYZE items (id);
 	});

@@ -30,6 +30,7 @@ sub page_kind
 {
 	my ($kind) = @_;
 
+	return 'fine_code' if $kind == 13;
 	return $kind < 0x100 ? $PAGE_KINDS[$kind] : (qw(meta root branch leaf))[ $kind - 0x100 ];
 }
 

@@ -180,7 +180,11 @@ for (split /\n/, stored('scripts.txt'))
 install_stored_files();
 my $standby = start_standby($primary, 'standby');
 
+$primary->safe_psql('updated', "CREATE VIEW old_info AS SELECT * FROM annk_info('items_cosine')");
 $primary->safe_psql('updated', "ALTER EXTENSION $_ UPDATE") for @extensions;
+is( $primary->safe_psql('updated', "SELECT old_info::text || storage FROM old_info, annk_info('items_cosine'); DROP VIEW old_info")
+	  =~ s/^\(1,.*\)//r,
+	'full', 'a view of annk_info() outlives the update');
 $primary->safe_psql('postgres', "CREATE EXTENSION $_ CASCADE") for @extensions;
 is($primary->safe_psql('updated', $catalog), $primary->safe_psql('postgres', $catalog), 'an updated catalog is a new one');
 isnt($primary->safe_psql('not_updated', $catalog), $primary->safe_psql('postgres', $catalog), 'and the old one is not');

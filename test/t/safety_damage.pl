@@ -16,7 +16,7 @@ srand($ENV{ANNK_TEST_SEED} // 1);
 
 # Sizes and offsets from src/store/format.h, for an index of degree 8.
 use constant { BLOCK => 8192, HEADER => 24, LABEL => 8, CONTENTS => 8160 };
-use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512, BOUND => 80 };
+use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512, BOUND => 80, FINE_CODE => 104 };
 use constant { FREE => 0, UNLINKED => 2, LINKED => 3, NONE => 0xFFFFFFFF, NAN => 0x7FC00000 };
 my %META = (
 	magic => 0, version => 4, dims => 20, code_bits => 22, nodes => 32, cells => 36, lists => 40,
@@ -102,11 +102,11 @@ sub cell_at
 # An index with every kind of record: free nodes, pending rows and unlisted chains too.
 sub prepare_original
 {
-	my ($metric) = @_;
+	my ($metric, $storage) = @_;
 
 	$node->safe_psql('postgres',
 		'DROP INDEX IF EXISTS items_v; TRUNCATE items; ALTER SEQUENCE ids RESTART; SELECT add(700)');
-	create_index($node, $metric, 'degree = 8, lists = 3');
+	create_index($node, $metric, 'degree = 8, lists = 3, storage = ' . ($storage // 'full'));
 	$node->safe_psql('postgres',
 		'DELETE FROM items WHERE id % 7 = 0; VACUUM items; SELECT add(20); DELETE FROM items WHERE id % 9 = 0');
 	is_sound($node, "the $metric index is sound at first");
@@ -338,6 +338,33 @@ for my $metric (qw(ip l2 cosine))
 		"random damage, $metric: every error advises a REINDEX");
 	is_deeply([ grep { $_->{finding} eq 'sound' && (!$_->{right} || $_->{refused}) } @outcomes ],
 		[], "random damage, $metric: what passes annk_check works");
+}
+
+# Fine codes, which take the place only of longer vectors
+$node->safe_psql('postgres', 'DROP TABLE items CASCADE; DROP SEQUENCE ids; DROP FUNCTION add, vec, near');
+create_model($node, dims => 28);
+prepare_original('l2', 'compact');
+
+sub fine_code_at
+{
+	return FINE_CODE * (first { get('link', $_ * LINK + 6, 'C') == LINKED && $_ > 20 } 0 .. 70) + $_[0];
+}
+
+@cases = (
+	[ 'error', qr/fine code of node \d+ is not valid/, sub { put('fine_code', fine_code_at(0), NAN) } ],
+	[ 'origin', qr/fine code of node \d+ is not valid/, sub { put('fine_code', fine_code_at(4), 200, 'C') } ],
+	[ 'levels', qr/disagrees with its vector/, sub { put('fine_code', fine_code_at(8), '', 'a96') } ],
+	[
+		'understated error', qr/another vector in the table|disagrees with its vector/,
+		sub { put('fine_code', fine_code_at(0), get('fine_code', fine_code_at(0), 'f') * 0.9, 'f') }
+	]);
+damage_copies(map { $_->[2] } @cases);
+@outcomes = use_copies(scalar @cases, 'l2');
+for my $i (0 .. $#cases)
+{
+	like($outcomes[$i]{finding}, $cases[$i][1], "a fine code's $cases[$i][0]: reported");
+	ok($outcomes[$i]{right} && $outcomes[$i]{strange} eq '', "a fine code's $cases[$i][0]: no row is lost")
+	  or diag $outcomes[$i]{strange};
 }
 
 done_testing();

@@ -119,6 +119,16 @@ SELECT op, check_exact('items', op, $$
 FROM unnest(ARRAY['<->', '<=>', '<#>', '<+>']) op;
 SELECT count(annk_check(indexrelid, true)) FROM pg_index WHERE indrelid = 'items'::regclass;
 
+-- Included columns.  The rows that they reject are not read from the table.
+DROP TABLE items;
+CREATE TEMP TABLE items (id int, kind int, v real[]);
+INSERT INTO items SELECT id, id / 10 % 10, vec(id, 32) FROM generate_series(1, 1500) id;
+CREATE INDEX items_v ON items USING annk (v) INCLUDE (id, kind) WITH (storage = compact);
+DELETE FROM items WHERE id % 7 = 0;
+SELECT verdict, rows, plan
+FROM verify('SELECT id, v <-> $q key FROM items WHERE kind = 3 ORDER BY key LIMIT 5', dims => 32);
+SELECT vectors_read < 10, annk_check('items_v', true) FROM annk_last_scan();
+
 -- TOASTed vectors, under a partial index on an expression.
 DROP TABLE items;
 CREATE TEMP TABLE items (id int, wide real[]);
