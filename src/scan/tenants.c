@@ -21,9 +21,16 @@
 /* A walk that starts again goes at least this many times as deep. */
 #define RESTART_GROWTH 3
 
+/*
+ * Candidates take 8 bytes each.  A scope that would give more than this is left
+ * to the exact scan, whose memory is bounded and which is then about as fast.
+ */
+#define MOST_CANDIDATES 4e6
+
 typedef struct AnnkTenantSearch
 {
 	double rows;           /* in the scope */
+	double candidates;     /* that they may give at the first depth */
 	AnnkSubindex *largest; /* NULL if the scope has none, or once it is swept */
 	AnnkNumbers others;    /* the subindexes that are not yet swept */
 	double other_rows;     /* theirs */
@@ -66,6 +73,7 @@ annk_tenants_begin(AnnkSearch *search)
 		CHECK_FOR_INTERRUPTS();
 		if (rows > 0 && other != ANNK_NONE)
 			annk_numbers_add(&tenants->others, other);
+		tenants->candidates += Min(rows, ANNK_LEAST_WALKED_ROWS);
 		tenants->other_rows += Min(rows, most_rows);
 		largest = rows > most_rows ? number : largest;
 		most_rows = Max(rows, most_rows);
@@ -112,18 +120,19 @@ AnnkEffort
 annk_search_effort(AnnkSearch *search)
 {
 	const AnnkTenantSearch *tenants = search->tenants;
-	bool is_spent;
+	bool must_scan;
 
 	if (tenants == NULL)
 		return annk_effort_for(&search->store.meta, &search->settings,
 							   search->depth);
 
-	is_spent =
-		all_are_swept(tenants)
-			? search->walk.candidates.count == 0
-			: search->depth >= Max(tenants->rows, ANNK_LEAST_WALKED_ROWS);
+	if (all_are_swept(tenants))
+		must_scan = search->walk.candidates.count == 0;
+	else
+		must_scan = tenants->candidates > MOST_CANDIDATES ||
+					search->depth >= Max(tenants->rows, ANNK_LEAST_WALKED_ROWS);
 	return (AnnkEffort){.method =
-							is_spent ? ANNK_METHOD_EXACT : ANNK_METHOD_SWEEP};
+							must_scan ? ANNK_METHOD_EXACT : ANNK_METHOD_SWEEP};
 }
 
 /* The other subindexes are taken to cost as much a row as the largest. */

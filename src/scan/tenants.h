@@ -11,7 +11,10 @@
 /* Walks, or walks on, in whatever the store has entered. */
 typedef void (*AnnkExplore)(AnnkSearch *search, AnnkEffort effort);
 
-/* As annk_effort_for(), for the search's scope if it has one. */
+/*
+ * As annk_effort_for().  With a scope, it tells only whether the method is
+ * exact, as each subindex has an effort of its own.
+ */
 extern AnnkEffort annk_search_effort(AnnkSearch *search);
 
 /* As annk_search_microseconds(), likewise. */
