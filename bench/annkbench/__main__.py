@@ -17,6 +17,7 @@ from annkbench import (
     datasets,
     demo,
     disk,
+    filtered,
     filters,
     live,
     plans,
@@ -106,6 +107,9 @@ def parse() -> argparse.Namespace:
     command.add_argument("--extras", nargs="+", choices=[*EXTRAS, "all"], default=[])
     add_measuring_options(add("recall", help=recall.__doc__), ALL_SETS, ["annk"], QUERIES)
     add_measuring_options(add("filters", help=filters.__doc__), ALL_SETS, list(ENGINES), QUERIES)
+    command = add("filtered", help=filtered.__doc__)
+    add_measuring_options(command, ["sift"], list(ENGINES), QUERIES)
+    command.add_argument("--qdrant", action="store_true", help="also time its embedded engine")
     add_measuring_options(add("plans", help=plans.__doc__), ALL_SETS, ["annk"], 50)
     add_measuring_options(add("statements", help=statements.__doc__), ALL_SETS, ["annk"], 30)
     add_measuring_options(add("tenants", help=tenants.__doc__), ["sift"], ["annk"], 200)
@@ -168,6 +172,8 @@ def measure(options: argparse.Namespace) -> None:
                 recall.run(session)
             case "filters":
                 filters.run(session)
+            case "filtered":
+                filtered.run(session, options.qdrant)
             case "plans":
                 plans.run(session)
             case "statements":
