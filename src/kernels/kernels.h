@@ -20,6 +20,7 @@
 #include "kernels/byte_point.h"
 #include "kernels/panel.h"
 #include "kernels/tid_bits.h"
+#include "kernels/word_range.h"
 
 typedef enum AnnkSimd
 {
@@ -223,6 +224,10 @@ typedef struct AnnkKernels
 	/* Stores the positions of the TIDs that are set; returns how many. */
 	int (*select_tids)(AnnkTidBits bitmap, const AnnkTid *tids, int count,
 					   uint32_t *positions);
+
+	/* Tests 64 words.  Bit i of the result is set if words[i] is in range. */
+	uint64_t (*words_in_range)(const AnnkWordRange *range,
+							   const uint32_t *words);
 } AnnkKernels;
 
 /* The kernels in use: the portable ones until annk_kernels_choose(). */

@@ -43,6 +43,7 @@ magnitudes(Floats value)
 #include "kernels/rotation_template.h"
 #include "kernels/rounding_template.h"
 #include "kernels/tid_bits_template.h"
+#include "kernels/word_range_template.h"
 
 /* These use parts of the above. */
 #include "kernels/bits_template.h"
@@ -70,6 +71,7 @@ magnitudes(Floats value)
 		.byte_squared_l2 = byte_squared_l2, .round_to_grid = round_to_grid,    \
 		.decode_grid = decode_grid, .grid_distance = grid_distance,            \
 		.compare_bits = compare_bits, .add_bits = add_bits,                    \
+		.words_in_range = words_in_range,                                      \
 	}
 
 #endif /* ANNK_KERNELS_TEMPLATE_H */

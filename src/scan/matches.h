@@ -25,6 +25,23 @@ typedef struct AnnkNodeList
 extern AnnkNodeList annk_nodes_of_tids(AnnkStore *store, const AnnkTidSet *set,
 									   bool exact);
 
+/* Stores the cell's nodes whose TIDs are in any set, and returns how many. */
+static inline int
+annk_nodes_of_cell(const AnnkCell *cell, const AnnkTidSet *set, uint32 *nodes)
+{
+	int count;
+
+	if (set == NULL)
+	{
+		memcpy(nodes, cell->nodes, cell->count * sizeof(uint32));
+		return cell->count;
+	}
+	count = annk_tidset_select(set, cell->tids, cell->count, nodes);
+	for (int i = 0; i < count; i++)
+		nodes[i] = cell->nodes[nodes[i]];
+	return count;
+}
+
 /*
  * Takes out of a palloc'd bitmap of nodes those that are not listed, or that
  * fail a test of words.  NULL stands for all nodes, here and in the result, and

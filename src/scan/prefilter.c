@@ -6,8 +6,8 @@
  * With every match estimated, it does not matter how far from the query they
  * lie.  A few TIDs are looked up in the TID map, and many are found by a pass
  * over all cells.  Conditions on included columns alone take a pass over those.
- * Where that would be slow, the nearest lists are tried first, in case the
- * matches are spread evenly.
+ * Where that would be slow, nearest_matches.c tries the nearest lists first, in
+ * case the matches are spread evenly.
  */
 #include "postgres.h"
 
@@ -15,9 +15,9 @@
 
 #include "miscadmin.h"
 
+#include "scan/nearest_matches.h"
 #include "scan/scope.h"
 #include "search/effort.h"
-#include "search/router.h"
 #include "scan/prefilter.h"
 #include "store/page.h"
 #include "store/unpinned.h"
@@ -34,26 +34,8 @@
  */
 #define PREFETCHED_BYTES 512
 
-/*
- * Microseconds to rank, copy and test a row of a cell by way of the router.  A
- * row that was inserted since the build has its words on a page apart from its
- * neighbours', and takes so much longer.
- */
-#define ROUTED_ROW 0.005
-#define SCATTERED_ROW 0.1
-
-/* To estimate a match's code, which seldom follows the last.  A guess. */
-#define ROUTED_CODE 0.03
-
-/* The nearest cells are tried only if that saves this much time.  A guess. */
-#define LEAST_ROUTED_SAVING 0.2
-
-/*
- * That attempt is given up once it has found this many times fewer matches than
- * an even spread would give.  Less gives up on bad luck; more wastes time where
- * the matches lie elsewhere.  A guess.
- */
-#define MAX_SHORTFALL 8
+/* That the nearest lists have too few of the matches.  A guess. */
+#define UNEVEN_CHANCE 0.25
 
 typedef struct Sweep
 {
@@ -151,28 +133,8 @@ estimate_if_full(Sweep *state)
 static void
 gather_matches(Sweep *state, const AnnkCell *cell)
 {
-	const AnnkTidSet *matches = state->prefilter->matches;
-	uint32 *nodes = state->nodes + state->count;
-	int count = cell->count;
-
-	if (matches == NULL)
-		memcpy(nodes, cell->nodes, count * sizeof(uint32));
-	else
-	{
-		count = annk_tidset_select(matches, cell->tids, count, nodes);
-		for (int i = 0; i < count; i++)
-			nodes[i] = cell->nodes[nodes[i]];
-	}
-	state->count += count;
-}
-
-/* Tests the nodes gathered from "first" on, and returns how many are left. */
-static int
-select_gathered(Sweep *state, int first)
-{
-	state->count = first + select_nodes(state->prefilter, state->nodes + first,
-										state->count - first);
-	return state->count - first;
+	state->count += annk_nodes_of_cell(cell, state->prefilter->matches,
+									   state->nodes + state->count);
 }
 
 /* Are the matches from "first" on all below the scan's bound of the nodes? */
@@ -234,7 +196,9 @@ sweep_page(Sweep *state, uint32 first, uint32 end)
 		state->count = gathered;
 		gather_from_copies(state, first, count);
 	}
-	select_gathered(state, gathered);
+	state->count =
+		gathered + select_nodes(state->prefilter, state->nodes + gathered,
+								state->count - gathered);
 	return count;
 }
 
@@ -308,129 +272,6 @@ sweep_all_matches(Sweep *state)
 		sweep_columns(state);
 }
 
-/* Queues the scores of every "stride"-th row, from *next rows into the cell. */
-static void
-sample_cell(AnnkPrefilter *prefilter, const AnnkCell *cell, double stride,
-			double *next, AnnkQueue *sample)
-{
-	uint32 nodes[ANNK_CELL_CAPACITY];
-	float scores[ANNK_CELL_CAPACITY];
-	float errors[ANNK_CELL_CAPACITY];
-	int count = 0;
-
-	for (; *next < cell->count; *next += stride)
-		nodes[count++] = cell->nodes[(uint32) *next];
-	*next -= cell->count;
-
-	annk_estimate_nodes(prefilter->store, prefilter->probe, nodes, count,
-						scores, errors);
-	prefilter->codes_swept += count;
-	for (int i = 0; i < count; i++)
-		annk_queue_push(sample, scores[i], nodes[i]);
-}
-
-/* The settings by which the nearest cells are swept. */
-static AnnkSettings
-sweep_settings(double recall)
-{
-	return (AnnkSettings){
-		.recall = recall, .router = ANNK_ROUTER_MEAN, .graph = ANNK_GRAPH_OFF};
-}
-
-/* How many rows of the nearest cells can be swept in the time it saves. */
-static double
-affordable_rows(const AnnkPrefilter *prefilter, double rows, double share)
-{
-	const AnnkMeta *meta = &prefilter->store->meta;
-	const AnnkConditions *conditions = prefilter->conditions;
-	double row = ROUTED_ROW + 2 * share * ROUTED_CODE;
-	double all = share * rows * ROUTED_CODE;
-
-	if (prefilter->matches != NULL)
-		all += annk_tids_microseconds(meta, prefilter->matches->count);
-	if (conditions != NULL)
-	{
-		double tested =
-			prefilter->matches ? share / prefilter->shares.passing : 1;
-		double testing =
-			tested * annk_conditions_microseconds(
-						 conditions->test_count,
-						 conditions->evaluate ? prefilter->shares.tested : 0);
-
-		row += testing + tested * SCATTERED_ROW * Min(meta->inserts / rows, 1);
-		all += testing * rows;
-	}
-	return (1 - LEAST_ROUTED_SAVING) * all / row;
-}
-
-/*
- * Gathers matches from the cells nearest to the query alone.  Returns false if
- * all the matches must be found instead.
- *
- * If one row in "stride" matches, the wanted rows should be among the nearest
- * wanted * stride, and the calibration tells how much must be swept for those.
- * An even sample of the swept rows shows at what score twice that depth lies.
- * That becomes the cutoff, so that if the matches lie farther than expected,
- * the search asks for another run.
- */
-static bool
-sweep_nearest_cells(Sweep *state)
-{
-	AnnkPrefilter *prefilter = state->prefilter;
-	const AnnkMeta *meta = &prefilter->store->meta;
-	double rows = Max(meta->nodes - meta->free_nodes, 1);
-	double tids = prefilter->matches ? Max(prefilter->matches->count, 1) : rows;
-	double share = Min(tids / rows, 1) * prefilter->shares.passing;
-	double stride = 1 / Max(share, 1 / rows);
-	double wanted = Min(prefilter->wanted / prefilter->accepted_share, rows);
-	Size rank = 2 * wanted + 4;
-	AnnkSettings sweep = sweep_settings(prefilter->recall);
-	AnnkEffort effort = annk_effort_for(meta, &sweep, wanted * stride);
-	double affordable = affordable_rows(prefilter, rows, share);
-	double left = 2 * rank * stride;
-	double next = 0;
-	double expected = 0;
-	int64 found = 0;
-	AnnkRouter router;
-	AnnkHardness hardness = {0};
-	AnnkQueue sample;
-	AnnkCell cell;
-
-	if (effort.method != ANNK_METHOD_SWEEP || prefilter->scope != NULL ||
-		left > affordable)
-		return false;
-
-	annk_queue_init(&sample, 256);
-	annk_router_init(&router, prefilter->store, prefilter->probe, sweep.router,
-					 0, true);
-	annk_router_start(&router);
-	annk_hardness_start(&hardness, &router);
-	left = Max(left, annk_sweep_codes(&hardness, effort.amount));
-	if (left > affordable)
-		return false;
-
-	for (; left > 0 && annk_router_next_cell(&router, &cell);
-		 left -= cell.count)
-	{
-		int first = state->count;
-
-		gather_matches(state, &cell);
-		found += select_gathered(state, first);
-		expected += cell.count / stride;
-		if (expected > MAX_SHORTFALL * (found + 1))
-			return false;
-		estimate_if_full(state);
-		sample_cell(prefilter, &cell, stride, &next, &sample);
-	}
-
-	for (; rank > 1 && sample.count > 0; rank--)
-		annk_queue_pop(&sample);
-	prefilter->cutoff =
-		Min(prefilter->cutoff,
-			sample.count > 0 ? annk_queue_score(&sample) : -INFINITY);
-	return true;
-}
-
 static void
 reset_sweep(Sweep *state)
 {
@@ -448,7 +289,7 @@ annk_prefilter_run(AnnkPrefilter *prefilter)
 
 	annk_queue_init(&state.upper_bounds, 256);
 	reset_sweep(&state);
-	if (prefilter->runs++ > 0 || !sweep_nearest_cells(&state))
+	if (prefilter->runs++ > 0 || !annk_sweep_nearest_matches(prefilter))
 	{
 		reset_sweep(&state);
 		sweep_all_matches(&state);
@@ -466,7 +307,10 @@ annk_prefilter_microseconds(const AnnkMeta *meta, const AnnkSettings *settings,
 							double wanted, double share, double finding)
 {
 	double rows = meta->nodes - meta->free_nodes;
+	double all =
+		finding + annk_sweep_microseconds(meta, settings, wanted, share * rows);
+	double nearest =
+		annk_nearest_matches_microseconds(meta, settings, wanted, share);
 
-	return finding +
-		   annk_sweep_microseconds(meta, settings, wanted, share * rows);
+	return Min(all, nearest + UNEVEN_CHANCE * all);
 }

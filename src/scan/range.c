@@ -203,24 +203,6 @@ annk_range_run_length(const AnnkRange *range)
 }
 
 /*
- * Where the codes from "node" on were in memory when this backend last read
- * them, or NULL.  The address is good only for prefetching.
- */
-static const char *
-last_address_of_codes(const AnnkRange *range, uint32 node)
-{
-	AnnkStore *store = range->store;
-	AnnkSpan span = annk_layout_record(store->layout[range->codes], node);
-	const AnnkPageLocation *page =
-		annk_known_page_location(store->index, range->codes, span.position);
-
-	if (page == NULL || page->buffer <= 0)
-		return NULL;
-	__builtin_prefetch(GetBufferDescriptor(page->buffer - 1));
-	return (char *) annk_page_contents(page->buffer) + span.offset;
-}
-
-/*
  * Adds to the batch the open nodes among "count" that share a page of codes.
  * Memory is the bottleneck, so the next page is prefetched a little at a time.
  */
@@ -229,7 +211,8 @@ test_code_page(AnnkRange *range, uint32 first, uint32 count)
 {
 	AnnkStore *store = range->store;
 	Size code_bytes = store->layout[range->codes].record_bytes;
-	const char *upcoming = last_address_of_codes(range, first + count);
+	const char *upcoming =
+		annk_last_address(store, range->codes, first + count);
 	Buffer buffer;
 	const char *codes = annk_lock_record(store, range->codes, first, &buffer);
 

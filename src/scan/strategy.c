@@ -66,6 +66,9 @@
 /* To reject a candidate by its included columns.  A guess. */
 #define REJECT_MICROSECONDS 0.4
 
+/* Fewer rows, as of a small tenant, are all tried sooner than a sample. */
+#define LEAST_SAMPLED_ROWS 256
+
 void
 annk_weigh_conditions(AnnkSearch *search)
 {
@@ -78,7 +81,11 @@ annk_weigh_conditions(AnnkSearch *search)
 		return;
 	search->accepted_share =
 		Min(demand->selectivity / conditions->selectivity, 1);
-	search->shares = annk_conditions_sample(conditions, &search->store);
+	if (annk_scope_share(search) * search->store.meta.nodes >= LEAST_SAMPLED_ROWS)
+		search->shares = annk_conditions_sample(conditions, &search->store);
+	else
+		search->shares = (AnnkConditionShares){conditions->selectivity,
+											   conditions->selectivity};
 	demand->selectivity = search->accepted_share * search->shares.passing;
 }
 

@@ -12,6 +12,7 @@
 
 #include "port/pg_bitutils.h"
 
+#include "base/arena.h"
 #include "scan/word_test.h"
 #include "store/unpinned.h"
 
@@ -142,11 +143,12 @@ test_boxes(const AnnkWordTest *test, Readers *readers, const AnnkStrip *strip,
 	for (int i = 0; i < test->box_count; i++)
 	{
 		const AnnkWordBox *box = &test->boxes[i];
-		uint64 inside = open & annk_words_in_range(box->first, strip->words);
+		uint64 inside =
+			open & annk_kernels->words_in_range(&box->first, strip->words);
 
 		if (inside != 0 && box->second.span != ALL_BITS)
-			inside &= annk_words_in_range(
-				box->second, annk_strip_of(&readers->second, node)->words);
+			inside &= annk_kernels->words_in_range(
+				&box->second, annk_strip_of(&readers->second, node)->words);
 		passed |= inside;
 	}
 	return passed;
@@ -170,23 +172,17 @@ is_in_intervals(const AnnkWordTest *test, Readers *readers, uint32 first_word,
 	return next != NULL && next->least <= value;
 }
 
-/* Which of the "wanted" nodes pass, in the strip that starts at "node"? */
-static inline uint64
-test_strip(const AnnkWordTest *test, Readers *readers, uint32 node,
-		   uint64 wanted)
+/* Which of the "open" nodes, which are in the hull, pass? */
+static uint64
+test_within_hull(const AnnkWordTest *test, Readers *readers,
+				 const AnnkStrip *strip, uint32 node, uint64 open)
 {
-	const AnnkStrip *strip = annk_strip_of(&readers->first, node);
-	uint64 passed = test->nulls ? wanted & ~strip->present : 0;
-	uint64 open =
-		wanted & strip->present & annk_words_in_range(test->hull, strip->words);
-
-	if (open == 0 || test->hull_is_exact)
-		return passed | open;
+	uint64 passed = 0;
 
 	/* A few rows are searched for sooner than the strip is tested again. */
 	if (test->box_count > 0 &&
 		(test->intervals.count == 0 || pg_popcount64(open) > test->box_count))
-		return passed | test_boxes(test, readers, strip, node, open);
+		return test_boxes(test, readers, strip, node, open);
 	for (; open != 0; open &= open - 1)
 	{
 		int place = pg_rightmost_one_pos64(open);
@@ -195,6 +191,19 @@ test_strip(const AnnkWordTest *test, Readers *readers, uint32 node,
 			passed |= UINT64CONST(1) << place;
 	}
 	return passed;
+}
+
+/* Which of the "wanted" nodes pass, in the strip that starts at "node"? */
+static pg_attribute_always_inline uint64
+test_strip(const AnnkWordTest *test, Readers *readers, const AnnkStrip *strip,
+		   uint32 node, uint64 wanted)
+{
+	uint64 open = wanted & strip->present &
+				  annk_kernels->words_in_range(&test->hull, strip->words);
+
+	if (open != 0 && !test->hull_is_exact)
+		open = test_within_hull(test, readers, strip, node, open);
+	return test->nulls ? open | (wanted & ~strip->present) : open;
 }
 
 static Readers
@@ -211,37 +220,83 @@ release_pages(Readers *readers)
 	annk_strip_reader_release(&readers->second);
 }
 
-/* Lets go of the second word's page before the first's moves past it. */
-static inline void
-approach(Readers *readers, uint32 node)
+/*
+ * Tests strips that share a page.  The CPU cannot foresee the next page, so as
+ * much of "upcoming" is prefetched meanwhile.
+ */
+static void
+test_page(const AnnkWordTest *test, AnnkStore *store, uint32 first,
+		  uint32 count, uint64 *masks, const char *upcoming)
 {
-	if (node - readers->first.first_node >= ANNK_STRIP_PAGE_NODES)
-		release_pages(readers);
+	Readers readers = begin_reading(test, store);
+	const AnnkStrip *strips = annk_strip_of(&readers.first, first);
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		for (Size at = 0; upcoming != NULL && at < sizeof(AnnkStrip);
+			 at += ANNK_CACHE_LINE)
+			__builtin_prefetch(upcoming + i * sizeof(AnnkStrip) + at);
+		if (masks[i] != 0)
+			masks[i] = test_strip(test, &readers, &strips[i],
+								  first + i * ANNK_STRIP_NODES, masks[i]);
+	}
+	release_pages(&readers);
 }
 
 void
 annk_word_test_strips(const AnnkWordTest *test, AnnkStore *store, uint32 first,
 					  uint32 count, uint64 *masks)
 {
-	Readers readers = begin_reading(test, store);
-
 	Assert(first % ANNK_STRIP_NODES == 0);
-	for (uint32 i = 0; i < count; i++)
+	while (count > 0)
 	{
-		uint32 node = first + i * ANNK_STRIP_NODES;
+		uint32 strips = Min(count, ANNK_PAGE_STRIPS - first / ANNK_STRIP_NODES %
+														  ANNK_PAGE_STRIPS);
+		uint32 next = first + strips * ANNK_STRIP_NODES;
+		const char *upcoming = NULL;
+		uint64 wanted = 0;
 
-		/* The CPU cannot foresee the next page. */
-		if (i + ANNK_PAGE_STRIPS < count && masks[i + ANNK_PAGE_STRIPS] != 0)
-			annk_prefetch_record(
+		for (uint32 i = 0; i < strips; i++)
+			wanted |= masks[i];
+		if (strips < count && masks[strips] != 0)
+			upcoming = annk_last_address(
 				store, ANNK_STRIPS,
-				annk_strip_number(&store->meta, test->word,
-								  node + ANNK_STRIP_PAGE_NODES));
-		if (masks[i] == 0)
-			continue;
-		approach(&readers, node);
-		masks[i] = test_strip(test, &readers, node, masks[i]);
+				annk_strip_number(&store->meta, test->word, next));
+		if (wanted != 0)
+			test_page(test, store, first, strips, masks, upcoming);
+		first = next;
+		masks += strips;
+		count -= strips;
 	}
-	release_pages(&readers);
+}
+
+/* How many of the nodes ascend within the first one's strip; sets their bits.
+ */
+static int
+take_strip(const uint32 *nodes, int count, uint64 *wanted)
+{
+	int place = nodes[0] % ANNK_STRIP_NODES;
+	int most = Min(count, ANNK_STRIP_NODES - place);
+	uint32 first = nodes[0] - place;
+	uint32 gaps = nodes[most - 1] ^ (nodes[0] + most - 1);
+	int taken = 0;
+
+	/* Those of a built cell are consecutive, which a vectorised loop can tell.
+	 */
+	if (gaps == 0)
+		for (int i = 0; i < most; i++)
+			gaps |= nodes[i] ^ (nodes[0] + i);
+	if (gaps == 0)
+	{
+		*wanted = PG_UINT64_MAX >> (ANNK_STRIP_NODES - most) << place;
+		return most;
+	}
+
+	for (*wanted = 0; taken < most && nodes[taken] - first < ANNK_STRIP_NODES &&
+					  (taken == 0 || nodes[taken] > nodes[taken - 1]);
+		 taken++)
+		*wanted |= UINT64CONST(1) << (nodes[taken] - first);
+	return taken;
 }
 
 int
@@ -254,27 +309,23 @@ annk_word_test_nodes(const AnnkWordTest *test, AnnkStore *store, uint32 *nodes,
 	for (int i = 0; i < count;)
 	{
 		uint32 first = nodes[i] - nodes[i] % ANNK_STRIP_NODES;
-		uint32 least = nodes[i];
-		uint64 wanted = 0;
+		uint64 wanted;
+		int taken = take_strip(nodes + i, count - i, &wanted);
+		int ahead = i + Max(taken, PREFETCH_DISTANCE);
 
-		if (i + PREFETCH_DISTANCE < count &&
-			nodes[i + PREFETCH_DISTANCE] - first >= ANNK_STRIP_NODES)
+		if (ahead < count)
 			annk_prefetch_record(
 				store, ANNK_STRIPS,
-				annk_strip_number(&store->meta, test->word,
-								  nodes[i + PREFETCH_DISTANCE]));
+				annk_strip_number(&store->meta, test->word, nodes[ahead]));
+		i += taken;
 
-		/* Ascending nodes of one strip are tested together. */
-		for (; i < count && nodes[i] >= least &&
-			   nodes[i] - first < ANNK_STRIP_NODES;
-			 i++)
-		{
-			wanted |= UINT64CONST(1) << (nodes[i] - first);
-			least = nodes[i] + 1;
-		}
-		approach(&readers, first);
-		for (wanted = test_strip(test, &readers, first, wanted); wanted != 0;
-			 wanted &= wanted - 1)
+		/* The second word's page is let go before the first's moves past it. */
+		if (first - readers.first.first_node >= ANNK_STRIP_PAGE_NODES)
+			release_pages(&readers);
+		wanted =
+			test_strip(test, &readers, annk_strip_of(&readers.first, first),
+					   first, wanted);
+		for (; wanted != 0; wanted &= wanted - 1)
 			nodes[kept++] = first + pg_rightmost_one_pos64(wanted);
 	}
 	release_pages(&readers);

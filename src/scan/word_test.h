@@ -6,7 +6,7 @@
 #define ANNK_SCAN_WORD_TEST_H
 
 #include "common/intervals.h"
-#include "kernels/word_range.h"
+#include "kernels/kernels.h"
 #include "store/strips.h"
 
 /* Past this many boxes, searching the intervals is quicker.  A guess. */

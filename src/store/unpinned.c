@@ -14,8 +14,8 @@
  * be evicted again and get the same page back.  That takes this backend being
  * descheduled twice within microseconds, and costs one wrong estimate.
  *
- * That is sound for codes and for the edges that a walk follows, and for
- * nothing else in the index, because:
+ * That is sound for codes, for the edges that a walk follows, and for the TID
+ * map in an approximate search, but for nothing else in the index, because:
  *
  * - Shared buffers are always mapped.  Any bytes give a finite estimate, and
  *	 edges are copied out and checked against their bounds before any is used.
@@ -24,7 +24,7 @@
  *	 estimate.  Writers of other codes on the page copy the same bytes over it.
  * - Edges that are being rewritten are read as some old and some new, and a
  *	 walk may follow either.
- * - Both only guide a search.  Which rows exist, and their distances, are
+ * - All only guide a search.  Which rows exist, and their distances, are
  *	 read under locks.
  *
  * Bit strings take the place of codes, and are read in the same way.
@@ -234,6 +234,18 @@ annk_read_edges_unpinned(AnnkStore *store, uint32 node, uint32 *edges)
 	int count = unpinned_edges(store, node, edges);
 
 	return likely(count >= 0) ? count : annk_read_edges(store, node, edges);
+}
+
+const char *
+annk_last_address(AnnkStore *store, AnnkArray array, uint32 number)
+{
+	AnnkSpan span = annk_layout_record(store->layout[array], number);
+	const AnnkPageLocation *location =
+		annk_known_page_location(store->index, array, span.position);
+
+	if (location == NULL || location->buffer <= 0)
+		return NULL;
+	return unpinned_contents(*location) + span.offset;
 }
 
 void

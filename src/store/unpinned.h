@@ -30,6 +30,13 @@ extern void annk_estimate_cell_nodes(AnnkStore *store, const AnnkProbe *probe,
 extern int annk_read_edges_unpinned(AnnkStore *store, uint32 node,
 									uint32 *edges);
 
+/*
+ * Where a record was in memory when this backend last read its page, or NULL.
+ * The address is good only for prefetching.
+ */
+extern const char *annk_last_address(AnnkStore *store, AnnkArray array,
+									 uint32 number);
+
 /* Starts to bring a record into the CPU's cache, if its buffer is known. */
 extern void annk_prefetch_record(AnnkStore *store, AnnkArray array,
 								 uint32 number);

@@ -161,6 +161,34 @@ test_float_sums(void)
 }
 
 static void
+test_words_in_range(void)
+{
+	static const AnnkWordRange ranges[] = {{UINT32_MAX, 0, 0},
+										   {UINT32_MAX, 0, UINT32_MAX},
+										   {UINT32_MAX, 3, 40},
+										   {UINT32_MAX, UINT32_MAX - 9, 19},
+										   {UINT32_MAX, 50, 0x80000000},
+										   {UINT32_MAX, 0x7FFFFFFF, 1},
+										   {6, 6, 0},
+										   {0, 1, 0}};
+	uint32_t words[64];
+	bool good = true;
+
+	for (int i = 0; i < 64; i++)
+		words[i] = i % 3 == 0 ? 0u - i : i + (i % 7 == 0 ? 0x7FFFFFF9u : 0);
+	for (size_t r = 0; r < sizeof(ranges) / sizeof(ranges[0]); r++)
+	{
+		AnnkWordRange range = ranges[r];
+		uint64_t found = tested->words_in_range(&range, words);
+
+		for (int i = 0; i < 64; i++)
+			good &= (found >> i & 1) ==
+					((words[i] & range.mask) - range.least <= range.span);
+	}
+	ok(good, "%s: words in a range", tested->name);
+}
+
+static void
 test_select_tids(uint32_t rows, int offset_bits)
 {
 	enum
@@ -662,6 +690,7 @@ main(void)
 			continue;
 		test_exact_sums();
 		test_float_sums();
+		test_words_in_range();
 		test_matrix(1, 1, 1, 64);
 		test_matrix(5, 16, 16, 128);
 		test_matrix(7, 35, 1, 128);
