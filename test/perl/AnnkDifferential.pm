@@ -44,7 +44,10 @@ sub value_sql
 sub items_sql
 {
 	my ($table, $schema) = @_;
-	my $index = "CREATE INDEX ON items USING annk ($table->{keys}v $table->{opclass}) WITH (storage = $table->{storage}$table->{options});";
+	my $index = "CREATE INDEX ON items USING annk ($table->{keys}v $table->{opclass})$table->{included} WITH (storage = $table->{storage}$table->{options});";
+
+	# Pages that stay all visible let a scan answer from included columns.
+	my $changed = $table->{included} ? 'id / 200 % 2 = 0' : 'true';
 
 	return qq{
 		CREATE SCHEMA $schema;
@@ -65,8 +68,8 @@ sub items_sql
 		DELETE FROM items WHERE id % 29 = 0;
 		VACUUM items;
 		INSERT INTO items SELECT * FROM made WHERE id > $table->{built};
-		DELETE FROM items WHERE id % 13 = 0;
-		UPDATE items SET bare = bare + 1 WHERE id % 31 = 0;
+		DELETE FROM items WHERE id % 13 = 0 AND $changed;
+		UPDATE items SET bare = bare + 1 WHERE id % 31 = 0 AND $changed;
 		ANALYZE items;
 		CREATE VIEW behind_barrier WITH (security_barrier) AS SELECT * FROM items WHERE bare < 80;
 		GRANT ALL ON SCHEMA $schema TO PUBLIC;
@@ -375,7 +378,7 @@ sub check_table
 
 	my @failed = grep { $_->{fault} } @cases;
 
-	is(scalar @failed, 0, "table $table->{number}, $table->{opclass}, $table->{storage}: no statement changes its meaning")
+	is(scalar @failed, 0, "table $table->{number}, $table->{opclass}, $table->{storage}$table->{included}: no statement changes its meaning")
 	  or report_faults($node, $table, @failed);
 	return;
 }
@@ -421,6 +424,7 @@ sub run_differential
 				options => pick('', ', lists = 150', ', lists = 150, degree = 8'),
 				storage => $type ne 'halfvec' && ($number + $seed) % 2 == 0 ? 'compact' : 'full',
 				keys => ($number + $seed) % 3 == 2 ? pick('tenant, ', 'tenant, ', 'tenant, bare, ') : '',
+				included => ($number + $seed) % 4 < 2 ? '' : ' INCLUDE (id, grp, bare, tenant)',
 				built => pick($ROWS - 50, $ROWS - 50, $ROWS * 0.7, 0)
 			},
 			\%totals);

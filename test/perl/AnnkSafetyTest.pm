@@ -9,7 +9,7 @@ use IPC::Run;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-our @EXPORT = qw(create_model create_index verdict is_sound start_workload
+our @EXPORT = qw(create_model add_labels create_index verdict is_sound start_workload
   operator_of page_kind @PAGE_KINDS);
 
 # The arrays that every trained index has, in the order of AnnkArray.
@@ -29,9 +29,9 @@ sub operator_of
 sub page_kind
 {
 	my ($kind) = @_;
+	my @arrays = (@PAGE_KINDS, qw(query local_origin fine_code strip included extent slot));
 
-	return 'fine_code' if $kind == 13;
-	return $kind < 0x100 ? $PAGE_KINDS[$kind] : (qw(meta root branch leaf))[ $kind - 0x100 ];
+	return $kind < 0x100 ? $arrays[$kind] // $kind : (qw(meta root branch leaf))[ $kind - 0x100 ];
 }
 
 # Creates an empty table "items", and add(rows) to fill it.  The vectors drift
@@ -73,13 +73,52 @@ sub create_model
 	return;
 }
 
+# Gives the table a column to include, and a B-tree whose matches are looked up
+# in the TID map.  compare_filters() raises an error unless a search for more
+# rows than a filter keeps returns just those, as the table has them.
+sub add_labels
+{
+	my ($node) = @_;
+
+	$node->safe_psql(
+		'postgres', q{
+		ALTER TABLE items ADD label text GENERATED ALWAYS AS ('label ' || (id % 41)::text) STORED;
+		CREATE INDEX ON items ((id % 43));
+		CREATE FUNCTION compare_filters(query anyelement, operator text) RETURNS void STABLE LANGUAGE plpgsql
+		SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+		DECLARE
+			rows CONSTANT text := 'SELECT ARRAY(SELECT id || label FROM (SELECT id, label FROM items WHERE %s %s) s ORDER BY id)';
+			filter text;
+			scans int8;
+			expected text[];
+			found text[];
+		BEGIN
+			FOREACH filter IN ARRAY ARRAY['label = ''label 7''', 'id % 43 = 7',
+				'id > (SELECT max(id) - 40 FROM items)'] LOOP
+				EXECUTE format(rows, filter, 'OFFSET 0') INTO expected;
+				scans := pg_stat_get_xact_numscans('items_v'::regclass);
+				EXECUTE format(rows, filter, format('ORDER BY v %s $1 LIMIT 200', operator)) INTO found USING query;
+				ASSERT pg_stat_get_xact_numscans('items_v'::regclass) > scans, 'the index was not used';
+				ASSERT found = expected OR cardinality(found) = 200 AND found <@ expected,
+					format('%s gave %s, not %s', filter, found, expected);
+			END LOOP;
+		END $$;
+	});
+	return;
+}
+
 # Creates index "items_v", and compare(query), which raises an error unless
 # full scans of it, with and without the custom scan, return the table's rows,
 # and a narrow radius returns those within it.  If the index is "keyed" by
 # tenant_of(id), the same holds for the newest tenants and a small one.
+#
+# If the table has the column "label" from add_labels(), the index includes it,
+# and compare() tries filters too.
 sub create_index
 {
 	my ($node, $metric, $options, $keyed) = @_;
+	my $has_labels = $node->safe_psql('postgres', "SELECT to_regproc('compare_filters')");
+	my $include = $has_labels ? 'INCLUDE (id, label)' : '';
 	my $operator = operator_of($metric);
 	my $class = ($type eq 'real[]' ? '' : "${type}_") . "${metric}_ops";
 	my $with = $options ? "WITH ($options)" : '';
@@ -87,7 +126,7 @@ sub create_index
 
 	$node->safe_psql(
 		'postgres', qq{
-		CREATE INDEX items_v ON items USING annk (${key}v $class) $with;
+		CREATE INDEX items_v ON items USING annk (${key}v $class) $include $with;
 		CREATE OR REPLACE FUNCTION by_index(query $type, custom bool, wanted int8)
 		RETURNS int8[] STABLE LANGUAGE plpgsql
 		SET enable_seqscan = off SET enable_sort = off SET jit = off
@@ -150,6 +189,7 @@ sub create_index
 												cardinality(found), cardinality(expected));
 			END LOOP;
 			PERFORM compare_radius(query);
+			@{[ $has_labels ? "PERFORM compare_filters(query, '$operator');" : '' ]}
 			@{[ $keyed ? 'PERFORM compare_tenants(query);' : '' ]}
 		END \$\$;
 	});

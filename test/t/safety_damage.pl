@@ -16,7 +16,8 @@ srand($ENV{ANNK_TEST_SEED} // 1);
 
 # Sizes and offsets from src/store/format.h, for an index of degree 8.
 use constant { BLOCK => 8192, HEADER => 24, LABEL => 8, CONTENTS => 8160 };
-use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512, BOUND => 80, FINE_CODE => 104 };
+use constant { LINK => 40, CELL => 4016, VECTOR => 16, CENTRE => 512, BOUND => 80 };
+use constant { FINE_CODE => 104, INCLUDED => 130 };
 use constant { FREE => 0, UNLINKED => 2, LINKED => 3, NONE => 0xFFFFFFFF, NAN => 0x7FC00000 };
 my %META = (
 	magic => 0, version => 4, dims => 20, code_bits => 22, nodes => 32, cells => 36, lists => 40,
@@ -27,6 +28,8 @@ $node->stop;
 system_or_bail('pg_checksums', '--disable', '--no-sync', '--pgdata', $node->data_dir);
 $node->start;
 create_model($node);
+add_labels($node);
+$node->safe_psql('postgres', 'DROP INDEX items_expr_idx');
 
 our $file;    # the bytes of the index that is being damaged
 
@@ -179,7 +182,7 @@ sub use_copies
 		$script .= qq{
 			\\echo ==
 			\\warn ==
-			SELECT finding('${table}_v_idx');
+			SELECT finding('${table}_v_id_label_idx');
 			SET annk.enable_custom_scan = off;
 			SELECT 'right' WHERE ARRAY(SELECT id FROM ($scan 1000000) s ORDER BY id)
 				= ARRAY(SELECT id FROM $table ORDER BY id);
@@ -190,6 +193,7 @@ sub use_copies
 			SELECT count(*) FROM ($scan 10) s;
 			RESET annk.probes;
 			RESET annk.router;
+			SELECT count(label) FROM (SELECT label FROM $table WHERE label = 'label 7' ORDER BY v $operator near(5) LIMIT 99) s;
 			INSERT INTO $table SELECT id, vec(id) FROM generate_series(1001, 1050) id;
 			VACUUM $table;
 		};
@@ -263,6 +267,12 @@ my @cases = (
 	[ "cell's centre", qr/centre of cell/, sub { put('cell_centre', some_cell() * CENTRE, NAN) } ],
 	[ "cell's extent", qr/outside the bound of cell/, sub { put('bound', some_cell() * BOUND + 12, 0) } ],
 	[ "cell's axis", qr/outside the bound of cell/, sub { put('bound', some_cell() * BOUND + 16, '', 'a32') } ],
+	[ 'word', qr/disagree with their words/, sub { put('strip', 2 * CONTENTS + 8 + 4 * linked_node(), 1); undef } ],
+	[ 'included number', qr/another vector or included value/, sub { put('strip', CONTENTS + 8 + 4 * linked_node(), 1e6); undef } ],
+	[ 'included length', qr/has 999 bytes/, sub { put('included', linked_node() * INCLUDED, 1000, 'S') } ],
+	[ 'extent', qr/slots of table block 1 are impossible/, sub { put('extent', 12, 1e6) } ],
+	[ 'shared slots', qr/shares its slots/, sub { put('extent', 8, 1) } ],
+	[ 'slot', qr/TID map does not lead/, sub { put('slot', 0, 0); undef } ],
 	[ 'hash entry', qr/Hash entry 0/, sub { put('hash', 4, 1e6) } ],
 	[ 'origin', qr/origin is not finite/, sub { put('origin', 0, NAN) } ]);
 
@@ -295,22 +305,22 @@ damage_copies((sub { put('meta', $META{version}, 99); put('meta', 8, "\xAB" x 81
 for my $sql (
 	'SET enable_seqscan = off; SELECT id FROM copies.t0 ORDER BY v <#> near(1) LIMIT 1',
 	'INSERT INTO copies.t0 VALUES (0, near(0))',
-	'VACUUM copies.t0', "SELECT annk_check('copies.t0_v_idx')")
+	'VACUUM copies.t0', "SELECT annk_check('copies.t0_v_id_label_idx')")
 {
 	like(
 		($node->psql('postgres', $sql))[2],
 		qr/newer version of annk.*format version 99.*Install the newer annk, or REINDEX/s,
 		"later format: $sql");
 }
-is($node->safe_psql('postgres', "REINDEX INDEX copies.t0_v_idx; SELECT finding('copies.t0_v_idx')"),
+is($node->safe_psql('postgres', "REINDEX INDEX copies.t0_v_id_label_idx; SELECT finding('copies.t0_v_id_label_idx')"),
 	'sound', 'later format: REINDEX mends it');
-is($node->psql('postgres', 'DROP INDEX copies.t1_v_idx; INSERT INTO copies.t1 VALUES (0, near(0))'),
+is($node->psql('postgres', 'DROP INDEX copies.t1_v_id_label_idx; INSERT INTO copies.t1 VALUES (0, near(0))'),
 	0, 'later format: DROP INDEX works');
 
 # Overwrites a few bytes of a page, most often near the start of its contents.
 sub scramble
 {
-	my $kinds = [qw(meta meta meta root branch leaf list list cell cell link link code vector list_centre cell_centre hash origin bound)];
+	my $kinds = [qw(meta meta meta root branch leaf list list cell cell link link code vector list_centre cell_centre hash origin bound strip included extent slot)];
 	my $block = block_of($kinds->[ rand @$kinds ]);
 	my $reach = (BLOCK - HEADER) * rand()**4;
 

@@ -22,6 +22,7 @@ srand($seed);
 # With so few buffers, pages reach the disk in any order that WAL permits.
 my $node = start_node('main', settings => { restart_after_crash => 'on', shared_buffers => '1MB' });
 create_model($node, tight => 1, dims => 28);
+add_labels($node);
 $node->safe_psql(
 	'postgres', q{
 	CREATE FUNCTION victim_after(rows int) RETURNS int LANGUAGE plpgsql AS $$

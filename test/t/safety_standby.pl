@@ -10,6 +10,7 @@ use Test::More;
 my $primary = start_node('primary', allows_streaming => 1,
 	settings => { wal_consistency_checking => 'generic' });
 create_model($primary);
+add_labels($primary);
 my $standby = start_standby($primary, 'standby',
 	settings => { hot_standby_feedback => 'on', max_standby_streaming_delay => -1 });
 

@@ -102,6 +102,19 @@ CREATE INDEX short ON small USING annk (v) INCLUDE (name);
 COMMIT;
 SELECT annk_check('short', true), annk_check('small_v', true);
 
+-- They serve a compact index, and each tenant of a keyed one, large or small.
+DROP INDEX l2, by_grp;
+ALTER TABLE items DISABLE ROW LEVEL SECURITY;
+DELETE FROM items WHERE id > 2400;
+UPDATE items SET v = vec(id, 32), grp = CASE WHEN id % 3 = 0 THEN id % 100 ELSE 1 END;
+VACUUM ANALYZE items;
+CREATE INDEX l2 ON items USING annk (grp, v) INCLUDE (price, name) WITH (storage = compact);
+SELECT condition, verdict, rows, node ? 'Index Filter', node ? 'Key Cond'
+FROM unnest(ARRAY['grp = 1 AND price < 5000', 'grp = 1 AND price < 200', 'grp = 3 AND price < 5000',
+                  'grp IN (1, 3) AND name = ''item 3''', 'price < 200']) condition,
+     format('SELECT id, v <-> $q key FROM items WHERE %s ORDER BY key LIMIT 10', condition) query,
+     verify(query, dims => 32, queries => 3), scan_node(replace(query, '$q', 'vec(-1, 32)')) node;
+
 -- A build that is short of memory gives the same columns and the same map.
 SET maintenance_work_mem = '1MB';
 REINDEX INDEX l2;
