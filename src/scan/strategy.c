@@ -81,7 +81,8 @@ annk_weigh_conditions(AnnkSearch *search)
 		return;
 	search->accepted_share =
 		Min(demand->selectivity / conditions->selectivity, 1);
-	if (annk_scope_share(search) * search->store.meta.nodes >= LEAST_SAMPLED_ROWS)
+	if (annk_scope_share(search) * search->store.meta.nodes >=
+		LEAST_SAMPLED_ROWS)
 		search->shares = annk_conditions_sample(conditions, &search->store);
 	else
 		search->shares = (AnnkConditionShares){conditions->selectivity,
