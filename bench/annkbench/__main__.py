@@ -36,7 +36,6 @@ from annkbench.files import FEWEST_ROWS
 from annkbench.hard import suite
 from annkbench.session import Session
 from annkbench.vectors import QUERIES, Metric
-from annkbench.wire import ColumnType
 
 NEWEST_SERVER = "18"
 ALL_SETS = list(datasets.CATALOGUE)
@@ -92,7 +91,7 @@ def add_measuring_options(
         add("--metric", choices=get_args(Metric), help="of a file; default: its own, or l2")
     add("--queries", type=at_least(10), default=queries, help="default: %(default)s")
     add("--engines", nargs="+", choices=engines, default=engines)
-    add("--column", choices=get_args(ColumnType), default="vector", help="real[] is for annk alone")
+    add("--column", choices=("vector", "real[]"), default="vector", help="real[] is for annk alone")
     add("--keep", type=Path, metavar="DIR", help="keep tables and pgvector's indexes, for reuse")
     add("--set", type=assignment, action="append", default=[], help="NAME=VALUE, for the server")
     add("--option", type=index_option, action="append", default=[], help="such as hnsw.m=32")

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from annkbench import cache, files
 from annkbench.console import BenchError, say
 from annkbench.sources import fashion, passages, pooled, sift, text, tokens
-from annkbench.vectors import QUERIES, Ids, Metric, Vectors, distances, nearest
+from annkbench.vectors import BIT_METRICS, QUERIES, Ids, Metric, Vectors, binarised, distances, nearest
 
 CATALOGUE: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
     "fashion": ("l2", fashion.make),
@@ -85,8 +86,19 @@ def cached(name: str) -> Dataset:
     return Dataset(name, metric, base, queries, truth)
 
 
+def under(metric: Metric, name: str, base: Vectors, queries: Vectors) -> Dataset:
+    if metric in BIT_METRICS:
+        base, queries = binarised(base, queries)
+    return Dataset(name, metric, base, queries, nearest(base, queries, metric))
+
+
 def load(name: str, rows: int | None, queries: int, metric: Metric | None = None) -> Dataset:
-    """Return the named set, or the one in the named file."""
+    """Return the named set, or the one in the named file. "sift:l1" is sift under that metric."""
+    source, _, other = name.partition(":")
+    for each in get_args(Metric):
+        if source in NAMED_SETS and other == each:
+            data = cached(source)
+            return under(each, name, data.base[:rows], data.queries[:queries])
     if name in NAMED_SETS:
         if metric not in (None, NAMED_SETS[name][0]):
             raise BenchError(f"{name} has the metric {NAMED_SETS[name][0]}; --metric is for files")
@@ -96,4 +108,4 @@ def load(name: str, rows: int | None, queries: int, metric: Metric | None = None
         raise BenchError(f'"{name}" is neither a file nor one of {", ".join(NAMED_SETS)}')
     base, asked, metric = files.read(path, metric)
     base, asked = base[:rows], asked[: min(queries, QUERIES)]
-    return Dataset(path.stem, metric, base, asked, nearest(base, asked, metric))
+    return under(metric, path.stem, base, asked)

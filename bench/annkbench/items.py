@@ -23,7 +23,7 @@ def placements(data: Dataset) -> dict[str, tuple[Ids, Dataset]]:
     the nearest, and asks the queries that lie nearest to that one.
     """
     remoteness = partial(
-        distances, query=data.queries[0], metric="l2" if data.metric == "l2" else "cosine"
+        distances, query=data.queries[0], metric="cosine" if data.metric == "ip" else data.metric
     )
     far = np.concatenate([remoteness(part) for part in np.array_split(data.base, 100)])
     count = min(len(data.queries), QUERIES // 10)

@@ -25,6 +25,8 @@ class Session:
         for engine in self.engines:
             if engine in PEERS and data.dimensions > PEER_MOST_DIMENSIONS:
                 say(f"{data.name}: {engine} cannot index {data.dimensions} dimensions")
+            elif engine == "ivfflat" and data.metric in ("l1", "jaccard"):
+                say(f"{data.name}: {engine} has no operator class for {data.metric}")
             else:
                 yield engine
 

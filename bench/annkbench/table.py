@@ -15,9 +15,9 @@ from annkbench.console import say
 from annkbench.datasets import Dataset
 from annkbench.engines import Settings
 from annkbench.server import Connection, Server, scalar
-from annkbench.vectors import Ids
+from annkbench.vectors import BIT_METRICS, Ids
 
-OPERATORS = {"l2": "<->", "cosine": "<=>", "ip": "<#>"}
+OPERATORS = {"l2": "<->", "cosine": "<=>", "ip": "<#>", "l1": "<+>", "hamming": "<~>", "jaccard": "<%>"}
 COPY_BATCH = 5000
 
 
@@ -39,9 +39,11 @@ class Table:
         column: wire.ColumnType = "vector",
         attributes: Mapping[str, Ids] | None = None,
     ) -> None:
+        column = "bit" if data.metric in BIT_METRICS else column
         self.server, self.data, self.column = server, data, column
+        self.type = column if column == "real[]" else f"{column}({data.dimensions})"
         self.integers = {"id": np.arange(data.rows, dtype=np.int32), **(attributes or {})}
-        self.distance = f"embedding {OPERATORS[data.metric]} $1::{column}"
+        self.distance = f"embedding {OPERATORS[data.metric]} $1::{self.type if column == 'bit' else column}"
         # The name is safe in SQL, and changes with the contents, so a kept table is never stale.
         contents = zlib.crc32(data.base.data, zlib.crc32(f"{column} {data.metric}".encode()))
         self.name = f"{role}_{re.sub('[^a-z0-9]', '', data.name.lower())[:20]}_{contents:08x}"
@@ -58,9 +60,8 @@ class Table:
     def create(self) -> None:
         """Make the table anew, empty."""
         integers = ", ".join(f"{name} int NOT NULL" for name in self.integers)
-        column = f"vector({self.data.dimensions})" if self.column == "vector" else self.column
         self.drop()
-        self.server.run(f"CREATE TABLE {self.name} ({integers}, embedding {column})")
+        self.server.run(f"CREATE TABLE {self.name} ({integers}, embedding {self.type})")
 
     def drop(self) -> None:
         self.server.run(f"DROP TABLE IF EXISTS {self.name}")
@@ -104,7 +105,7 @@ class Table:
         options = self.options(engine)
         pairs = [sql.SQL("{} = {}").format(sql.Identifier(k), v) for k, v in options.items()]
         suffix = f" WITH ({sql.SQL(', ').join(pairs).as_string()})" if options else ""
-        opclass = f"{'vector_' if self.column == 'vector' else ''}{self.data.metric}_ops"
+        opclass = f"{'' if self.column == 'real[]' else self.column + '_'}{self.data.metric}_ops"
         target = f"{self.name} USING {engine} (embedding {opclass})"
         return f"CREATE INDEX {self.index(engine)} ON {target}{suffix}"
 

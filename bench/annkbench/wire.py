@@ -8,7 +8,7 @@ import numpy as np
 
 from annkbench.vectors import Ids, Vectors
 
-ColumnType = Literal["vector", "real[]"]
+ColumnType = Literal["vector", "real[]", "bit"]
 
 FLOAT4_OID = 700
 COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -21,6 +21,9 @@ def words(rows: Vectors, column: ColumnType) -> Ids:
     body = np.ascontiguousarray(rows).view(np.int32)
     if column == "vector":
         header = [dimensions << 16]
+    elif column == "bit":
+        header = [dimensions]
+        body = np.packbits(rows > 0, axis=1).view(">i4").astype(np.int32)
     else:
         header = [1, 0, FLOAT4_OID, dimensions, 1]
         body = np.stack([np.full_like(body, 4), body], axis=2).reshape(count, -1)
@@ -32,6 +35,8 @@ def parameters(rows: Vectors, column: ColumnType) -> list[bytes]:
 
 
 def literal(vector: Vectors, column: ColumnType) -> str:
+    if column == "bit":
+        return f"B'{''.join(str(int(bit)) for bit in vector)}'"
     components = ",".join(map(repr, vector.tolist()))
     return f"'[{components}]'" if column == "vector" else f"'{{{components}}}'"
 

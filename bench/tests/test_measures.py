@@ -5,10 +5,10 @@ import unittest
 import numpy as np
 
 from annkbench.curves import at_recall, sweep
-from annkbench.datasets import Dataset
+from annkbench.datasets import Dataset, under
 from annkbench.engines import Knob
 from annkbench.timing import Point
-from annkbench.vectors import nearest
+from annkbench.vectors import distances, nearest
 
 EFFORTS = Knob("effort", [2**step for step in range(12)])
 
@@ -20,6 +20,14 @@ def ideal(settings):
 
 
 class Measures(unittest.TestCase):
+    def test_a_shortlist_keeps_the_nearest_rows_under_l1_and_for_bits(self):
+        rows = np.random.default_rng(0).standard_cauchy((600, 40)).astype(np.float32)
+        for metric in ("l1", "hamming", "jaccard"):
+            data = under(metric, "tails", rows[5:], rows[:5])
+            for query, truth in zip(data.queries, data.truth, strict=True):
+                every = distances(data.base, query, metric)
+                self.assertEqual(every[truth].tolist(), np.sort(every)[: len(truth)].tolist())
+
     def test_each_metric_ranks_in_its_own_way(self):
         base = np.array([[1, 0.5], [0.1, 0], [9, 9]], np.float32)
         query = np.array([[1, 0]], np.float32)
