@@ -65,6 +65,13 @@
 static const float floor_exponents[ANNK_CURVE_DEPTHS] = {0.3f, -2.5f, -3.4f};
 #define FLOOR_RISE 1.4f
 
+/*
+ * Distances between bit strings crowd together, so the same walk counts as less
+ * effort.  By the same rule, on the signs of those sets, their floor is lower
+ * by this many octaves.
+ */
+#define FLOOR_DROP_FOR_BITS 3
+
 const int annk_curve_depths[ANNK_CURVE_DEPTHS] = {1, 10, 100};
 
 void
@@ -169,11 +176,13 @@ annk_curves_raise(AnnkCurves curves, const AnnkEffortHistogram *histogram,
 }
 
 void
-annk_curves_raise_to_floor(AnnkCurves curves)
+annk_curves_raise_to_floor(AnnkCurves curves, AnnkMetric metric)
 {
+	float drop = annk_metric_has_bits(metric) ? FLOOR_DROP_FOR_BITS : 0;
+
 	for (int depth = 0; depth < ANNK_CURVE_DEPTHS; depth++)
 		for (int level = 0; level < ANNK_CURVE_LEVELS; level++)
 			curves[depth][level] =
 				Max(curves[depth][level],
-					exp2f(floor_exponents[depth] + FLOOR_RISE * level));
+					exp2f(floor_exponents[depth] - drop + FLOOR_RISE * level));
 }

@@ -5,6 +5,7 @@
 #ifndef ANNK_CALIBRATE_CURVES_H
 #define ANNK_CALIBRATE_CURVES_H
 
+#include "base/metric.h"
 #include "store/format.h"
 
 /* The k of each curve. */
@@ -24,6 +25,6 @@ extern void annk_curves_raise(AnnkCurves curves,
 							  bool expected);
 
 /* Raises a walk's curves to the least efforts that real queries have needed. */
-extern void annk_curves_raise_to_floor(AnnkCurves curves);
+extern void annk_curves_raise_to_floor(AnnkCurves curves, AnnkMetric metric);
 
 #endif /* ANNK_CALIBRATE_CURVES_H */

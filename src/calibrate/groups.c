@@ -349,7 +349,7 @@ annk_complete_calibration(AnnkCalibrator *calibrator)
 		annk_page_walk_factors(calibrator->page_walk, result->walk,
 							   calibrator->page_factors);
 	if (!goes_by_queries(&calibrator->progress))
-		annk_curves_raise_to_floor(result->walk);
+		annk_curves_raise_to_floor(result->walk, calibrator->space.metric);
 
 	annk_calibrator_use_best_router(calibrator);
 	for (int number = 0; number < COSTED_SAMPLES; number++)

@@ -42,8 +42,9 @@
  */
 #define STEP_MARGIN 0x1p-7
 
-/* What a float sum may lose to rounding, for each term. */
+/* What a float sum may lose to rounding, for each term, and usually in all. */
 #define ROUNDING_PER_TERM 0x1p-23
+#define USUAL_SUM_ERROR 0x1p-20f
 
 /* The query on one grid. */
 typedef struct View
@@ -294,7 +295,7 @@ annk_grid_estimate(AnnkGridQuery *query, const AnnkCode *const *codes,
 		distance = view->step * (steps + view->beyond);
 		deviation =
 			view->step * annk_grid_deviation(space, steps + view->beyond) +
-			per_length * view->lengths;
+			per_length * view->lengths + USUAL_SUM_ERROR * distance;
 		scores[i] = factor * distance * distance;
 		errors[i] = factor * deviation * (2 * distance + deviation);
 	}

@@ -94,7 +94,7 @@ static inline bool
 annk_meta_has_fine_codes(const AnnkMeta *meta)
 {
 	return (meta->features & ANNK_FEATURE_COMPACT) != 0 &&
-		   annk_meta_is_trained(meta) &&
+		   annk_meta_is_trained(meta) && !annk_metric_has_bits(meta->metric) &&
 		   annk_fine_code_bytes(annk_space_width(meta->dims)) <
 			   annk_meta_vector_bytes(meta);
 }

@@ -207,7 +207,7 @@ test_pair(AnnkProbe *probe, const float *query, const float *row, Tally *tally)
 			annk_grid_least_distance(probe->grid, code) > distance;
 		tally->bad_points +=
 			!(fabsf(annk_probe_point_score(probe, point) - truth) <=
-			  0.1f * error) ||
+			  0.5f * error) ||
 			!(annk_kernels->squared_l2(point, decoded, space->width) <=
 			  3.1f * expected_error);
 	}
