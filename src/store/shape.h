@@ -87,8 +87,8 @@ annk_estimated_array(const AnnkProbe *probe)
 
 /*
  * Do the nodes have fine codes, and no vectors?  A compact index keeps vectors
- * until it is trained, and for good if they are the smaller of the two, as bit
- * strings always are.
+ * until it is trained, and for good if they are the smaller of the two, or
+ * are bit strings, which searches go by.
  */
 static inline bool
 annk_meta_has_fine_codes(const AnnkMeta *meta)

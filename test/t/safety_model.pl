@@ -14,7 +14,7 @@ use Test::More;
 
 my $crashes = $ENV{ANNK_TEST_CRASHES} // 6;
 my $crashes_per_index = min(ceil($crashes / 3), 17);
-my @metrics = qw(l2 cosine ip);
+my @metrics = qw(l2 cosine ip l1);
 my $seed = $ENV{ANNK_TEST_SEED} // 1;
 srand($seed);
 
@@ -43,7 +43,7 @@ sub start_over
 	my $storage = ($number + $seed) % 2 == 0 ? 'compact' : 'full';
 
 	$node->safe_psql('postgres', 'DROP INDEX IF EXISTS items_v; TRUNCATE items');
-	create_index($node, $metrics[ $number % @metrics ], "degree = 8, storage = $storage");
+	create_index($node, $metrics[ ($number + $seed - 1) % @metrics ], "degree = 8, storage = $storage");
 	return;
 }
 

@@ -12,7 +12,8 @@ SET enable_seqscan = off;
 SET enable_sort = off;
 
 -- "element" gives element i of row id.  The index is built on "built" of the rows.
-CREATE FUNCTION check_rows(element text, built int, OUT meets_target bool, OUT exact text)
+CREATE FUNCTION check_rows(element text, built int, storage text,
+                           OUT meets_target bool, OUT exact text)
 LANGUAGE plpgsql AS $$
 BEGIN
     EXECUTE format('CREATE TABLE made AS
@@ -20,7 +21,7 @@ BEGIN
                     FROM generate_series(1, 5050) id', element);
     CREATE TABLE queries AS SELECT v AS q FROM made WHERE id > 5000;
     CREATE TABLE items AS SELECT * FROM made WHERE id <= built;
-    CREATE INDEX items_v ON items USING annk (v l1_ops);
+    EXECUTE format('CREATE INDEX items_v ON items USING annk (v l1_ops) WITH (storage = %s)', storage);
     INSERT INTO items SELECT * FROM made WHERE id > built AND id <= 5000;
 
     meets_target := recall_by_distance('<+>') >= 0.95 AND annk_recall('items_v', samples => 20) > 0.9;
@@ -31,10 +32,10 @@ END
 $$;
 
 SELECT name, verdict.* FROM (VALUES
-    ('heavy tails', 'noise(-id % 30, i) + 0.3 * tan(1.57 * noise(id, i))', 4900),
-    ('sparse histograms', 'floor(exp(9 * noise(id, i) + 3 * noise(-id % 30, i) - 5))', 0),
-    ('tight clusters', '1000 * noise(-id % 5, i) + 0.01 * noise(id, i)', 4000)
-) cases (name, element, built), check_rows(element, built) verdict;
+    ('heavy tails', 'noise(-id % 30, i) + 0.3 * tan(1.57 * noise(id, i))', 4900, 'compact'),
+    ('sparse histograms', 'floor(exp(9 * noise(id, i) + 3 * noise(-id % 30, i) - 5))', 0, 'full'),
+    ('tight clusters', '1000 * noise(-id % 5, i) + 0.01 * noise(id, i)', 4000, 'full')
+) cases (name, element, built, storage), check_rows(element, built, storage) verdict;
 
 -- The longest vectors have codes of 4 bits.
 CREATE TABLE items AS

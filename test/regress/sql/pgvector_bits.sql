@@ -27,7 +27,7 @@ BEGIN
                           repeats)::varbit
         FROM generate_series(1, 500) id;
     CREATE INDEX ON items USING annk (v bit_hamming_ops);
-    CREATE INDEX ON items USING annk (v bit_jaccard_ops);
+    CREATE INDEX ON items USING annk (v bit_jaccard_ops) WITH (storage = compact);
     INSERT INTO items SELECT id + 1000, v << 1 FROM items WHERE id <= 70;
     SELECT string_agg(check_exact('items', op, $q$
                SELECT format('(SELECT v FROM items WHERE id = %s)', id)
