@@ -3,6 +3,7 @@
 #   PG_CONFIG=path  the server to build for
 #   WERROR=1        make warnings errors
 #   SANITIZE=1      build with ASan and UBSan
+#   OPTIMIZE=flags  use these in place of -O3
 #   THREADS=0       build indexes on one thread; OPENMP=0 is its older name
 #   METIS=0         leave out annk_shard
 #
@@ -86,7 +87,8 @@ SANITIZER_FLAGS = -g -fsanitize=address,undefined -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer
 
 override CPPFLAGS := -I$(srcdir)/src -isystem $(includedir_server) $(CPPFLAGS)
-override CFLAGS += -O3 -fno-math-errno $(WARNING_FLAGS) $(THREAD_FLAGS) \
+OPTIMIZE ?= -O3
+override CFLAGS += $(OPTIMIZE) -fno-math-errno $(WARNING_FLAGS) $(THREAD_FLAGS) \
 	$(if $(filter 1,$(SANITIZE)),-O1 $(SANITIZER_FLAGS))
 
 # The algorithms check their assertions whenever the server checks its own.

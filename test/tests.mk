@@ -53,7 +53,7 @@ tap-%: FORCE
 # Unit tests of the algorithms, which need no server.  They link to an archive,
 # so that each takes only the objects that it uses.
 
-UNIT_FLAGS = -O2 -g -fno-math-errno -fno-strict-aliasing -D_GNU_SOURCE -I$(srcdir)/src \
+UNIT_FLAGS = -O2 -g1 -fno-math-errno -fno-strict-aliasing -D_GNU_SOURCE -I$(srcdir)/src \
 	-DANNK_ASSERT_CHECKING $(WARNING_FLAGS) $(THREAD_FLAGS)
 AARCH64_PREFIX ?= aarch64-linux-gnu-
 

@@ -9,6 +9,9 @@ source "$(dirname "${BASH_SOURCE[0]}")/../env/paths.sh"
 "$checkout/test/env/packages" git
 pg_config=$("$checkout/test/env/server" debian)
 
+# These builds hardly run, so they need not be fast.
+export OPTIMIZE='-O1 -g0'
+
 scratch=$(mktemp -d)
 chmod 755 "$scratch"
 bindir=$("$checkout/test/env/relocate" "$pg_config" "$scratch/root")
