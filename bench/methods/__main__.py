@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from annkbench import datasets, report
 from annkbench.console import BenchError, say
-from methods import graph, k2means, optimist, shards, sheesh
+from methods import crossover, graph, k2means, optimist, shards, sheesh
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,12 @@ PARTS = {
         sheesh.figures,
         {"sift": 200_000},
         ("centres", "iterations"),
+    ),
+    "crossover": Part(
+        "SHEESH's graph of centres beside a matrix product",
+        crossover.HEADER,
+        crossover.figures,
+        {"sift": 400_000, "text": 200_000, "xlmr": 100_000},
     ),
     "k2": Part(
         "k²-means beside Lloyd's with k-means++",

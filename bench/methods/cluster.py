@@ -12,7 +12,7 @@ from annkbench.vectors import Vectors
 from methods import native
 
 SHEESH, K2 = range(2)
-SEARCH_AUTO, SEARCH_EXACT, SEARCH_GRAPH = range(3)
+SEARCH_AUTO, SEARCH_EXACT, SEARCH_GRAPH, SEARCH_PRODUCT = range(4)
 
 
 class Kmeans(ctypes.Structure):

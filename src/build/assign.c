@@ -28,6 +28,7 @@ centres_of(const AnnkBuild *build, const float *values, int k)
 {
 	return (AnnkCentres){.values = values,
 						 .k = k,
+						 .search = build->centre_search,
 						 .width = build->space.width,
 						 .spherical =
 							 annk_metrics[build->space.metric].by_product};
@@ -135,5 +136,11 @@ annk_build_assign(AnnkBuild *build, const AnnkBuildPart *part,
 	annk_backend_check(annk_assigner_prepare(&trained, build->space.seed, &team,
 											 assigner_arena,
 											 &assigning.assigner));
+	ereport(DEBUG1,
+			(errmsg_internal("annk build of \"%s\": rows assigned by %s",
+							 RelationGetRelationName(build->index),
+							 annk_assigner_uses_graph(&trained)
+								 ? "graph search"
+								 : "matrix product")));
 	annk_build_run(build, &job, arena);
 }

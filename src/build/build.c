@@ -84,6 +84,7 @@ describe_index(AnnkBuild *build, Relation index)
 	build->index = build->store.index = index;
 	build->asked_lists = options.lists;
 	build->k2_means = options.kmeans == ANNK_KMEANS_K2;
+	build->centre_search = options.centre_search;
 
 	annk_meta_init(meta);
 	annk_keys_describe(index, meta);

@@ -23,6 +23,7 @@
 #include "base/arena.h"
 #include "base/team.h"
 #include "graph/params.h"
+#include "cluster/centres.h"
 #include "common/column.h"
 #include "build/sparse.h"
 #include "build/spool.h"
@@ -92,6 +93,7 @@ typedef struct AnnkBuild
 	Relation index;
 	int asked_lists; /* 0: automatic */
 	bool k2_means;
+	AnnkCentreSearch centre_search;
 	AnnkColumn column;
 	AnnkSpace space;
 	AnnkGraphParams graph;

@@ -8,6 +8,7 @@
 
 #include "base/random.h"
 #include "cluster/kmeans.h"
+#include "cluster/sheesh.h"
 #include "common/backend.h"
 #include "build/job.h"
 #include "build/points.h"
@@ -56,6 +57,7 @@ kmeans_of(const AnnkBuild *build, int count, int k)
 		.width = build->space.width,
 		.k = k,
 		.seed = build->space.seed,
+		.search = build->centre_search,
 		.spherical = annk_metrics[build->space.metric].by_product};
 }
 
@@ -215,6 +217,13 @@ train_clusters(AnnkBuild *build, AnnkBuildPart *part, const AnnkTeam *team,
 										 (const float *const *) sample.points,
 										 team, arena, &clustering));
 	part->clusters = clustering.k;
+	ereport(DEBUG1,
+			(errmsg_internal(
+				"annk build of \"%s\": %d centres trained by %s",
+				RelationGetRelationName(build->index), clustering.k,
+				build->k2_means                   ? "k2-means"
+				: annk_sheesh_uses_graph(&kmeans) ? "seeded graph search"
+												  : "matrix product")));
 }
 
 /*

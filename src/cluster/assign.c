@@ -13,13 +13,12 @@
 #include "cluster/centre_graph_build.h"
 
 /*
- * From this many centres on, a walk replaces the matrix product.  The two were
- * measured to cost about the same here, on SIFT with AVX-512, but with a
- * product of floats.  That of byte points is faster, so this may be too low.
- * It is higher than SHEESH's because these walks have no earlier result to
- * start from.
+ * From this many centres on, a walk replaces the matrix product.  That is
+ * extrapolated from "bench/run methods --parts crossover" with AVX2, where the
+ * walk took 1.5 times as long at 4,096.  It is higher than SHEESH's because
+ * these walks have no earlier result to start from.
  */
-#define MIN_GRAPH_CENTRES 4096
+#define MIN_GRAPH_CENTRES 7000
 
 /*
  * A walk starts from this many entry points, and keeps the best BEAM centres.
@@ -36,6 +35,12 @@ struct AnnkAssigner
 	AnnkCentreGraph graph;
 };
 
+bool
+annk_assigner_uses_graph(const AnnkCentres *centres)
+{
+	return annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES);
+}
+
 size_t
 annk_assigner_memory(const AnnkCentres *centres, int threads)
 {
@@ -43,7 +48,7 @@ annk_assigner_memory(const AnnkCentres *centres, int threads)
 	size_t graph = annk_centre_graph_memory(centres) +
 				   annk_centre_graph_build_memory(centres->k, threads);
 
-	if (!annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES))
+	if (!annk_assigner_uses_graph(centres))
 		graph = 0;
 	else if (centres->k > MIN_GRAPH_CENTRES)
 		byte_search =
@@ -63,7 +68,7 @@ annk_assigner_prepare(const AnnkCentres *centres, uint64_t seed,
 	if (made == NULL)
 		return ANNK_NO_MEMORY;
 	*assigner = made;
-	made->by_graph = annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES);
+	made->by_graph = annk_assigner_uses_graph(centres);
 	if (made->by_graph)
 		return annk_centre_graph_init(&made->graph, centres, seed, &arena)
 				   ? annk_centre_graph_build(&made->graph, team, arena,
@@ -80,7 +85,7 @@ annk_assigner_prepare(const AnnkCentres *centres, uint64_t seed,
 size_t
 annk_assign_memory(const AnnkCentres *centres)
 {
-	return annk_centre_graph_wanted(centres, MIN_GRAPH_CENTRES)
+	return annk_assigner_uses_graph(centres)
 			   ? annk_centre_walks_memory(centres->k, 1)
 			   : 0;
 }

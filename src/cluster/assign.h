@@ -14,6 +14,8 @@
 
 typedef struct AnnkAssigner AnnkAssigner;
 
+extern bool annk_assigner_uses_graph(const AnnkCentres *centres);
+
 /* The *_memory functions ignore centres->values, and cover any smaller k. */
 extern size_t annk_assigner_memory(const AnnkCentres *centres, int threads);
 

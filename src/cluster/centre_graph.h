@@ -58,16 +58,13 @@ typedef struct AnnkCentreWalk
 /*
  * Should these centres be searched by the graph, not by a matrix product?
  *
- * Under ANNK_SEARCH_AUTO, "crossover" is the k from which the graph is faster
- * for narrow points.  From a width of 512 it is halved, since a walk's
- * overheads count for less beside its distances.  That rule is a guess.
+ * Under ANNK_SEARCH_AUTO, "crossover" is the k from which the graph is faster.
  */
 static inline bool
 annk_centre_graph_wanted(const AnnkCentres *centres, int crossover)
 {
 	return centres->search == ANNK_SEARCH_AUTO
-			   ? centres->k >=
-					 (centres->width < 512 ? crossover : crossover / 2)
+			   ? centres->k >= crossover
 			   : centres->search == ANNK_SEARCH_GRAPH;
 }
 

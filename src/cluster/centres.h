@@ -9,9 +9,10 @@
 
 typedef enum AnnkCentreSearch
 {
-	ANNK_SEARCH_AUTO,  /* the fastest; a near tie may go either way */
-	ANNK_SEARCH_EXACT, /* a matrix product with all the centres */
-	ANNK_SEARCH_GRAPH  /* a walk on a graph of the centres */
+	ANNK_SEARCH_AUTO,   /* the faster of the last two */
+	ANNK_SEARCH_EXACT,  /* a matrix product with all the centres, in floats */
+	ANNK_SEARCH_GRAPH,  /* a walk on a graph of the centres */
+	ANNK_SEARCH_PRODUCT /* a product in bytes; a near tie may go either way */
 } AnnkCentreSearch;
 
 typedef struct AnnkCentres

@@ -17,11 +17,11 @@
 #include "cluster/centre_graph_build.h"
 
 /*
- * From this many centres on, a walk replaces the matrix product.  The two were
- * measured to cost about the same here, on SIFT with AVX-512, but with a
- * product of floats.  That of byte points is faster, so this may be too low.
+ * From this many centres on, a walk replaces the matrix product.  The two cost
+ * about the same here, at 128 dimensions and at 768, by "bench/run methods
+ * --parts crossover" with AVX2.
  */
-#define MIN_GRAPH_CENTRES 2048
+#define MIN_GRAPH_CENTRES 1800
 
 /*
  * The beam of a search, all of which is kept to seed the next.  More finds the
@@ -61,6 +61,14 @@ planned_centres(const AnnkKmeans *kmeans)
 						 kmeans->search};
 }
 
+bool
+annk_sheesh_uses_graph(const AnnkKmeans *kmeans)
+{
+	AnnkCentres centres = planned_centres(kmeans);
+
+	return annk_centre_graph_wanted(&centres, MIN_GRAPH_CENTRES);
+}
+
 size_t
 annk_sheesh_memory(const AnnkKmeans *kmeans, int threads)
 {
@@ -69,7 +77,7 @@ annk_sheesh_memory(const AnnkKmeans *kmeans, int threads)
 	size_t projecting = projection_memory(kmeans->count, kmeans->width);
 	size_t building = annk_centre_graph_build_memory(kmeans->k, threads);
 
-	if (!annk_centre_graph_wanted(&centres, MIN_GRAPH_CENTRES))
+	if (!annk_sheesh_uses_graph(kmeans))
 		return annk_arena_cost(sizeof(AnnkSheesh)) +
 			   annk_byte_search_memory(kmeans->k, kmeans->width);
 
@@ -83,7 +91,6 @@ annk_sheesh_memory(const AnnkKmeans *kmeans, int threads)
 AnnkSheesh *
 annk_sheesh_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 {
-	AnnkCentres planned = planned_centres(kmeans);
 	AnnkCentres centres = annk_lloyd_centres(lloyd, kmeans->search);
 	size_t column = lloyd->count * sizeof(int32_t);
 	AnnkSheesh *sheesh = annk_arena_take(&arena, sizeof(AnnkSheesh));
@@ -91,15 +98,10 @@ annk_sheesh_create(AnnkLloyd *lloyd, const AnnkKmeans *kmeans, AnnkArena arena)
 	if (sheesh == NULL)
 		return NULL;
 
-	/*
-	 * Choose the search as annk_sheesh_memory() did, by the k that was asked
-	 * for.  lloyd->k may have been lowered since.
-	 */
-	*sheesh = (AnnkSheesh){
-		.lloyd = lloyd,
-		.by_graph = annk_centre_graph_wanted(&planned, MIN_GRAPH_CENTRES),
-		.search = kmeans->search,
-		.unseeded = kmeans->unseeded};
+	*sheesh = (AnnkSheesh){.lloyd = lloyd,
+						   .by_graph = annk_sheesh_uses_graph(kmeans),
+						   .search = kmeans->search,
+						   .unseeded = kmeans->unseeded};
 	if (!sheesh->by_graph)
 		return annk_byte_search_init(&sheesh->byte_search, lloyd->k,
 									 lloyd->width, &arena)

@@ -10,6 +10,9 @@
 
 typedef struct AnnkSheesh AnnkSheesh;
 
+/* By the k that is asked for, even if there are fewer points. */
+extern bool annk_sheesh_uses_graph(const AnnkKmeans *kmeans);
+
 extern size_t annk_sheesh_memory(const AnnkKmeans *kmeans, int threads);
 
 /* Keeps the whole arena.  Returns NULL if it is too small. */

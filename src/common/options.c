@@ -8,6 +8,7 @@
 #include "nodes/parsenodes.h"
 #include "utils/rel.h"
 
+#include "cluster/centres.h"
 #include "common/options.h"
 #include "common/settings.h"
 #include "store/format.h"
@@ -15,6 +16,7 @@
 static const AnnkOptions defaults = {
 	.lists = 0,
 	.kmeans = ANNK_KMEANS_SHEESH,
+	.centre_search = ANNK_SEARCH_AUTO,
 	.degree = 32,
 	.sketch_rank = 8,
 	.storage = ANNK_STORAGE_FULL,
@@ -40,6 +42,12 @@ annk_define_options(void)
 		{"k2", ANNK_KMEANS_K2},
 		{NULL, 0},
 	};
+	static relopt_enum_elt_def centre_search_names[] = {
+		{"auto", ANNK_SEARCH_AUTO},
+		{"graph", ANNK_SEARCH_GRAPH},
+		{"product", ANNK_SEARCH_PRODUCT},
+		{NULL, 0},
+	};
 	static relopt_enum_elt_def storage_names[] = {
 		{"full", ANNK_STORAGE_FULL},
 		{"compact", ANNK_STORAGE_COMPACT},
@@ -53,6 +61,11 @@ annk_define_options(void)
 	add_enum_reloption(options_kind, "kmeans", "Method that trains the lists",
 					   kmeans_names, defaults.kmeans,
 					   "Valid values are \"sheesh\" and \"k2\".",
+					   AccessExclusiveLock);
+	add_enum_reloption(options_kind, "centre_search",
+					   "How a build finds the nearest centres of a row",
+					   centre_search_names, defaults.centre_search,
+					   "Valid values are \"auto\", \"graph\" and \"product\".",
 					   AccessExclusiveLock);
 	add_int_reloption(options_kind, "degree", "Most neighbours of a graph node",
 					  defaults.degree, 4, ANNK_MAX_DEGREE, AccessExclusiveLock);
@@ -106,6 +119,9 @@ annk_parse_options(Datum reloptions, bool validate)
 	static const relopt_parse_elt fields[] = {
 		{.optname = "lists", RELOPT_TYPE_INT, offsetof(AnnkOptions, lists)},
 		{.optname = "kmeans", RELOPT_TYPE_ENUM, offsetof(AnnkOptions, kmeans)},
+		{.optname = "centre_search",
+		 RELOPT_TYPE_ENUM,
+		 offsetof(AnnkOptions, centre_search)},
 		{.optname = "degree", RELOPT_TYPE_INT, offsetof(AnnkOptions, degree)},
 		{.optname = "sketch_rank",
 		 RELOPT_TYPE_INT,

@@ -56,8 +56,9 @@ typedef enum AnnkStorage
 typedef struct AnnkOptions
 {
 	int32 vl_len_;
-	int lists;  /* 0: automatic */
-	int kmeans; /* an AnnkKmeans */
+	int lists;         /* 0: automatic */
+	int kmeans;        /* an AnnkKmeans */
+	int centre_search; /* an AnnkCentreSearch */
 	int degree;
 	int sketch_rank;
 	int storage; /* an AnnkStorage */
