@@ -20,6 +20,7 @@
 #include "calibrate/ground_truth.h"
 #include "calibrate/groups.h"
 #include "search/hrt_tables.h"
+#include "search/list_tree.h"
 #include "store/compat.h"
 #include "store/edit.h"
 #include "store/page.h"
@@ -82,7 +83,10 @@ begin_calibration(AnnkCalibrator *calibrator, uint32 queries,
 	uint32 rows;
 
 	if (store->subindex == NULL)
+	{
 		annk_hashes_write(store, &calibrator->space);
+		annk_list_tree_write(store, &calibrator->space);
+	}
 	rows = Max(meta->nodes - meta->free_nodes, 1);
 	sample_share = Min(sample_share, (double) rows / ROWS_FOR_ALL_SAMPLES);
 

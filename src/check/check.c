@@ -116,6 +116,7 @@ annk_check_index(Relation index, Relation table, bool against_heap)
 	check_floats(&check, ANNK_LOCAL_ORIGINS, check.store.meta.origins,
 				 "Local origin");
 	annk_check_cells(&check);
+	annk_check_list_tree(&check);
 	annk_check_nodes(&check);
 	annk_sorter_end(check.members);
 	if (annk_meta_is_sparse(&check.store.meta))

@@ -128,6 +128,10 @@ records_needed(const AnnkMeta *meta, AnnkArray array)
 			return annk_metrics[meta->metric].by_product ? meta->lists : 0;
 		case ANNK_HASHES:
 			return (uint64) meta->hash_tables * meta->hash_entries;
+		case ANNK_KRT_NODES:
+			return meta->krt_nodes;
+		case ANNK_KRT_ENTRIES:
+			return meta->krt_entries;
 		case ANNK_ORIGIN:
 			return is_trained;
 		case ANNK_QUERIES:

@@ -64,6 +64,7 @@ annk_floats_are_finite(const float *values, Size count)
 /* The steps, in order.  Each is in the file of its name. */
 extern void annk_check_pages(AnnkCheck *check);
 extern void annk_check_cells(AnnkCheck *check);
+extern void annk_check_list_tree(AnnkCheck *check);
 extern void annk_check_nodes(AnnkCheck *check);
 extern void annk_check_sparse(AnnkCheck *check);
 extern void annk_check_bounds(AnnkCheck *check);

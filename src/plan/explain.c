@@ -27,6 +27,7 @@ annk_add_stats(AnnkScanStats *sum, const AnnkScanStats *more)
 	sum->used_matches |= more->used_matches;
 	sum->used_conditions |= more->used_conditions;
 	sum->exact |= more->exact;
+	sum->lists_estimated += more->lists_estimated;
 	sum->lists_probed += more->lists_probed;
 	sum->codes_swept += more->codes_swept;
 	sum->codes_walked += more->codes_walked;
@@ -119,6 +120,9 @@ explain_searches(const AnnkScanState *state, ExplainState *es)
 		ExplainPropertyText("Router", annk_stats_router(&stats), es);
 	if (state->tuples.hides_counts)
 		return;
+	if (stats.lists_estimated > 0)
+		ExplainPropertyInteger("Lists Estimated", NULL, stats.lists_estimated,
+							   es);
 	ExplainPropertyInteger("Lists Probed", NULL, stats.lists_probed, es);
 	ExplainPropertyInteger("Codes Swept", NULL, stats.codes_swept, es);
 	ExplainPropertyInteger("Codes Walked", NULL, stats.codes_walked, es);

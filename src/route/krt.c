@@ -16,30 +16,20 @@
 #include "kernels/kernels.h"
 
 /*
- * The most children of a node.  More make a shallower tree, whose nodes cost
- * more to expand.  A guess; the paper found its results insensitive to it.
- */
-#define BRANCHES 16
-
-/*
  * The sampled points that a leaf's centre stands for.  Fewer follow a group's
  * shape more closely, in a larger tree.  A guess.
  */
 #define LEAF_POINTS 24
 
 /*
- * The nodes that a search expands, besides the roots.  More find nearer
- * centres, for up to BRANCHES distances each.  A guess, but rows are placed by
- * this search, so changing it would change where a stored map puts them.
+ * The nodes that a map's search expands, besides the roots.  More find nearer
+ * centres, for more distances.  A guess, but rows are placed by this search, so
+ * changing it would change where a stored map puts them.
  */
 #define SEARCH_BUDGET 32
 
-/* A node's points, as a range of grower->points. */
-typedef struct Run
-{
-	int32_t first;
-	int32_t count;
-} Run;
+/* A limit, which sizes an array on the stack. */
+#define MAX_BUDGET 256
 
 typedef struct Grower
 {
@@ -48,27 +38,30 @@ typedef struct Grower
 	int capacity;
 	const AnnkTeam *team;
 	const float **points; /* each node's are a run of these */
-	Run *runs;            /* by node */
+	AnnkKrtRun *runs;     /* by node */
 	const float **spare;
 	int32_t *labels;
 	int32_t *order;
 	int32_t *starts;
 } Grower;
 
-typedef struct Branch
-{
-	float score;
-	int32_t node;
-	int32_t tree;
-} Branch;
-
-/* The best nodes not yet expanded, best last, and no more than "budget". */
-typedef struct Frontier
+/* The best is last, and there are no more than "budget". */
+struct AnnkKrtFrontier
 {
 	int count;
 	int budget;
-	Branch branches[SEARCH_BUDGET];
-} Frontier;
+	AnnkKrtBranch branches[MAX_BUDGET];
+};
+
+/* A search of a forest that is in memory. */
+typedef struct Search
+{
+	const AnnkKrt *krt;
+	int width;
+	AnnkMetric metric;
+	const float *query;
+	float *scores; /* by tree */
+} Search;
 
 int
 annk_krt_capacity(int count, int trees)
@@ -90,20 +83,20 @@ kmeans_for(int count, int width, int k, int node)
 size_t
 annk_krt_memory(int count, int trees, int width)
 {
-	AnnkKmeans kmeans = kmeans_for(count + 1, width, BRANCHES, 0);
+	AnnkKmeans kmeans = kmeans_for(count + 1, width, ANNK_KRT_BRANCHES, 0);
 	size_t nodes = trees + annk_krt_capacity(count, trees);
 
 	return 2 * annk_arena_cost(count * sizeof(float *)) +
 		   2 * annk_arena_cost(count * sizeof(int32_t)) +
-		   annk_arena_cost(nodes * sizeof(Run)) +
-		   annk_arena_cost((trees + BRANCHES + 1) * sizeof(int32_t)) +
+		   annk_arena_cost(nodes * sizeof(AnnkKrtRun)) +
+		   annk_arena_cost((trees + ANNK_KRT_BRANCHES + 1) * sizeof(int32_t)) +
 		   annk_kmeans_memory(&kmeans, 1);
 }
 
 /* Sorts a run by label, and gives its parts to the nodes from "first" on. */
 static void
-distribute_points(Grower *grower, Run run, const int32_t *labels, int parts,
-				  int first)
+distribute_points(Grower *grower, AnnkKrtRun run, const int32_t *labels,
+				  int parts, int first)
 {
 	const float **points = grower->points + run.first;
 	const int32_t *starts = grower->starts;
@@ -114,8 +107,8 @@ distribute_points(Grower *grower, Run run, const int32_t *labels, int parts,
 	for (int i = 0; i < run.count; i++)
 		points[i] = grower->spare[grower->order[i]];
 	for (int part = 0; part < parts; part++)
-		grower->runs[first + part] =
-			(Run){run.first + starts[part], starts[part + 1] - starts[part]};
+		grower->runs[first + part] = (AnnkKrtRun){
+			run.first + starts[part], starts[part + 1] - starts[part]};
 }
 
 /*
@@ -127,9 +120,11 @@ split_node(Grower *grower, int node, AnnkArena arena)
 {
 	AnnkKrt *krt = grower->krt;
 	AnnkTeam serial = annk_team_serial(grower->team);
-	Run run = grower->runs[node];
+	AnnkKrtRun run = grower->runs[node];
 	int leaves = (run.count + LEAF_POINTS / 2) / LEAF_POINTS;
-	int k = leaves < 1 ? 1 : leaves < BRANCHES ? leaves : BRANCHES;
+	int k = leaves < 1                   ? 1
+			: leaves < ANNK_KRT_BRANCHES ? leaves
+										 : ANNK_KRT_BRANCHES;
 	int min_children = node < krt->trees ? 1 : 2;
 	AnnkKmeans kmeans = kmeans_for(run.count, grower->width, k, node);
 	AnnkClustering clustering = {
@@ -153,7 +148,8 @@ split_node(Grower *grower, int node, AnnkArena arena)
 
 AnnkStatus
 annk_krt_grow(AnnkKrt *krt, const float *const *points, const int32_t *labels,
-			  int count, int width, const AnnkTeam *team, AnnkArena arena)
+			  int count, int width, const AnnkTeam *team, AnnkArena arena,
+			  const AnnkKrtMembers *members)
 {
 	Grower grower = {.krt = krt,
 					 .width = width,
@@ -167,15 +163,15 @@ annk_krt_grow(AnnkKrt *krt, const float *const *points, const int32_t *labels,
 	grower.spare = annk_arena_take(&arena, count * sizeof(float *));
 	grower.labels = annk_arena_take(&arena, count * sizeof(int32_t));
 	grower.order = annk_arena_take(&arena, count * sizeof(int32_t));
-	grower.runs =
-		annk_arena_take(&arena, (krt->trees + grower.capacity) * sizeof(Run));
-	grower.starts =
-		annk_arena_take(&arena, (krt->trees + BRANCHES + 1) * sizeof(int32_t));
+	grower.runs = annk_arena_take(&arena, (krt->trees + grower.capacity) *
+											  sizeof(AnnkKrtRun));
+	grower.starts = annk_arena_take(
+		&arena, (krt->trees + ANNK_KRT_BRANCHES + 1) * sizeof(int32_t));
 	if (grower.starts == NULL)
 		return ANNK_NO_MEMORY;
 
 	memcpy(grower.points, points, count * sizeof(float *));
-	distribute_points(&grower, (Run){0, count}, labels, krt->trees, 0);
+	distribute_points(&grower, (AnnkKrtRun){0, count}, labels, krt->trees, 0);
 
 	krt->centre_count = 0;
 	for (node = 0; node < krt->trees + krt->centre_count; node++)
@@ -188,6 +184,12 @@ annk_krt_grow(AnnkKrt *krt, const float *const *points, const int32_t *labels,
 			return status;
 	}
 	krt->children[node] = node;
+
+	if (members != NULL)
+	{
+		memcpy(members->points, grower.points, count * sizeof(float *));
+		memcpy(members->runs, grower.runs, node * sizeof(AnnkKrtRun));
+	}
 	return ANNK_DONE;
 }
 
@@ -204,17 +206,18 @@ annk_krt_is_sound(const AnnkKrt *krt)
 }
 
 /* Adds a node to the frontier, unless the budget could never reach it. */
-static void
-offer(Frontier *frontier, Branch branch)
+void
+annk_krt_offer(AnnkKrtFrontier *frontier, AnnkKrtBranch branch)
 {
-	Branch *branches = frontier->branches;
+	AnnkKrtBranch *branches = frontier->branches;
 	int at;
 
 	if (frontier->count == frontier->budget)
 	{
 		if (frontier->count == 0 || branch.score >= branches[0].score)
 			return;
-		memmove(branches, branches + 1, --frontier->count * sizeof(Branch));
+		memmove(branches, branches + 1,
+				--frontier->count * sizeof(AnnkKrtBranch));
 	}
 	for (at = frontier->count++;
 		 at > 0 && branches[at - 1].score < branch.score; at--)
@@ -222,50 +225,62 @@ offer(Frontier *frontier, Branch branch)
 	branches[at] = branch;
 }
 
+void
+annk_krt_descend(int trees, int budget, AnnkKrtExpand expand, void *arg)
+{
+	AnnkKrtFrontier frontier;
+
+	frontier.count = 0;
+	frontier.budget = budget < MAX_BUDGET ? budget : MAX_BUDGET;
+	for (int tree = 0; tree < trees; tree++)
+		if (!expand(arg, (AnnkKrtBranch){0, tree, tree}, &frontier))
+			return;
+	while (frontier.count > 0)
+	{
+		frontier.budget--;
+		if (!expand(arg, frontier.branches[--frontier.count], &frontier))
+			return;
+	}
+}
+
 /*
  * Scores a node's children, lowers its tree's score to the best of them, and
  * offers the frontier those that have children of their own.
  */
-static void
-expand_node(const AnnkKrt *krt, int width, AnnkMetric metric,
-			const float *query, Branch branch, Frontier *frontier,
-			float *scores)
+static bool
+expand_node(void *arg, AnnkKrtBranch branch, AnnkKrtFrontier *frontier)
 {
+	const Search *search = arg;
+	const AnnkKrt *krt = search->krt;
+	int width = search->width;
+
 	for (int child = krt->children[branch.node];
 		 child < krt->children[branch.node + 1]; child++)
 	{
 		const float *centre =
 			krt->centres + (size_t) (child - krt->trees) * width;
-		float score =
-			(float) (annk_metrics[metric].by_product
-						 ? -annk_kernels->exact_dot(query, centre, width)
-						 : annk_kernels->exact_squared_l2(query, centre,
-														  width));
+		float score = (float) (annk_metrics[search->metric].by_product
+								   ? -annk_kernels->exact_dot(search->query,
+															  centre, width)
+								   : annk_kernels->exact_squared_l2(
+										 search->query, centre, width));
 
-		if (score < scores[branch.tree])
-			scores[branch.tree] = score;
+		if (score < search->scores[branch.tree])
+			search->scores[branch.tree] = score;
 		if (krt->children[child] < krt->children[child + 1])
-			offer(frontier, (Branch){score, child, branch.tree});
+			annk_krt_offer(frontier,
+						   (AnnkKrtBranch){score, child, branch.tree});
 	}
+	return true;
 }
 
 void
 annk_krt_search(const AnnkKrt *krt, int width, AnnkMetric metric,
 				const float *query, float *scores)
 {
-	Frontier frontier = {.budget = SEARCH_BUDGET};
+	Search search = {krt, width, metric, query, scores};
 
 	for (int tree = 0; tree < krt->trees; tree++)
-	{
 		scores[tree] = INFINITY;
-		expand_node(krt, width, metric, query, (Branch){0, tree, tree},
-					&frontier, scores);
-	}
-	while (frontier.count > 0)
-	{
-		Branch best = frontier.branches[--frontier.count];
-
-		frontier.budget--;
-		expand_node(krt, width, metric, query, best, &frontier, scores);
-	}
+	annk_krt_descend(krt->trees, SEARCH_BUDGET, expand_node, &search);
 }

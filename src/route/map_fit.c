@@ -217,7 +217,7 @@ fit_members(Fit *fit, const int32_t *labels, AnnkArena arena)
 	AnnkMap *map = fit->map;
 	AnnkStatus status =
 		annk_krt_grow(&map->members, fit->points, labels, fit->count,
-					  map->space.width, fit->team, arena);
+					  map->space.width, fit->team, arena, NULL);
 
 	if (status != ANNK_DONE)
 		return status;
@@ -255,7 +255,7 @@ grow_copies(Fit *fit, AnnkArena arena)
 			}
 		}
 	return annk_krt_grow(&map->copies, fit->chosen, shards, count,
-						 map->space.width, fit->team, arena);
+						 map->space.width, fit->team, arena, NULL);
 }
 
 /*

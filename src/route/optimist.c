@@ -275,8 +275,7 @@ store_direction(const Fit *fit, int i, char *sketch)
 {
 	const float *direction = fit->directions + (size_t) i * fit->width;
 
-	/* The direction's squared norm is its eigenvalue times the sample's size.
-	 */
+	/* Its squared norm is its eigenvalue times the sample's size. */
 	for (int dim = 0; dim < fit->width; dim++)
 		fit->scratch[dim] = direction[dim] * fit->deviations[dim];
 	store_row(fit, 1 + i, fit->scratch, 1 / sqrtf((float) fit->sampled),

@@ -82,6 +82,7 @@ typedef struct AnnkScanStats
 	bool used_matches;
 	bool used_conditions; /* to find candidates, not just to reject them */
 	bool exact;
+	int64 lists_estimated; /* counted only where a tree chose them */
 	int64 lists_probed;
 	int64 codes_swept;
 	int64 codes_walked;

@@ -482,6 +482,7 @@ annk_search_stats(const AnnkSearch *search)
 			search->demand.conditions != NULL &&
 			(search->stage != ANNK_STAGE_EXPLORE || search->sparse.room > 0),
 		.exact = search->stage == ANNK_STAGE_EXACT || search->sparse.room > 0,
+		.lists_estimated = annk_router_lists_estimated(&walk->router),
 		.lists_probed = walk->router.by_cell ? walk->router.lists_taken
 											 : walk->router.chains_given,
 		.codes_swept = walk->codes_swept + search->prefilter.codes_swept +

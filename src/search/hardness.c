@@ -64,7 +64,7 @@ static void
 rank_lists(AnnkHardness *hardness)
 {
 	const AnnkRouter *router = hardness->router;
-	Size bytes = (router->lists + 1) * sizeof(float);
+	Size bytes = (router->all_lists.count + 1) * sizeof(float);
 	uint32 best;
 
 	hardness->scores = hardness->scores == NULL
@@ -108,7 +108,7 @@ annk_hardness_scale(AnnkHardness *hardness, float score)
 static float
 next_list_score(AnnkHardness *hardness, double share)
 {
-	double position = Min(share, 1) * hardness->router->all_lists.count;
+	double position = Min(share, 1) * hardness->router->ranked_lists;
 	uint32 rank = (uint32) position;
 	float above = ranked_score(hardness, rank + 1);
 	float below = ranked_score(hardness, rank);

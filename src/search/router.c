@@ -8,8 +8,9 @@
  *
  * mean		ranks lists by their centres.
  * optimist	adds the deviations that a list's covariance sketch makes likely.
- * krt		opens lists a little ahead of need, and ranks their cells by the
- *			cells' own centres: a best-first search of a two-level tree.
+ * krt		searches a k-means tree, best first, whose last two levels are the
+ *			lists and their cells.  If lists are few they are its first level.
+ *			If not, only those that list_tree.c finds are estimated at first.
  * hrt		puts first the lists of sampled rows whose hashes resemble the
  *			query's, by those rows' scores, and goes on as "mean" does.
  */
@@ -18,9 +19,11 @@
 #include <math.h>
 
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 
 #include "base/arena.h"
 #include "search/hrt_tables.h"
+#include "search/list_tree.h"
 #include "search/router.h"
 #include "route/optimist.h"
 #include "store/subindex.h"
@@ -51,6 +54,12 @@
  * Lists that are estimated in one call, which bounds the arrays on the stack.
  */
 #define LIST_BATCH 128
+
+/*
+ * Once a query has taken one in so many of the lists that the tree found, the
+ * tree may have missed better ones, and the rest are estimated.  A guess.
+ */
+#define FOUND_PER_TAKEN 8
 
 /* Of a list's record.  The CPU's own prefetcher follows on from there. */
 #define PREFETCHED_BYTES 256
@@ -103,7 +112,7 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 		.spreads = palloc(0),
 		.summary = palloc(Max(store->layout[ANNK_LIST_CENTRES].record_bytes,
 							  store->layout[ANNK_SKETCHES].record_bytes))};
-	annk_queue_init(&router->estimated, Min(store->meta.lists, 32768) + 1);
+	annk_queue_init(&router->estimated, Min(store->meta.lists, 4096) + 1);
 	annk_queue_init(&router->refined, 32);
 	annk_queue_init(&router->chains, 32);
 	if (kind == ANNK_ROUTER_HRT)
@@ -116,70 +125,82 @@ annk_router_init(AnnkRouter *router, AnnkStore *store, const AnnkProbe *probe,
 	}
 }
 
-/* Ranks some lists that share a page by their codes; returns how many. */
-static uint32
-sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
+/* Ranks some ascending lists that share a page, by their codes. */
+static void
+estimate_lists(AnnkRouter *router, const uint32 *lists, int count)
 {
 	AnnkStore *store = router->store;
-	uint32 count =
-		Min(annk_records_on_page(store, ANNK_LISTS, first, end), LIST_BATCH);
 	Size stride = store->layout[ANNK_LISTS].record_bytes;
 	float optimism = router->deviations * sqrtf(router->probe->squared_norm);
 	const AnnkCode *codes[LIST_BATCH];
-	float *spreads = router->spreads + first;
+	uint32 numbers[LIST_BATCH];
+	float scores[LIST_BATCH];
 	float errors[LIST_BATCH];
 	float bounds[LIST_BATCH];
-	uint32 numbers[LIST_BATCH];
 	float long_spreads[LIST_BATCH];
 	int used = 0;
-	float *scores = router->mean_scores + first;
 	Buffer buffer;
-	const char *records = annk_lock_record(store, ANNK_LISTS, first, &buffer);
+	const char *records =
+		annk_lock_record(store, ANNK_LISTS, lists[0], &buffer);
 
-	for (uint32 i = 0; i < count; i++)
+	for (int i = 0; i < count; i++)
 	{
-		const AnnkList *list = (const AnnkList *) (records + i * stride);
+		uint32 number = lists[i];
+		const AnnkList *list =
+			(const AnnkList *) (records + (number - lists[0]) * stride);
 
-		router->first_cells[first + i] = list->first_cell;
-		spreads[i] = list->spread;
-		codes[i] = annk_list_code(list);
+		router->first_cells[number] = list->first_cell;
+		if (list->first_cell == ANNK_NONE)
+			continue;
 		for (Size line = ANNK_CACHE_LINE; line < Min(stride, PREFETCHED_BYTES);
 			 line += ANNK_CACHE_LINE)
 			__builtin_prefetch((const char *) list + line);
-		router->squared_norms[first + i] = codes[i]->squared_norm;
+		router->spreads[number] = list->spread;
+		router->squared_norms[number] = annk_list_code(list)->squared_norm;
 		if (router->stretches != NULL)
 		{
 			const AnnkLongPoints *moments = annk_list_long_points(store, list);
 
-			router->stretches[first + i] = moments->stretch;
-			long_spreads[i] = moments->spread;
+			router->stretches[number] = moments->stretch;
+			long_spreads[used] = moments->spread;
 		}
+		codes[used] = annk_list_code(list);
+		numbers[used++] = number;
 	}
-	annk_probe_estimate(router->probe, codes, count, scores, errors);
+	if (used > 0)
+		annk_probe_estimate(router->probe, codes, used, scores, errors);
 	UnlockReleaseBuffer(buffer);
 
-	for (uint32 i = 0; i < count; i++)
+	for (int i = 0; i < used; i++)
 	{
-		bounds[used] =
-			scores[i] - REFINING_DEVIATIONS * errors[i] - optimism * spreads[i];
-		numbers[used] = first + i;
-		used += router->first_cells[first + i] != ANNK_NONE;
+		router->mean_scores[numbers[i]] = scores[i];
+		scores[i] -= REFINING_DEVIATIONS * errors[i];
+		bounds[i] = scores[i] - optimism * router->spreads[numbers[i]];
 	}
 
 	/* A query's hardness is judged by the plain moments, under any router. */
 	if (router->stretches != NULL)
 	{
 		annk_queue_push_all(&router->all_lists, bounds, numbers, used);
-		for (int j = 0; j < used; j++)
-		{
-			uint32 i = numbers[j] - first;
-
-			bounds[j] = router->stretches[first + i] *
-							(scores[i] - REFINING_DEVIATIONS * errors[i]) -
+		for (int i = 0; i < used; i++)
+			bounds[i] = router->stretches[numbers[i]] * scores[i] -
 						optimism * long_spreads[i];
-		}
 	}
 	annk_queue_push_all(&router->estimated, bounds, numbers, used);
+}
+
+/* Ranks the lists from "first" on that share a page; returns how many. */
+static uint32
+sweep_lists(AnnkRouter *router, uint32 first, uint32 end)
+{
+	uint32 lists[LIST_BATCH];
+	uint32 count =
+		Min(annk_records_on_page(router->store, ANNK_LISTS, first, end),
+			LIST_BATCH);
+
+	for (uint32 i = 0; i < count; i++)
+		lists[i] = first + i;
+	estimate_lists(router, lists, (int) count);
 	return count;
 }
 
@@ -197,6 +218,48 @@ sweep_subindex_lists(AnnkRouter *router)
 			end++;
 		first += sweep_lists(router, list, list + (end - first));
 	}
+}
+
+/* Ranks the lists whose bits in router->chosen are set, or else the others. */
+static void
+sweep_by_choice(AnnkRouter *router, bool chosen)
+{
+	uint32 lists[LIST_BATCH];
+	int count = 0;
+	uint32 page_end = 0;
+
+	for (uint32 base = 0; base < router->lists; base += 64)
+		for (uint64 bits = chosen ? router->chosen[base / 64]
+								  : ~router->chosen[base / 64];
+			 bits != 0; bits &= bits - 1)
+		{
+			uint32 list = base + pg_rightmost_one_pos64(bits);
+
+			if (list >= router->lists)
+				break;
+			if (count == LIST_BATCH || (count > 0 && list >= page_end))
+			{
+				estimate_lists(router, lists, count);
+				count = 0;
+			}
+			if (count == 0)
+				page_end =
+					list + annk_records_on_page(router->store, ANNK_LISTS, list,
+												router->lists);
+			lists[count++] = list;
+		}
+	if (count > 0)
+		estimate_lists(router, lists, count);
+}
+
+static void
+search_tree(AnnkRouter *router)
+{
+	if (router->chosen != NULL)
+		pfree(router->chosen);
+	router->chosen = palloc0((router->lists / 64 + 1) * sizeof(uint64));
+	annk_list_tree_search(router->store, router->probe, router->chosen);
+	sweep_by_choice(router, true);
 }
 
 void
@@ -227,13 +290,20 @@ annk_router_start(AnnkRouter *router)
 	router->chain = annk_chain_from(ANNK_NONE);
 	router->lists_taken = router->chains_given = 0;
 
-	if (store->subindex != NULL)
+	router->all_estimated =
+		router->kind != ANNK_ROUTER_KRT || !annk_has_list_tree(&store->meta);
+	if (!router->all_estimated)
+		search_tree(router);
+	else if (store->subindex != NULL)
 		sweep_subindex_lists(router);
 	else
 		for (uint32 list = 0; list < lists;)
 			list += sweep_lists(router, list, lists);
 	if (router->stretches == NULL)
 		annk_queue_copy(&router->all_lists, &router->estimated);
+
+	router->ranked_lists =
+		router->all_estimated ? router->all_lists.count : lists;
 
 	if (router->kind == ANNK_ROUTER_HRT)
 	{
@@ -279,6 +349,15 @@ next_list(AnnkRouter *router, bool by_code, float *score)
 	Size ahead = router->kind == ANNK_ROUTER_OPTIMIST
 					 ? OPTIMIST_AHEAD + router->lists_taken
 					 : 1;
+
+	if (!router->all_estimated &&
+		(estimated->count == 0 ||
+		 (Size) router->lists_taken * FOUND_PER_TAKEN >=
+			 router->all_lists.count))
+	{
+		sweep_by_choice(router, false);
+		router->all_estimated = true;
+	}
 
 	if (by_code && ahead == 1 && estimated->count > 0)
 	{

@@ -23,12 +23,17 @@ typedef struct AnnkRouter
 	bool by_cell;
 
 	AnnkQueue estimated; /* lists, by the best score that their codes allow */
-	AnnkQueue all_lists; /* all of them, by their plain moments */
+	AnnkQueue all_lists; /* those at the start, by their plain moments */
 	AnnkQueue refined;   /* lists, by their centres and sketches */
 	AnnkQueue chains;    /* by their first cells */
 	AnnkQueue hashed;    /* lists, by the rows that HRT found in them */
 
-	/* What the lists' records held at the start, by list. */
+	/* With a tree, a bit for each list that has been estimated; else NULL. */
+	uint64 *chosen;
+	bool all_estimated;
+	Size ranked_lists; /* how many "all_lists" would hold without a tree */
+
+	/* What the lists' records held when they were estimated, by list. */
 	uint32 lists;
 	uint32 *first_cells;
 	float *mean_scores; /* estimated */
@@ -69,6 +74,15 @@ static inline int64
 annk_router_chains_done(const AnnkRouter *router)
 {
 	return router->chains_given - (router->chain.next != ANNK_NONE);
+}
+
+/* How many lists have been estimated, or 0 if no tree was searched. */
+static inline int64
+annk_router_lists_estimated(const AnnkRouter *router)
+{
+	if (router->chosen == NULL)
+		return 0;
+	return router->all_estimated ? router->lists : router->all_lists.count;
 }
 
 /* For a caller that wants lists, not cells; ANNK_NONE after the last. */

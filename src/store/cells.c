@@ -526,6 +526,15 @@ annk_get_unused_list(AnnkStore *store)
 
 	if (annk_meta_has_keys(&store->meta))
 		annk_set_list_owner(store, list);
+
+	/* Wherever the tree has this list, it is about to be somewhere else. */
+	if (list < store->meta.krt_lists)
+	{
+		annk_edit_begin(&edit, store);
+		annk_edit_meta(&edit);
+		edit.meta->krt_lists = Min(edit.meta->krt_lists, list);
+		annk_edit_commit(&edit);
+	}
 	if (list < store->meta.lists)
 		return list;
 

@@ -73,6 +73,9 @@ typedef enum AnnkArray
 	ANNK_CHUNKS,        /* AnnkChunk */
 	ANNK_SEGMENTS,      /* AnnkSegment */
 	ANNK_SEGMENT_PAGES, /* AnnkSegmentPage */
+
+	ANNK_KRT_NODES,   /* by node of the lists' tree: AnnkKrtNode */
+	ANNK_KRT_ENTRIES, /* the lists of its leaves, as uint32 */
 	ANNK_ARRAYS
 } AnnkArray;
 
@@ -257,6 +260,14 @@ typedef struct AnnkLongPoints
 	float stretch; /* their centre is the list's times this */
 	float spread;
 } AnnkLongPoints;
+
+/* Followed by the AnnkCode of its centre.  The root is node 0, and has none. */
+typedef struct AnnkKrtNode
+{
+	uint32 first; /* child, or for a leaf, record of ANNK_KRT_ENTRIES */
+	uint32 count;
+	uint32 is_leaf;
+} AnnkKrtNode;
 
 typedef struct AnnkHashEntry
 {
@@ -537,6 +548,11 @@ typedef struct AnnkMeta
 
 	AnnkTenants tenants;   /* all zero without ANNK_FEATURE_KEYS */
 	AnnkSparseMeta sparse; /* and without ANNK_FEATURE_SPARSE */
+
+	/* The lists' tree, if it covers any. */
+	uint32 krt_lists; /* it covers those below this */
+	uint32 krt_nodes;
+	uint32 krt_entries;
 } AnnkMeta;
 
 StaticAssertDecl(sizeof(AnnkMeta) <= ANNK_PROGRESS_OFFSET &&

@@ -140,6 +140,7 @@ annk_store_reset(AnnkStore *store, int length)
 	meta->first_free_node = ANNK_NONE;
 	meta->inserts = 0;
 	meta->hash_tables = meta->hash_entries = 0;
+	meta->krt_lists = meta->krt_nodes = meta->krt_entries = 0;
 	meta->origins = 0;
 	if (annk_meta_has_keys(meta))
 		annk_tenants_clear(&meta->tenants);

@@ -47,6 +47,8 @@ annk_store_lay_out(AnnkStore *store)
 	layout[ANNK_LIST_CENTRES] = packed(width * sizeof(float));
 	layout[ANNK_CELL_CENTRES] = packed(width * sizeof(float));
 	layout[ANNK_SKETCHES] = packed(annk_sketch_bytes(width, meta->sketch_rank));
+	layout[ANNK_KRT_NODES] = whole(sizeof(AnnkKrtNode) + code_bytes);
+	layout[ANNK_KRT_ENTRIES] = whole(sizeof(uint32));
 	layout[ANNK_HASHES] = whole(sizeof(AnnkHashEntry));
 	layout[ANNK_ORIGIN] = packed(meta->dims * sizeof(float));
 	layout[ANNK_CELL_BOUNDS] = whole(annk_cylinder_bytes(width));
@@ -120,7 +122,7 @@ annk_store_hide_vectors(AnnkStore *store)
 	annk_meta_set_length(meta, 0);
 	meta->scale = 0;
 	meta->nodes = meta->free_nodes = meta->lists = 0;
-	meta->queries = meta->origins = 0;
+	meta->queries = meta->origins = meta->krt_lists = 0;
 	meta->unlisted[ANNK_UNLISTED_OUTLIERS] = none;
 	meta->unlisted[ANNK_UNLISTED_NANS] = none;
 	memset(meta->pending, 0, sizeof(meta->pending));

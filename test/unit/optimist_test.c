@@ -147,8 +147,7 @@ test_long_points(void)
 	ok(same && fabsf(stretch - 1) < 1e-4f,
 	   "points of one length are each taken once");
 
-	/* A tenth of the points are twice as long, and so weigh 64 times as much.
-	 */
+	/* A tenth of the points are twice as long, so weigh 64 times as much. */
 	for (int dim = 0; dim < WIDTH; dim++)
 	{
 		for (int i = 0; i < 1000; i += 10)
