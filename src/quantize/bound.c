@@ -67,6 +67,12 @@
 /* Stands in for the step of zero that a negligible point has. */
 #define TINY_STEP 0x1p-80f
 
+/*
+ * The query's rounding error over that of a 4-bit code.  Any positive value
+ * gives a true bound in all_are_far(), and this one about the tightest.
+ */
+#define USUAL_ERROR_RATIO 0.1f
+
 /* Below this product of two squared norms, a float inner product is finite. */
 #define MAX_SQUARED_PRODUCT 0x1p250
 
@@ -281,6 +287,51 @@ least_scores(const AnnkBound *bound, const AnnkProbeView *view,
 	}
 }
 
+/*
+ * A looser test than least_scores(), with no roots or quotients, that settles
+ * most batches of fine enough codes.  Returns true if it rules out every code.
+ *
+ * Let the code stand for y = x + e, and the query's levels have the direction
+ *u, at an angle of at most a from the query q.  Then
+ *
+ *		x.q <= |q| (y.u + |e| + c |y|),  where c = sin a + 1 - cos a
+ *
+ * and for any t, the square of |e| + c |y| is at most (1 + t) |e|^2 plus
+ * (1 + 1 / t) c^2 |y|^2.  Finally |e|^2 is |y|^2 - |x|^2.
+ */
+static bool
+all_are_far(const AnnkBound *bound, const AnnkProbeView *view,
+			const CodeBatch *restrict batch, int count, float limit)
+{
+	const AnnkSpace *space = bound->probe->space;
+	bool by_product = bound->metric->by_product;
+	int32_t offset = ((1 << space->code_bits) - 1) * view->level_sum;
+	float margin = score_margin(space);
+	float norm_weight = by_product ? 0 : 1 - 2 * margin;
+	float dot_weight = (by_product ? 1 : 2) * sqrtf(view->squared_norm);
+	float level_weight = dot_weight * view->inverse_level_norm;
+	float constant = norm_weight * view->squared_norm - limit - PRODUCT_MARGIN;
+	float c = view->error.sine + 1 - view->error.cosine + 2 * margin;
+	float per_error = dot_weight * dot_weight * (1 + USUAL_ERROR_RATIO);
+	float per_length = per_error * (c * c / USUAL_ERROR_RATIO + 4 * margin);
+	int far = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		float step = batch->steps[i] / 2;
+		float decoded = step * step * (float) batch->squares[i];
+		float excess =
+			norm_weight * batch->squared_norms[i] + constant -
+			level_weight * step * (float) (2 * batch->dots[i] - offset);
+
+		far += (excess > 0) &
+			   (excess * excess >
+				per_length * decoded +
+					per_error * fabsf(decoded - batch->squared_norms[i]));
+	}
+	return far == count;
+}
+
 /* The limit on the scores of offsets from a view's origin. */
 static float
 limit_from_origin(const AnnkBound *bound, const AnnkProbeView *view)
@@ -327,6 +378,8 @@ test_run(const AnnkBound *bound, uint32_t origin, CodeBatch *batch, int count,
 							space->code_bits, batch->dots);
 	annk_kernels->code_squares(batch->levels, count, space->width,
 							   space->code_bits, batch->squares);
+	if (space->code_bits == 4 && all_are_far(bound, view, batch, count, limit))
+		return 0;
 	least_scores(bound, view, batch, count, scores);
 
 	/* Most batches have no open row, and this loop is vectorised. */

@@ -36,6 +36,9 @@
  */
 #define PREFETCH_DISTANCE 2
 
+/* How much of it.  At 768 dimensions all of it was a tenth faster than 512. */
+#define PREFETCH_BYTES 3072
+
 /*
  * Codes that are tested between two bursts of prefetches.  Fewer overlap the
  * two better, at more overhead.  On an AMD EPYC with AVX2, this takes a quarter
@@ -48,6 +51,17 @@
  * wanted, it is quicker to test them all in place.  A guess.
  */
 #define MAX_GATHERED_SHARE 0.6
+
+/*
+ * Codes that leave a greater share of the rows open take longer than they save.
+ * At 768 dimensions on an AMD EPYC, a code takes about 90 ns to test, a vector
+ * 350 and a fine code 160.
+ */
+#define MOST_OPEN_FOR_VECTORS 0.75
+#define MOST_OPEN_FOR_FINE_CODES 0.5
+
+/* Codes are tried again after at most so many runs.  A guess. */
+#define MOST_RUNS_WITHOUT_CODES 16
 
 /*
  * The one page of an array that is locked, if any, as ascending records are
@@ -384,8 +398,9 @@ test_vectors(AnnkRange *range, bool outliers)
 	for (int i = 0; i < range->count; i++)
 	{
 		if (i + PREFETCH_DISTANCE < range->count)
-			annk_prefetch_record(range->store, array,
-								 range->nodes[i + PREFETCH_DISTANCE]);
+			annk_prefetch_part(range->store, array,
+							   range->nodes[i + PREFETCH_DISTANCE], 0,
+							   PREFETCH_BYTES);
 		if (fine ? fine_code_is_ruled_out(range, &cursor, range->nodes[i])
 				 : vector_is_ruled_out(range, &cursor, range->nodes[i]))
 			continue;
@@ -454,18 +469,49 @@ test_vectors_and_links(AnnkRange *range, bool outliers)
 		test_links(range, outliers);
 }
 
+/*
+ * Notes how many of the codes just tested are open.  If too many, some runs go
+ * straight to their vectors.  Those are few at first, because even good codes
+ * rule out little near the query.
+ */
+static void
+judge_codes(AnnkRange *range, int64 tested)
+{
+	const AnnkMeta *meta = &range->store->meta;
+	double most_open = 1;
+
+	if (annk_meta_searches_fine_codes(meta))
+		most_open = MOST_OPEN_FOR_FINE_CODES;
+	else if (range->bound.by_vectors && !annk_meta_has_fine_codes(meta))
+		most_open = MOST_OPEN_FOR_VECTORS;
+
+	if (range->count > most_open * tested)
+	{
+		range->runs_without_codes = range->poor_runs;
+		range->poor_runs = Min(range->poor_runs + 1, MOST_RUNS_WITHOUT_CODES);
+	}
+	else if (tested > 0)
+		range->poor_runs /= 2;
+}
+
 void
 annk_range_test_run(AnnkRange *range, uint32 first, uint32 count)
 {
 	Assert(count <= ANNK_RANGE_BATCH &&
 		   first + count <= range->store->meta.nodes);
 
-	if (range->bound.by_codes)
+	if (range->bound.by_codes && range->runs_without_codes == 0)
+	{
+		int64 before = range->codes_tested;
+
 		test_codes(range, first, first + count);
+		judge_codes(range, range->codes_tested - before);
+	}
 	else
 	{
 		uint32 end = first + count;
 
+		range->runs_without_codes = Max(range->runs_without_codes - 1, 0);
 		range->count = 0;
 		for (uint32 node = first;
 			 (node = annk_range_next_node(range, node, end)) < end; node++)

@@ -39,6 +39,11 @@ typedef struct AnnkRange
 	uint32 read_ahead_end; /* of those whose codes have been read ahead */
 	char *gathered; /* room for a page of codes, once there is a bitmap */
 
+	/* Runs whose codes ruled out too little, in a row; and runs to do without.
+	 */
+	int poor_runs;
+	int runs_without_codes;
+
 	/* Used if the index has fine codes, and bound.by_codes. */
 	AnnkFineProbe fine_probe;
 	double fine_limit; /* bound.limit when those of the batch were tested */
