@@ -351,7 +351,7 @@ for my $metric (qw(ip l2 cosine))
 }
 
 # Fine codes, which take the place only of longer vectors
-$node->safe_psql('postgres', 'DROP TABLE items CASCADE; DROP SEQUENCE ids; DROP FUNCTION add, vec, near');
+$node->safe_psql('postgres', 'DROP TABLE items CASCADE; DROP SEQUENCE ids; DROP FUNCTION add, vec, near, tenant_of');
 create_model($node, dims => 28);
 prepare_original('l2', 'compact');
 
