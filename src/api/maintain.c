@@ -23,7 +23,13 @@ annk_maintain(PG_FUNCTION_ARGS)
 
 	indexes = annk_access_open(PG_GETARG_OID(0), ANNK_ACCESS_CHANGE);
 	foreach(cell, indexes)
-		annk_maintain_index(((AnnkOpenIndex *) lfirst(cell))->index);
+	{
+		const AnnkOpenIndex *open = lfirst(cell);
+		AnnkCaller caller = annk_access_as_owner(open->table);
+
+		annk_maintain_index(open->index, open->table);
+		annk_access_as_caller(caller);
+	}
 	annk_access_close(indexes);
 	PG_RETURN_VOID();
 }

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "access/tableam.h"
 #include "executor/executor.h"
 #include "utils/memutils.h"
@@ -67,30 +68,56 @@ drop_row(AnnkTableReader *reader)
 }
 
 bool
-annk_table_reader_fetch(AnnkTableReader *reader, ItemPointerData tid,
-						Datum *vector)
+annk_table_reader_find(AnnkTableReader *reader, ItemPointerData tid)
 {
 	bool more_versions = false;
-	bool isnull;
 
-	/* An MVCC snapshot sees at most one version in a HOT chain. */
+	/* All the versions in a HOT chain have the same vector. */
 	if (!table_index_fetch_tuple(reader->fetch, &tid, reader->snapshot,
 								 reader->row, &more_versions, NULL))
 	{
 		drop_row(reader);
 		return false;
 	}
-
 	reader->caller =
 		MemoryContextSwitchTo(reader->context->ecxt_per_tuple_memory);
-	*vector = reader->expression != NULL
-				  ? ExecEvalExpr(reader->expression, reader->context, &isnull)
-				  : slot_getattr(reader->row, reader->attribute, &isnull);
-	if (isnull)
+	return true;
+}
+
+bool
+annk_table_reader_has_toast(AnnkTableReader *reader)
+{
+	return HeapTupleHasExternal(
+		ExecFetchSlotHeapTuple(reader->row, false, NULL));
+}
+
+NullableDatum
+annk_table_reader_value(AnnkTableReader *reader)
+{
+	NullableDatum vector;
+
+	vector.value =
+		reader->expression != NULL
+			? ExecEvalExpr(reader->expression, reader->context, &vector.isnull)
+			: slot_getattr(reader->row, reader->attribute, &vector.isnull);
+	return vector;
+}
+
+bool
+annk_table_reader_fetch(AnnkTableReader *reader, ItemPointerData tid,
+						Datum *vector)
+{
+	NullableDatum value;
+
+	if (!annk_table_reader_find(reader, tid))
+		return false;
+	value = annk_table_reader_value(reader);
+	if (value.isnull)
 		annk_report_damage(
 			reader->index, ANNK_META_BLOCK,
 			"Row (%u,%u) has a vector in the index, but none in the table.",
 			ItemPointerGetBlockNumber(&tid), ItemPointerGetOffsetNumber(&tid));
+	*vector = value.value;
 	return true;
 }
 

@@ -2,8 +2,8 @@
  * table_reader.h
  *	  Reading a row's vector from the table, for an index that has no copy.
  *
- * Only a row that an MVCC snapshot sees is read.  Any other may have lost its
- * TOASTed values, or have left its TID to another row.
+ * A row that an MVCC snapshot sees is safe to read.  Any other may have lost
+ *its TOASTed values, or have left its TID to another row.
  */
 #ifndef ANNK_COMMON_TABLE_READER_H
 #define ANNK_COMMON_TABLE_READER_H
@@ -14,7 +14,7 @@
 
 typedef struct AnnkTableReader AnnkTableReader;
 
-/* The table stays open, and the snapshot registered, until the reader ends. */
+/* The table stays open, and the snapshot valid, until the reader ends. */
 extern AnnkTableReader *annk_table_reader_begin(Relation index, Relation table,
 												Snapshot snapshot);
 
@@ -29,6 +29,15 @@ extern AnnkTableReader *annk_table_reader_begin(Relation index, Relation table,
 extern bool annk_table_reader_fetch(AnnkTableReader *reader,
 									ItemPointerData tid, Datum *vector);
 extern void annk_table_reader_release(AnnkTableReader *reader);
+
+/*
+ * The two halves of annk_table_reader_fetch(), for a snapshot of another kind.
+ * In between, the caller may ask if any of the row's values is out of line.
+ */
+extern bool annk_table_reader_find(AnnkTableReader *reader,
+								   ItemPointerData tid);
+extern bool annk_table_reader_has_toast(AnnkTableReader *reader);
+extern NullableDatum annk_table_reader_value(AnnkTableReader *reader);
 
 extern void annk_table_reader_end(AnnkTableReader *reader);
 

@@ -12,8 +12,8 @@
  * So a code or a vector may be tested that is stale, half written, or not that
  * of the row in the link.  That does no harm.  The records of a row that the
  * scan's snapshot can see were complete before the scan read the metapage, and
- * stay as they are, but that one edit may replace its code by another true one.
- * Any other row may be kept or dropped at will.
+ * stay as they are, but that one edit may replace either code by another true
+ * one.  Any other row may be kept or dropped at will.
  */
 #include "postgres.h"
 
@@ -24,6 +24,7 @@
 #include "scan/range.h"
 #include "search/walk.h"
 #include "sparse/scores.h"
+#include "store/fine_codes.h"
 #include "store/layout.h"
 #include "store/page.h"
 #include "store/pagemap.h"
@@ -373,7 +374,7 @@ fine_code_is_ruled_out(AnnkRange *range, PageCursor *cursor, uint32 node)
 	else
 	{
 		release_page(cursor);
-		annk_read_records(range->store, ANNK_FINE_CODES, node, 1, &buffer);
+		annk_read_fine_code(range->store, node, &buffer);
 	}
 	return annk_fine_probe_rules_out(&range->fine_probe, code,
 									 range->bound.score_limit);
@@ -536,7 +537,7 @@ annk_range_is_still_open(AnnkRange *range, uint32 node)
 
 	if (!(range->bound.by_codes && range->bound.limit < range->fine_limit))
 		return true;
-	annk_read_records(range->store, ANNK_FINE_CODES, node, 1, &buffer);
+	annk_read_fine_code(range->store, node, &buffer);
 	range->codes_tested++;
 	return !annk_fine_probe_rules_out(&range->fine_probe, &buffer.code,
 									  range->bound.score_limit);

@@ -6,6 +6,11 @@
 
 #include "store/edit.h"
 #include "store/fine_codes.h"
+#include "store/layout.h"
+
+StaticAssertDecl(sizeof(AnnkFineCodeBuffer) <=
+					 (ANNK_PATCH_PAGES - 1) * ANNK_PAGE_BYTES,
+				 "a fine code must fit one edit");
 
 void
 annk_write_fine_code(AnnkStore *store, const AnnkSpace *space, uint32 node,
@@ -20,8 +25,28 @@ annk_write_fine_code(AnnkStore *store, const AnnkSpace *space, uint32 node,
 const AnnkFineCode *
 annk_read_fine_code(AnnkStore *store, uint32 node, AnnkFineCodeBuffer *buffer)
 {
+	AnnkLayout layout = store->layout[ANNK_FINE_CODES];
+	uint64 start = (uint64) node * layout.record_bytes;
+	Buffer held = InvalidBuffer;
+
+	/* Each page is held until the next is, so that no edit comes between. */
 	Assert(annk_meta_has_fine_codes(&store->meta));
-	annk_read_records(store, ANNK_FINE_CODES, node, 1, buffer);
+	for (uint32 done = 0; done < layout.record_bytes;)
+	{
+		AnnkSpan span =
+			annk_layout_span(layout, start + done, layout.record_bytes - done);
+		Buffer page = annk_array_page_lock(store, ANNK_FINE_CODES,
+										   span.position, BUFFER_LOCK_SHARE);
+
+		if (BufferIsValid(held))
+			UnlockReleaseBuffer(held);
+		held = page;
+		memcpy(buffer->bytes + done,
+			   (char *) annk_page_contents(page) + span.offset, span.bytes);
+		done += span.bytes;
+	}
+	UnlockReleaseBuffer(held);
+
 	if (unlikely(annk_fine_code_origin(&buffer->code) > store->meta.origins))
 		annk_store_refresh_origins(store);
 	return &buffer->code;

@@ -3,7 +3,7 @@
  *	  The records that a trained, compact index has in place of vectors.
  *
  * A node's fine code is written while the node is RESERVED, or by training, and
- * then never changes.  That of an outlier means nothing.
+ * may later be replaced, in one edit.  That of an outlier means nothing.
  */
 #ifndef ANNK_STORE_FINE_CODES_H
 #define ANNK_STORE_FINE_CODES_H
@@ -14,7 +14,10 @@ extern void annk_write_fine_code(AnnkStore *store, const AnnkSpace *space,
 								 uint32 node, uint32 origin,
 								 const float *point);
 
-/* Also raises store->meta.origins, if the code shows that to be stale. */
+/*
+ * Copies out a code as some one edit left it.  Also raises store->meta.origins,
+ * if the code shows that to be stale.
+ */
 extern const AnnkFineCode *annk_read_fine_code(AnnkStore *store, uint32 node,
 											   AnnkFineCodeBuffer *buffer);
 

@@ -222,6 +222,7 @@ annk_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
 	AnnkWriter writer;
 
 	annk_writer_open(&writer, index);
+	writer.table = heap;
 	if (annk_index_has_included(index))
 		row.included = annk_included_form(
 			annk_included_of(index, &writer.store.meta), values, isnull, false);

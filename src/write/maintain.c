@@ -91,12 +91,13 @@ annk_calibrate_some(AnnkWriter *writer, uint32 node)
 }
 
 void
-annk_maintain_index(Relation index)
+annk_maintain_index(Relation index, Relation table)
 {
 	MemoryContext outer = annk_workspace_begin();
 	AnnkWriter writer;
 
 	annk_writer_open(&writer, index);
+	writer.table = table;
 	if (annk_meta_is_trained(&writer.store.meta))
 	{
 		annk_writer_prepare(&writer);

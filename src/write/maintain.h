@@ -10,9 +10,10 @@
 /*
  * Links every new row, does the splits and merges that are due, and calibrates
  * if that is due.  The caller has checked privileges, is not in recovery, and
- * holds at least RowExclusiveLock on the index.
+ * holds at least RowExclusiveLock on the index.  This may evaluate the index's
+ * expression.
  */
-extern void annk_maintain_index(Relation index);
+extern void annk_maintain_index(Relation index, Relation table);
 
 /* Calibrates at once if that is due, after any backend that is calibrating. */
 extern void annk_calibrate_if_due(AnnkWriter *writer);

@@ -164,6 +164,7 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 	uint32 candidates[CANDIDATE_LISTS];
 	int candidate_count;
 	int staying = 0;
+	bool is_recoded;
 
 	Assert(annk_holds_lock(&writer->store, ANNK_LOCK_REORGANISING));
 	annk_purge_cell(&writer->store, number, cell);
@@ -174,7 +175,8 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 	work->search = annk_nearest_create(&writer->store, &writer->space);
 	work->number = number;
 	work->points = annk_read_points(writer, cell->nodes, cell->count);
-	annk_adapt_codes(writer, cell->nodes, work->points, cell->count);
+	is_recoded =
+		annk_adapt_codes(writer, cell->nodes, work->points, cell->count);
 
 	candidate_count = find_nearest_lists(work, list, candidates);
 	for (int i = 0; i < candidate_count; i++)
@@ -190,4 +192,10 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 			work->points[staying++] = work->points[i];
 		}
 	annk_write_cell_summary(writer, number, cell->nodes, work->points, staying);
+	if (!is_recoded)
+	{
+		annk_set_cell_summarised(&writer->store, number,
+								 ANNK_CELL_AWAITS_TABLE);
+		writer->left_rows_to_recode = true;
+	}
 }

@@ -7,20 +7,21 @@
  * as the new.  So the work may stop anywhere.  A cell stays stale until it is
  * done, and the next step on that cell does what is left.
  *
- * An index with fine codes gets origins too, for the rows still to come.  The
- * rows that it has keep their codes, as a code bounds a distance for certain
- * only if it was made from the true point.
+ * A code bounds a distance for certain only if it was made from the true point.
+ * So in a compact index, fine codes only tell whether there is any work.  If
+ * there is, the rows are read from the table, and get both their codes anew.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 
-#include "kernels/kernels.h"
 #include "store/cells.h"
+#include "store/fine_codes.h"
 #include "write/link_edges.h"
 #include "write/locks.h"
 #include "write/nearest.h"
 #include "write/recode.h"
+#include "write/true_points.h"
 
 /* Rows of a cell that are tried as the seeds of groups.  A guess. */
 #define SEEDS 8
@@ -81,56 +82,56 @@ add_origin(AnnkWriter *writer, const float *origin)
 	annk_edit_commit(&edit);
 }
 
-/*
- * A mean of decoded points has some of their error in the padding, where every
- * true point is zero.  Grid codes rely on an origin's being zero there too.
- */
-static void
-clear_padding(const AnnkSpace *space, float *point)
+/* Tries one of the seeds, of which there are at most SEEDS and "count". */
+static bool
+propose_origin(AnnkWriter *writer, const float *const *points, int count,
+			   int seed, float *origin)
 {
-	annk_kernels->unrotate(point, space->width, space->seed);
-	memset(point + space->dims, 0,
-		   (space->width - space->dims) * sizeof(float));
-	annk_kernels->rotate(point, space->width, space->seed);
+	return annk_propose_origin(&writer->space,
+							   &(AnnkOriginSearch){points, count, 1},
+							   (2 * seed + 1) * count / (2 * SEEDS), origin);
 }
 
 static void
 add_origins(AnnkWriter *writer, const float *const *points, int count)
 {
-	AnnkOriginSearch search = {points, count, 1};
 	float *origin = annk_alloc_points(writer, 1);
 
-	for (int i = 0; i < Min(SEEDS, count); i++)
-	{
-		if (!annk_propose_origin(&writer->space, &search,
-								 (2 * i + 1) * count / (2 * SEEDS), origin))
-			continue;
-		if (annk_meta_has_fine_codes(&writer->store.meta))
-			clear_padding(&writer->space, origin);
-		add_origin(writer, origin);
-	}
+	for (int seed = 0; seed < Min(SEEDS, count); seed++)
+		if (propose_origin(writer, points, count, seed, origin))
+			add_origin(writer, origin);
 }
 
 static bool
-can_recode(const AnnkMeta *meta)
+would_add_origins(AnnkWriter *writer, const float *const *points, int count)
 {
-	return meta->origins > 0 && !annk_meta_has_fine_codes(meta);
+	float *origin = annk_alloc_points(writer, 1);
+
+	for (int seed = 0; seed < Min(SEEDS, count); seed++)
+		if (propose_origin(writer, points, count, seed, origin))
+			return true;
+	return false;
 }
 
+/* Finds the rows that have a much nearer origin, and recodes them if "write".
+ */
 static void
 recode_rows(AnnkWriter *writer, const uint32 *nodes, const float *const *points,
-			int count, Recoded *recoded)
+			int count, bool write, Recoded *recoded)
 {
 	AnnkStore *store = &writer->store;
-	uint32 origins;
-	AnnkCode *code = palloc(store->layout[ANNK_CODES].record_bytes);
 	AnnkSpace space = writer->space;
-
-	/* Each row is compared with every origin, so they are read just once. */
-	annk_copy_local_origins(store, &space, &origins);
+	uint32 origins;
+	AnnkCode *code;
 
 	Assert(count <= ANNK_CELL_CAPACITY);
 	recoded->count = recoded->coarse = 0;
+	if (store->meta.origins == 0)
+		return;
+
+	/* Each row is compared with every origin, so they are read just once. */
+	annk_copy_local_origins(store, &space, &origins);
+	code = palloc(store->layout[ANNK_CODES].record_bytes);
 	for (int i = 0; i < count; i++)
 	{
 		uint32 origin = annk_nearest_origin(&space, points[i]);
@@ -149,20 +150,55 @@ recode_rows(AnnkWriter *writer, const uint32 *nodes, const float *const *points,
 		}
 		recoded->example = points[i];
 		recoded->count++;
+		if (!write)
+			continue;
+
+		/* The code goes last, as it is what shows that the row is done. */
+		if (annk_meta_has_fine_codes(&store->meta))
+			annk_write_fine_code(store, &space, nodes[i], origin, points[i]);
 		annk_code_encode_from(&space, origin, points[i], code);
 		annk_write_records(store, ANNK_CODES, nodes[i], 1, code);
 	}
 	pfree(code);
 }
 
+/*
+ * Adds origins, if it "may_add", and recodes.  Returns false if some rows had
+ * to be left out.
+ */
+static bool
+adapt_rows(AnnkWriter *writer, const uint32 *nodes, const float **points,
+		   int count, bool may_add, Recoded *recoded)
+{
+	AnnkTruePoints found;
+	bool has_all = true;
+
+	if (annk_meta_has_fine_codes(&writer->store.meta))
+	{
+		recode_rows(writer, nodes, points, count, false, recoded);
+		if (recoded->count == 0 &&
+			!(may_add && would_add_origins(writer, points, count)))
+			return true;
+
+		has_all = annk_read_true_points(writer, nodes, points, count, &found);
+		nodes = found.nodes;
+		points = found.points;
+		count = found.count;
+	}
+	if (may_add)
+		add_origins(writer, points, count);
+	recode_rows(writer, nodes, points, count, true, recoded);
+	return has_all;
+}
+
+/* A row that is left out gets its turn when its cell does. */
 void
 annk_recode_pending(AnnkWriter *writer, const uint32 *nodes,
-					const float *const *points, int count)
+					const float **points, int count)
 {
 	Recoded recoded;
 
-	if (can_recode(&writer->store.meta))
-		recode_rows(writer, nodes, points, count, &recoded);
+	adapt_rows(writer, nodes, points, count, false, &recoded);
 }
 
 static void
@@ -195,19 +231,16 @@ relink_rows(AnnkWriter *writer, AnnkNearestSearch *search,
 						   Min(count - done, RELINK_BATCH));
 }
 
-void
-annk_adapt_codes(AnnkWriter *writer, const uint32 *nodes,
-				 const float *const *points, int count)
+bool
+annk_adapt_codes(AnnkWriter *writer, const uint32 *nodes, const float **points,
+				 int count)
 {
 	AnnkNearestSearch *search;
 	Recoded recoded;
+	bool is_done = adapt_rows(writer, nodes, points, count, true, &recoded);
 
-	add_origins(writer, points, count);
-	if (!can_recode(&writer->store.meta))
-		return;
-	recode_rows(writer, nodes, points, count, &recoded);
 	if (recoded.count == 0)
-		return;
+		return is_done;
 
 	search = annk_nearest_create(&writer->store, &writer->space);
 	if (recoded.count >= MANY_ROWS)
@@ -220,4 +253,5 @@ annk_adapt_codes(AnnkWriter *writer, const uint32 *nodes,
 			mark_list_stale(writer, lists[i]);
 	}
 	relink_rows(writer, search, &recoded);
+	return is_done;
 }

@@ -13,6 +13,7 @@
 #include "write/centres.h"
 #include "write/locks.h"
 #include "write/merge.h"
+#include "write/recode.h"
 #include "write/reorganise.h"
 #include "write/reassign.h"
 #include "write/split.h"
@@ -73,7 +74,8 @@ summary_is_stale(uint32 rows, uint32 summarised)
 {
 	uint64 change = Max(rows, summarised) - Min(rows, summarised);
 
-	return rows > 0 && (summarised == 0 || change * 3 > summarised + 12);
+	return rows > 0 &&
+		   (summarised == 0 || change * 3 > (uint64) summarised + 12);
 }
 
 bool
@@ -124,6 +126,17 @@ summarise_list(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	return count > 0;
 }
 
+/*
+ * A cell that awaits rows of the table counts as stale, but a writer that has
+ * failed to read some would only fail again.
+ */
+static bool
+must_pass_over(const AnnkWriter *writer, const AnnkCellHeader *header)
+{
+	return header->summarised == ANNK_CELL_AWAITS_TABLE &&
+		   (writer->table == NULL || writer->left_rows_to_recode);
+}
+
 /* Takes one step on a list's cells.  Returns false if none is due. */
 static bool
 reorganise_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
@@ -145,7 +158,8 @@ reorganise_cells(AnnkWriter *writer, const AnnkCellHeaders *headers)
 	{
 		if (header->count >= CROWDED_CELL && header->summarised > 0)
 			annk_split_cell(writer, headers->list, header->number);
-		else if (summary_is_stale(header->count, header->summarised))
+		else if (summary_is_stale(header->count, header->summarised) &&
+				 !must_pass_over(writer, header))
 			annk_reassign_cell(writer, headers->list, header->number,
 							   most_rows - most_rows / 16);
 		else

@@ -34,6 +34,8 @@ annk_writer_open(AnnkWriter *writer, Relation index)
 	writer->team = annk_backend_team(1);
 	annk_work_queue_clear(&writer->queue);
 	writer->lists_merged = 0;
+	writer->table = NULL;
+	writer->left_rows_to_recode = false;
 }
 
 void

@@ -18,6 +18,10 @@ typedef struct AnnkWriter
 	AnnkWorkQueue queue; /* lists that its changes may have made work for */
 	uint32 lists_merged; /* by this writer */
 
+	/* The caller may set this if it is not VACUUM; see true_points.c. */
+	Relation table;
+	bool left_rows_to_recode; /* has this writer failed to read some? */
+
 	/* Set by annk_writer_prepare(). */
 	AnnkSpace space;
 	void *elements; /* room for one stored vector */

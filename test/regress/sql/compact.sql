@@ -102,8 +102,8 @@ SELECT lists > 0, vector_bytes / 8192, check_exact('items', '<->', 'SELECT ''vec
     annk_check('items_v', true)
 FROM annk_info('items_v');
 
--- Each metric, grown from nothing.  Upkeep sees only fine codes, and the tight
--- clusters that come last are far below what the first of those can resolve.
+-- Each metric, grown from nothing.  The tight clusters that come last are far
+-- below what their first fine codes can resolve, and are recoded from the table.
 DROP INDEX items_v;
 TRUNCATE items;
 CREATE INDEX ON items USING annk (v l2_ops) WITH (storage = compact, degree = 8);
