@@ -271,6 +271,26 @@ time_codes(int width, int bits)
 	free(memory);
 }
 
+/* The pool's bytes serve as levels and as bits. */
+static void
+time_grids_and_bits(int width)
+{
+	const uint8_t *bytes = (const uint8_t *) pool;
+	const uint8_t *strings[CODES];
+	AnnkBitCounts counts[CODES];
+	char shape[64];
+
+	for (int i = 0; i < CODES; i++)
+		strings[i] = bytes + i * 101 % CODES * width / 8;
+	snprintf(shape, sizeof(shape), "%d", width);
+	MEASURE("grid_distance", width / 4,
+			annk_kernels->grid_distance(bytes, bytes + width, width, 8, false));
+	snprintf(shape, sizeof(shape), "%d x %d", CODES, width);
+	MEASURE("compare_bits", CODES * width / 32,
+			annk_kernels->compare_bits(bytes, strings, CODES, width / 8, false,
+									   counts));
+}
+
 static void
 time_sketch(int count, int width)
 {
@@ -337,6 +357,7 @@ main(int argc, char **argv)
 	time_leaf(300, 384);
 	time_leaf(300, 1536);
 	time_pairs(384);
+	time_grids_and_bits(768);
 	time_codes(128, 4);
 	time_codes(384, 4);
 	time_codes(768, 2);

@@ -10,7 +10,16 @@ import numpy as np
 from annkbench import cache, files
 from annkbench.console import BenchError, say
 from annkbench.sources import fashion, passages, pooled, sift, text, tokens
-from annkbench.vectors import BIT_METRICS, QUERIES, Ids, Metric, Vectors, binarised, distances, nearest
+from annkbench.vectors import (
+    BIT_METRICS,
+    QUERIES,
+    Ids,
+    Metric,
+    Vectors,
+    binarised,
+    distances,
+    nearest,
+)
 
 CATALOGUE: dict[str, tuple[Metric, Callable[[], tuple[Vectors, Vectors]]]] = {
     "fashion": ("l2", fashion.make),

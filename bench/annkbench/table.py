@@ -17,7 +17,14 @@ from annkbench.engines import Settings
 from annkbench.server import Connection, Server, scalar
 from annkbench.vectors import BIT_METRICS, Ids
 
-OPERATORS = {"l2": "<->", "cosine": "<=>", "ip": "<#>", "l1": "<+>", "hamming": "<~>", "jaccard": "<%>"}
+OPERATORS = {
+    "l2": "<->",
+    "cosine": "<=>",
+    "ip": "<#>",
+    "l1": "<+>",
+    "hamming": "<~>",
+    "jaccard": "<%>",
+}
 COPY_BATCH = 5000
 
 
@@ -43,7 +50,9 @@ class Table:
         self.server, self.data, self.column = server, data, column
         self.type = column if column == "real[]" else f"{column}({data.dimensions})"
         self.integers = {"id": np.arange(data.rows, dtype=np.int32), **(attributes or {})}
-        self.distance = f"embedding {OPERATORS[data.metric]} $1::{self.type if column == 'bit' else column}"
+        self.distance = (
+            f"embedding {OPERATORS[data.metric]} $1::{self.type if column == 'bit' else column}"
+        )
         # The name is safe in SQL, and changes with the contents, so a kept table is never stale.
         contents = zlib.crc32(data.base.data, zlib.crc32(f"{column} {data.metric}".encode()))
         self.name = f"{role}_{re.sub('[^a-z0-9]', '', data.name.lower())[:20]}_{contents:08x}"

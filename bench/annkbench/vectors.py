@@ -30,7 +30,9 @@ def binarised(base: Vectors, queries: Vectors) -> tuple[Vectors, Vectors]:
     """
     threshold = 0 if base.min() < 0 else np.median(base[:10_000], axis=0)
     padding = ((0, 0), (0, -base.shape[1] % 32))
-    base, queries = (np.pad(rows > threshold, padding).astype(np.float32) for rows in (base, queries))
+    base, queries = (
+        np.pad(rows > threshold, padding).astype(np.float32) for rows in (base, queries)
+    )
     return base, queries
 
 
