@@ -37,6 +37,15 @@ SELECT name, verdict.* FROM (VALUES
     ('tight clusters', '1000 * noise(-id % 5, i) + 0.01 * noise(id, i)', 4000, 'full')
 ) cases (name, element, built, storage), check_rows(element, built, storage) verdict;
 
+-- With a leading key and an included column, for a large tenant and a small one.
+CREATE TABLE items AS SELECT id, (id % 10 = 0)::int AS tenant, vec(id) AS v FROM generate_series(1, 2500) id;
+CREATE TABLE queries AS SELECT vec(-id) AS q FROM generate_series(10, 300, 10) id;
+CREATE INDEX items_v ON items USING annk (tenant, v l1_ops) INCLUDE (id);
+SELECT filter, recall_by_distance('<+>', filter) >= 0.95 AS meets_target
+FROM unnest(ARRAY['tenant = 0', 'tenant = 1', 'tenant = 0 AND id < 900']) filter;
+SELECT annk_check('items_v', true);
+DROP TABLE items;
+
 -- The longest vectors have codes of 4 bits.
 CREATE TABLE items AS
     SELECT id, vec(id, 100) || array_fill(id % 3, '{8100}')::real[] AS v FROM generate_series(1, 300) id;

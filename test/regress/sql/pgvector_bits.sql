@@ -86,6 +86,15 @@ INSERT INTO varying VALUES (B'101'), (B'000');
 SELECT v, v <~> B'001' AS distance FROM varying ORDER BY v <~> B'001', v LIMIT 3;
 SELECT annk_check('varying_v_idx', true);
 
+-- With a leading key and an included column, for a large tenant and a small one.
+ALTER TABLE items ADD tenant int GENERATED ALWAYS AS ((id % 10 = 0)::int) STORED;
+DROP INDEX grown_hamming, built_jaccard;
+CREATE INDEX keyed ON items USING annk (tenant, v bit_hamming_ops) INCLUDE (id);
+INSERT INTO items SELECT id + 6000, v << 1 FROM items WHERE id <= 200;
+SELECT filter, recall_by_distance('<~>', filter) >= 0.95 AS meets_target
+FROM unnest(ARRAY['tenant = 0', 'tenant = 1', 'tenant = 0 AND id < 900']) filter;
+SELECT annk_check('keyed', true);
+
 -- Binary quantisation, with the usual subquery that ranks by the whole vectors.
 CREATE TABLE embeddings AS SELECT id, vec(id, 60)::vector(60) AS v FROM generate_series(1, 2000) id;
 CREATE INDEX ON embeddings USING annk ((binary_quantize(v)::bit(60)) bit_hamming_ops);
