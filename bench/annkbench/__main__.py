@@ -22,6 +22,7 @@ from annkbench import (
     live,
     plans,
     recall,
+    scale,
     server,
     sparse,
     statements,
@@ -126,6 +127,8 @@ def parse() -> argparse.Namespace:
     command = add("disk", help=disk.__doc__)
     add_measuring_options(command, ["sift"], ["annk", "hnsw"], 600)
     command.add_argument("--parts", nargs="+", choices=disk.PARTS, default=disk.PARTS)
+    command = add("scale", help=scale.__doc__)
+    add_measuring_options(command, list(datasets.LARGE_SETS), ["annk"], QUERIES)
     add_measuring_options(add("sparse", help=sparse.__doc__), [], sparse.ENGINES, 300)
     command = add("hard", help=suite.__doc__)
     add_measuring_options(command, [], list(ENGINES), QUERIES)
@@ -188,6 +191,8 @@ def measure(options: argparse.Namespace) -> None:
                 sparse.run(cluster, engines, options.rows, options.queries)
             case "hard":
                 suite.run(session, options)
+            case "scale":
+                scale.run(session)
             case "disk":
                 disk.run(session, options.parts)
             case "live":

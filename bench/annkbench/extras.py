@@ -124,6 +124,20 @@ def memory(table: Table, result: Comparison) -> None:
             result.extras.append((f"µs at {target}, in memory", name, seconds and seconds * 1e6))
 
 
+def symphony(table: Table, result: Comparison) -> None:
+    """SymphonyQG pays for no statement, so annk is let off the time of the floor."""
+    name = "SymphonyQG"
+    build, curve = inmemory.measure(inmemory.symphony_index, table.data, TARGETS)
+    result.extras.append(("build s, in memory", name, build))
+    for target in TARGETS:
+        seconds = at_recall(curve, target)
+        result.extras.append((f"µs at {target}, in memory", name, seconds and seconds * 1e6))
+        index = result.indexes.get("annk")
+        if index and seconds and (own := index.figures[str(target)]):
+            share = (own - result.floor) / seconds
+            result.extras.append((f"time above the floor ÷ {name}'s, at {target}", "annk", share))
+
+
 def diskann(table: Table, result: Comparison) -> None:
     """pgvectorscale's index, with its default build options and the best of its query settings."""
     if table.column != "vector" or not table.server.version_of("vectorscale"):
@@ -147,5 +161,6 @@ def diskann(table: Table, result: Comparison) -> None:
 
 
 EXTRAS: dict[str, Extra] = {
-    extra.__name__: extra for extra in (pgbench, buffers, threads, scaling, avx2, memory, diskann)
+    extra.__name__: extra
+    for extra in (pgbench, buffers, threads, scaling, avx2, memory, symphony, diskann)
 }

@@ -1,4 +1,4 @@
-"""hnswlib and Faiss in this process: what a search costs with no database around it."""
+"""Libraries in this process: what a search costs with no database around it."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -47,6 +47,19 @@ def faiss_index(data: Dataset) -> Callable[[int], Ids]:
     def answer(width: int) -> Ids:
         index.hnsw.efSearch = width
         return np.asarray(index.search(data.queries, 10)[1], np.int32)
+
+    return answer
+
+
+def symphony_index(data: Dataset) -> Callable[[int], Ids]:
+    """SymphonyQG has its own defaults, which are a larger graph than the others'."""
+    import rabitqlib
+
+    index = rabitqlib.SymqgIndex(data.dimensions, metric=data.metric, seed=0)
+    index.add(np.ascontiguousarray(data.base), num_threads=CORES)
+
+    def answer(width: int) -> Ids:
+        return np.asarray(index.search(data.queries, 10, width, num_threads=1)[0], np.int32)
 
     return answer
 
