@@ -103,13 +103,20 @@ all_are_swept(const AnnkTenantSearch *tenants)
 		   tenants->others.count == 0;
 }
 
+/* In a compact index, those that have been refined wait in a second queue. */
+static bool
+has_candidates(const AnnkSearch *search)
+{
+	return search->walk.candidates.count > 0 || search->refined.count > 0;
+}
+
 bool
 annk_tenants_are_exhausted(const AnnkSearch *search)
 {
 	return search->tenants != NULL && search->stage == ANNK_STAGE_EXPLORE &&
 		   !annk_meta_is_sparse(&search->store.meta) &&
-		   all_are_swept(search->tenants) &&
-		   search->walk.candidates.count == 0 && search->results.skipped == 0;
+		   all_are_swept(search->tenants) && !has_candidates(search) &&
+		   search->results.skipped == 0;
 }
 
 /*
@@ -127,7 +134,7 @@ annk_search_effort(AnnkSearch *search)
 							   search->depth);
 
 	if (all_are_swept(tenants))
-		must_scan = search->walk.candidates.count == 0;
+		must_scan = !has_candidates(search);
 	else
 		must_scan = tenants->candidates > MOST_CANDIDATES ||
 					search->depth >= Max(tenants->rows, ANNK_LEAST_WALKED_ROWS);

@@ -168,6 +168,22 @@ SELECT verdict, rows, scan_node(replace(query, '$q', 'vec(1, 32)'))->>'Index Onl
 FROM format('SELECT id, v <-> $q key FROM items WHERE k = 5 ORDER BY key LIMIT 10') query,
      verify(query, dims => 32, queries => 2);
 
+-- Codes cannot rank the rows of so tight a tenant, so a compact index refines them all
+-- at once.  They are still to be measured when the filter asks for more.
+DROP TABLE items;
+CREATE FUNCTION speck(k int, id int) RETURNS real[] IMMUTABLE
+    RETURN ARRAY(SELECT noise(-k, i) + noise(id, i) * (id % 97 + 1) / 97 / 2 ^ (4 + k / 3.0)
+                 FROM generate_series(1, 400) i);
+CREATE TABLE items AS SELECT id, id % 10 AS k, speck(id % 10, id) AS v FROM generate_series(1, 300) id;
+CREATE INDEX items_v ON items USING annk (k, v) WITH (storage = compact);
+SET annk.recall = 1;
+SELECT verdict, uses_index, count(*)
+FROM generate_series(0, 9) k, generate_series(2, 8, 3) wanted,
+     compare(format('SELECT id FROM items WHERE k = %s AND id %% 3 = 0 ORDER BY v <-> %L LIMIT %s',
+                    k, speck(k, 0), wanted))
+GROUP BY 1, 2;
+RESET annk.recall;
+
 -- A tenant's NULLs, zeros and outliers are its own.
 DROP TABLE items;
 CREATE TABLE items AS
