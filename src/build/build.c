@@ -4,9 +4,11 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "commands/progress.h"
 #include "miscadmin.h"
 #include "pgstat.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
@@ -73,6 +75,22 @@ enter_phase(const AnnkBuild *build, Phase phase)
 }
 
 /*
+ * An index on bit(n) with too large an n would refuse every row, so it fails at
+ * once.  No other type can be declared longer than an index allows.
+ */
+static void
+check_declared_length(Relation index, const AnnkColumn *column)
+{
+	Form_pg_attribute attribute =
+		TupleDescAttr(RelationGetDescr(index), annk_vector_column(index));
+	int32 length = attribute->atttypmod;
+
+	if (getBaseTypeAndTypmod(attribute->atttypid, &length) == BITOID &&
+		length > 0)
+		column->type->check_length(length);
+}
+
+/*
  * Reads the options and the column, and sets up the metapage of an empty index.
  */
 static void
@@ -89,6 +107,7 @@ describe_index(AnnkBuild *build, Relation index)
 	annk_meta_init(meta);
 	annk_keys_describe(index, meta);
 	annk_column_of(index, &build->column);
+	check_declared_length(index, &build->column);
 	meta->seed = UINT64_C(0x616E6E6B20763031);
 	meta->metric = build->column.metric;
 	meta->element_bytes = build->column.type->element_bytes;

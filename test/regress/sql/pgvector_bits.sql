@@ -86,6 +86,12 @@ INSERT INTO varying VALUES (B'101'), (B'000');
 SELECT v, v <~> B'001' AS distance FROM varying ORDER BY v <~> B'001', v LIMIT 3;
 SELECT annk_check('varying_v_idx', true);
 
+-- A declared length that no row could be indexed with is refused at once.
+CREATE DOMAIN too_long AS bit(64001);
+CREATE TABLE declared (fits bit(64000), plain bit(64001), domain too_long, at_most varbit(64001));
+SELECT target, error_of(format('CREATE INDEX ON declared USING annk (%s bit_hamming_ops)', target))
+FROM unnest('{fits, plain, domain, at_most, (fits::bit(64001))}'::text[]) target;
+
 -- With a leading key and an included column, for a large tenant and a small one.
 ALTER TABLE items ADD tenant int GENERATED ALWAYS AS ((id % 10 = 0)::int) STORED;
 DROP INDEX grown_hamming, built_jaccard;
