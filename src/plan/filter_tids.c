@@ -14,6 +14,7 @@
 #include "storage/bufmgr.h"
 
 #include "plan/filter_tids.h"
+#include "plan/subplans.h"
 #include "store/compat.h"
 
 /* The root of each HOT chain in one heap block, by a member's offset. */
@@ -93,32 +94,14 @@ run_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 	tbm_free(bitmap);
 }
 
-/*
- * A key of the bitmap may be an array from the same plan as a hashed SubPlan
- * among the filters; see subplans.c.  Running that plan clears its changed
- * parameters, by which the SubPlan knows that its hash table is stale.  So they
- * are put back.
- */
 static void
 collect_from_bitmap(AnnkFilterTids *filter_tids, AnnkTidSet *set)
 {
-	List *subplans = filter_tids->tuples->node->ps.subPlan;
-	List *changed = NIL;
-	ListCell *subplan;
-	ListCell *params;
+	PlanState *node = &filter_tids->tuples->node->ps;
+	List *changes = annk_save_subplan_changes(node);
 
-	foreach(subplan, subplans)
-		changed = lappend(
-			changed,
-			bms_copy(lfirst_node(SubPlanState, subplan)->planstate->chgParam));
 	run_bitmap(filter_tids, set);
-	forboth(subplan, subplans, params, changed)
-	{
-		PlanState *plan = lfirst_node(SubPlanState, subplan)->planstate;
-
-		plan->chgParam = bms_join(plan->chgParam, lfirst(params));
-	}
-	list_free(changed);
+	annk_restore_subplan_changes(node, changes);
 }
 
 /* Adds the TID that indexes have for the heap row in "slot". */

@@ -12,6 +12,7 @@
 #include "utils/lsyscache.h"
 
 #include "plan/key_values.h"
+#include "plan/subplans.h"
 #include "store/directory.h"
 #include "store/nodes.h"
 
@@ -32,6 +33,7 @@ typedef struct KeyTerm
 
 struct AnnkKeyValues
 {
+	PlanState *node;
 	int column_count;
 	uint32 columns;
 	List *terms;
@@ -104,7 +106,7 @@ annk_key_values_init(PlanState *node, Relation index, uint32 columns,
 			add_terms(&state, column, list_nth(conditions, next++));
 
 	values = palloc(sizeof(AnnkKeyValues));
-	*values = (AnnkKeyValues){state.columns.count, columns, state.terms};
+	*values = (AnnkKeyValues){node, state.columns.count, columns, state.terms};
 	return values;
 }
 
@@ -192,18 +194,21 @@ annk_key_values_evaluate(AnnkKeyValues *values, ExprContext *context)
 	bool known[INDEX_MAX_KEYS];
 	MemoryContext caller;
 	AnnkKeySet *set;
+	List *changes;
 	ListCell *cell;
 
 	if (values == NULL)
 		return NULL;
 
 	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	changes = annk_save_subplan_changes(values->node);
 	foreach(cell, values->terms)
 	{
 		const KeyTerm *term = lfirst(cell);
 
 		add_hashes(term, context, &hashes[term->column]);
 	}
+	annk_restore_subplan_changes(values->node, changes);
 	for (int i = 0; i < values->column_count; i++)
 		known[i] = values->columns >> i & 1;
 	set = combine(hashes, known, values->column_count);

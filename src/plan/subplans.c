@@ -320,3 +320,34 @@ annk_count_array_keys(PlannerInfo *root, List *clauses)
 	count_elements((Node *) extract_actual_clauses(clauses, false), &count);
 	return count.elements;
 }
+
+List *
+annk_save_subplan_changes(const PlanState *node)
+{
+	List *changes = NIL;
+	ListCell *cell;
+
+	foreach(cell, node->subPlan)
+		changes = lappend(
+			changes,
+			bms_copy(lfirst_node(SubPlanState, cell)->planstate->chgParam));
+	return changes;
+}
+
+void
+annk_restore_subplan_changes(PlanState *node, List *changes)
+{
+	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
+	ListCell *subplan;
+	ListCell *params;
+
+	forboth(subplan, node->subPlan, params, changes)
+	{
+		PlanState *plan = lfirst_node(SubPlanState, subplan)->planstate;
+
+		plan->chgParam = bms_add_members(plan->chgParam, lfirst(params));
+		bms_free(lfirst(params));
+	}
+	list_free(changes);
+	MemoryContextSwitchTo(caller);
+}

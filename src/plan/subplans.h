@@ -5,6 +5,7 @@
 #ifndef ANNK_PLAN_SUBPLANS_H
 #define ANNK_PLAN_SUBPLANS_H
 
+#include "nodes/execnodes.h"
 #include "nodes/pathnodes.h"
 
 /* Like contain_volatile_functions(), but also looks into SubPlans. */
@@ -36,5 +37,14 @@ extern double annk_count_array_keys(PlannerInfo *root, List *clauses);
 extern bool annk_estimate_array_filter(PlannerInfo *root,
 									   const RestrictInfo *filter,
 									   Selectivity *selectivity);
+
+/*
+ * An array from annk_subplans_as_arrays() runs the same plan as a hashed
+ * SubPlan among the node's filters.  That clears the plan's changed parameters,
+ * by which the SubPlan knows that its hash table is stale.  So whoever
+ * evaluates such an array must save them before, and restore them after.
+ */
+extern List *annk_save_subplan_changes(const PlanState *node);
+extern void annk_restore_subplan_changes(PlanState *node, List *changes);
 
 #endif /* ANNK_PLAN_SUBPLANS_H */

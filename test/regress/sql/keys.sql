@@ -101,6 +101,12 @@ FROM unnest(ARRAY[
     'SELECT m.id, i.id FROM made m JOIN items i ON i.k = m.n AND i.v <-> m.v < 2 WHERE m.id < 9'
 ]) query, compare(query);
 
+-- So may the rows of a subquery that gives the keys.
+SELECT compare.*, scan_node(query) ? 'Key Cond'
+FROM format('SELECT o, id FROM generate_series(1, 4) o, LATERAL (SELECT id FROM items
+                 WHERE k IS NULL OR k IN (SELECT n FROM made WHERE id = o) ORDER BY v <-> vec(-1) LIMIT 50) s') query,
+     compare(query);
+
 -- A join with a few rows of another table chooses the tenants too.
 CREATE TABLE accounts AS SELECT n, 'name ' || n AS name FROM generate_series(1, 20) n;
 CREATE TABLE many AS SELECT id, id % 20 + 1 AS k, scattered(id) AS v FROM generate_series(1, 4000) id;
