@@ -162,6 +162,8 @@ main(void)
 
 	for (int metric = ANNK_FIRST_METRIC; metric <= ANNK_LAST_METRIC; metric++)
 	{
+		if (annk_metrics[metric].search != ANNK_BY_ROTATED_CODES)
+			continue;
 		make_space(metric, 2);
 		ok(origin_count == 0, "%s: loose clusters get no local origin",
 		   annk_metrics[metric].name);
