@@ -21,7 +21,8 @@ use constant { FINE_CODE => 104, INCLUDED => 130 };
 use constant { FREE => 0, UNLINKED => 2, LINKED => 3, NONE => 0xFFFFFFFF, NAN => 0x7FC00000 };
 my %META = (
 	magic => 0, version => 4, dims => 20, code_bits => 22, nodes => 32, cells => 36, lists => 40,
-	first_free_node => 48, free_nodes => 52, open_nulls => 100, pending => 104, walk => 2200);
+	first_free_node => 48, free_nodes => 52, open_nulls => 100, pending => 104, walk => 2200,
+	features => 3880);
 
 my $node = start_node('main', settings => { statement_timeout => '60s', log_statement => 'none' });
 $node->stop;
@@ -300,17 +301,24 @@ for my $i (0 .. $#cases)
 	  or diag $outcome->{strange};
 }
 
-# A later format, of which nothing but the version is known
-damage_copies((sub { put('meta', $META{version}, 99); put('meta', 8, "\xAB" x 8160, 'a8160') }) x 2);
-for my $sql (
-	'SET enable_seqscan = off; SELECT id FROM copies.t0 ORDER BY v <#> near(1) LIMIT 1',
-	'INSERT INTO copies.t0 VALUES (0, near(0))',
-	'VACUUM copies.t0', "SELECT annk_check('copies.t0_v_id_label_idx')")
+# A later format, of which nothing but the version is known; and an unknown feature
+damage_copies(
+	(sub { put('meta', $META{version}, 99); put('meta', 8, "\xAB" x 8160, 'a8160') }) x 2,
+	sub { put('meta', $META{features}, get('meta', $META{features}) | 0x80000000) });
+for my $case ([ 't0', 'format version 99' ], [ 't2', 'features 0x80000000' ])
 {
-	like(
-		($node->psql('postgres', $sql))[2],
-		qr/newer version of annk.*format version 99.*Install the newer annk, or REINDEX/s,
-		"later format: $sql");
+	my ($table, $detail) = @$case;
+
+	for my $sql (
+		"SET enable_seqscan = off; SELECT id FROM copies.$table ORDER BY v <#> near(1) LIMIT 1",
+		"INSERT INTO copies.$table VALUES (0, near(0))",
+		"VACUUM copies.$table", "SELECT annk_check('copies.${table}_v_id_label_idx')")
+	{
+		like(
+			($node->psql('postgres', $sql))[2],
+			qr/newer version of annk.*$detail.*Install the newer annk, or REINDEX/s,
+			"$detail: $sql");
+	}
 }
 is($node->safe_psql('postgres', "REINDEX INDEX copies.t0_v_id_label_idx; SELECT finding('copies.t0_v_id_label_idx')"),
 	'sound', 'later format: REINDEX mends it');
