@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "check/state.h"
+#include "search/list_tree.h"
 
 /* Children come after their parent, so there is no circle. */
 static void
@@ -38,6 +39,10 @@ annk_check_list_tree(AnnkCheck *check)
 {
 	AnnkStore *store = &check->store;
 	const AnnkMeta *meta = &store->meta;
+
+	/* Such a tree's records may be half overwritten by the next one's. */
+	if (!annk_has_list_tree(meta))
+		return;
 
 	if (meta->krt_lists > (meta->krt_nodes > 0 ? meta->lists : 0))
 		annk_check_fail_meta(check, "The tree covers lists that it cannot.");
