@@ -178,7 +178,9 @@ annk_reassign_cell(AnnkWriter *writer, uint32 list, uint32 number,
 	is_recoded =
 		annk_adapt_codes(writer, cell->nodes, work->points, cell->count);
 
-	candidate_count = find_nearest_lists(work, list, candidates);
+	/* Rows that await recoding stay in the cell that is marked for it. */
+	candidate_count =
+		is_recoded ? find_nearest_lists(work, list, candidates) : 0;
 	for (int i = 0; i < candidate_count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -15,6 +15,7 @@
 #include "write/locks.h"
 #include "write/centres.h"
 #include "write/nearest.h"
+#include "write/recode.h"
 #include "write/split.h"
 #include "kernels/kernels.h"
 
@@ -108,6 +109,13 @@ annk_split_cell(AnnkWriter *writer, uint32 list, uint32 number)
 		annk_move_entries(store, number, sibling, &moving, parts.points);
 		annk_write_cell_summary(writer, number, staying,
 								parts.points + parts.leaving, parts.staying);
+
+		/* The rows that are still to be recoded may be in either part. */
+		if (cell.summarised == ANNK_CELL_AWAITS_TABLE)
+		{
+			annk_set_cell_summarised(store, sibling, ANNK_CELL_AWAITS_TABLE);
+			annk_set_cell_summarised(store, number, ANNK_CELL_AWAITS_TABLE);
+		}
 	}
 	annk_workspace_end(outer);
 }
