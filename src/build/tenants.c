@@ -260,7 +260,10 @@ cluster_subindex(AnnkBuild *build, AnnkBuildPart part, AnnkSpool *assignments)
 		found.lists = 0;
 
 	for (int cluster = found.clusters; cluster < part.clusters; cluster++)
-		lists[cluster] = part.first_list + Min(found.lists++, part.lists - 1);
+	{
+		lists[cluster] = part.first_list + Min(found.lists, part.lists - 1);
+		found.lists++;
+	}
 }
 
 AnnkSpool *
