@@ -65,7 +65,9 @@ def settings_for_target(table: Table, engine: str) -> Settings:
 
 def io_methods(server: Server) -> list[Settings]:
     """Return the default, and io_uring if the server has it."""
-    query = "SELECT count(*) FROM pg_settings WHERE name = 'io_method' AND 'io_uring' = ANY (enumvals)"
+    query = (
+        "SELECT count(*) FROM pg_settings WHERE name = 'io_method' AND 'io_uring' = ANY (enumvals)"
+    )
     return [{}, {"io_method": "io_uring"}] if server.value(query) else [{}]
 
 

@@ -134,7 +134,8 @@ def measure_annk(table: Defined, conditions: list[Filter], result: Result) -> No
                 where = condition.where(definition)
                 with searching(table, "annk", K, {}, where, condition.data) as search:
                     point, plan = search.measure({}), "annk" if search.uses("annk") else "sort"
-                outcome = next(o for o in result.outcomes_of(condition) if o.definition == definition)
+                outcomes = result.outcomes_of(condition)
+                outcome = next(o for o in outcomes if o.definition == definition)
                 outcome.plan, outcome.recall, outcome.annk = plan, point.recall, point.mean
                 outcome.unfiltered = unfiltered[placement]
     table.drop_index("annk")

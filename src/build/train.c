@@ -186,9 +186,9 @@ add_local_origins(AnnkBuild *build, const AnnkBuildPart *part,
 			sample->points[annk_share_start(sample->count, search.count, i)];
 
 	for (int seeds = 0;
-		 *count < most &&
-		 seeds <
-			 Max(share * (*count == 0 ? FIRST_SEEDS : MOST_SEEDS), LEAST_SEEDS);
+		 seeds < Max(share * (*count == 0 ? FIRST_SEEDS : MOST_SEEDS),
+					 LEAST_SEEDS) &&
+		 most > *count;
 		 seeds++)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -5,8 +5,7 @@
  * The index's rows and the table's go into one sorter, keyed by TID, so that
  * the two sides of a row come out together.  An item's value is a 64-bit hash
  * of the vector and any included columns, or for a row with no node its
- * AnnkUnlistedKind.  Whatever the index keeps of the row's key is added to
- *that.
+ * AnnkUnlistedKind.  What the index keeps of the row's key is added to that.
  */
 #include "postgres.h"
 

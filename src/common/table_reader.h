@@ -3,7 +3,7 @@
  *	  Reading a row's vector from the table, for an index that has no copy.
  *
  * A row that an MVCC snapshot sees is safe to read.  Any other may have lost
- *its TOASTed values, or have left its TID to another row.
+ * its TOASTed values, or have left its TID to another row.
  */
 #ifndef ANNK_COMMON_TABLE_READER_H
 #define ANNK_COMMON_TABLE_READER_H

@@ -177,6 +177,7 @@ combine(AnnkNumbers *hashes, bool *known, int columns)
 		{
 			if (!known[i])
 				continue;
+			Assert(hashes[i].items != NULL);
 			row[i] = hashes[i].items[rest % hashes[i].count];
 			rest /= hashes[i].count;
 		}

@@ -292,7 +292,7 @@ least_scores(const AnnkBound *bound, const AnnkProbeView *view,
  * most batches of fine enough codes.  Returns true if it rules out every code.
  *
  * Let the code stand for y = x + e, and the query's levels have the direction
- *u, at an angle of at most a from the query q.  Then
+ * u, at an angle of at most a from the query q.  Then
  *
  *		x.q <= |q| (y.u + |e| + c |y|),  where c = sin a + 1 - cos a
  *

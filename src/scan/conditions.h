@@ -37,8 +37,10 @@ typedef struct AnnkConditionShares
 extern int annk_conditions_select(const AnnkConditions *conditions,
 								  AnnkStore *store, uint32 *nodes, int count);
 
-/* The most nodes that the next function takes.  Only the first page of a run is
- * not prefetched. */
+/*
+ * The most nodes that the next function takes.  Only the first page of a run is
+ * not prefetched.
+ */
 #define ANNK_CONDITIONS_RUN (16 * ANNK_STRIP_PAGE_NODES)
 
 /*

@@ -39,8 +39,7 @@ typedef struct AnnkRange
 	uint32 read_ahead_end; /* of those whose codes have been read ahead */
 	char *gathered; /* room for a page of codes, once there is a bitmap */
 
-	/* Runs whose codes ruled out too little, in a row; and runs to do without.
-	 */
+	/* Runs in a row whose codes ruled out little; and runs to do without. */
 	int poor_runs;
 	int runs_without_codes;
 

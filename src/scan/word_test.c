@@ -270,8 +270,7 @@ annk_word_test_strips(const AnnkWordTest *test, AnnkStore *store, uint32 first,
 	}
 }
 
-/* How many of the nodes ascend within the first one's strip; sets their bits.
- */
+/* How many nodes ascend within the first one's strip; sets their bits. */
 static int
 take_strip(const uint32 *nodes, int count, uint64 *wanted)
 {
@@ -281,8 +280,7 @@ take_strip(const uint32 *nodes, int count, uint64 *wanted)
 	uint32 gaps = nodes[most - 1] ^ (nodes[0] + most - 1);
 	int taken = 0;
 
-	/* Those of a built cell are consecutive, which a vectorised loop can tell.
-	 */
+	/* A built cell's are consecutive, which a vectorised loop can tell. */
 	if (gaps == 0)
 		for (int i = 0; i < most; i++)
 			gaps |= nodes[i] ^ (nodes[0] + i);

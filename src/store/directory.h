@@ -65,7 +65,7 @@ extern void annk_directory_add_all(AnnkStore *store, AnnkDirectoryTree tree,
 /* The page of an entry that must exist, and that nobody else may remove. */
 extern uint32 annk_directory_page_of(AnnkStore *store, AnnkDirectoryTree tree,
 									 AnnkDirectoryEntry entry);
-extern void annk_directory_edit_remove(AnnkEdit *edit, uint32 page,
+extern void annk_directory_edit_remove(AnnkEdit *edit, uint32 number,
 									   AnnkDirectoryEntry entry);
 
 /* Removes from a tree the entries whose numbers pass the test. */

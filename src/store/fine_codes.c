@@ -28,10 +28,11 @@ annk_read_fine_code(AnnkStore *store, uint32 node, AnnkFineCodeBuffer *buffer)
 	AnnkLayout layout = store->layout[ANNK_FINE_CODES];
 	uint64 start = (uint64) node * layout.record_bytes;
 	Buffer held = InvalidBuffer;
+	uint32 done = 0;
 
 	/* Each page is held until the next is, so that no edit comes between. */
 	Assert(annk_meta_has_fine_codes(&store->meta));
-	for (uint32 done = 0; done < layout.record_bytes;)
+	do
 	{
 		AnnkSpan span =
 			annk_layout_span(layout, start + done, layout.record_bytes - done);
@@ -44,7 +45,7 @@ annk_read_fine_code(AnnkStore *store, uint32 node, AnnkFineCodeBuffer *buffer)
 		memcpy(buffer->bytes + done,
 			   (char *) annk_page_contents(page) + span.offset, span.bytes);
 		done += span.bytes;
-	}
+	} while (done < layout.record_bytes);
 	UnlockReleaseBuffer(held);
 
 	if (unlikely(annk_fine_code_origin(&buffer->code) > store->meta.origins))

@@ -113,8 +113,7 @@ would_add_origins(AnnkWriter *writer, const float *const *points, int count)
 	return false;
 }
 
-/* Finds the rows that have a much nearer origin, and recodes them if "write".
- */
+/* Finds the rows with a much nearer origin, and recodes them if "write". */
 static void
 recode_rows(AnnkWriter *writer, const uint32 *nodes, const float *const *points,
 			int count, bool write, Recoded *recoded)

@@ -6,7 +6,7 @@
  * format 1.  The caller holds the reorganising lock and found the nodes in a
  * cell, or holds the lock of the pending list that they are in.  Either keeps
  * VACUUM from freeing them.  Points that came from fine codes may be replaced
- *by the true ones.
+ * by the true ones.
  */
 #ifndef ANNK_WRITE_RECODE_H
 #define ANNK_WRITE_RECODE_H
