@@ -394,7 +394,6 @@ sub run_differential
 		settings => {
 			'annk.from_disk' => 'on',
 			autovacuum => 'off',
-			jit => 'off',
 			log_statement => 'none',
 			min_parallel_table_scan_size => 0,
 			plan_cache_mode => 'force_generic_plan',

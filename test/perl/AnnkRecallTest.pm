@@ -31,7 +31,7 @@ my $MOST_WORK = 2;
 sub start_recall_node
 {
 	my $node = start_node('main', @_,
-		settings => { autovacuum => 'off', jit => 'off', shared_buffers => '128MB' });
+		settings => { autovacuum => 'off', shared_buffers => '128MB' });
 
 	$node->safe_psql(
 		'postgres', q{

@@ -51,7 +51,8 @@ sub init_node
 		extra => [ '--data-checksums', '--no-locale', '--encoding=UTF8', @{ $options{extra} // [] } ]);
 
 	# The defaults log every statement, and with streaming have 1 MB of buffers.
-	configure($node, { log_statement => 'ddl', shared_buffers => '32MB', %$settings });
+	# A plan with a disabled node costs so much that JIT would compile it at every call.
+	configure($node, { log_statement => 'ddl', shared_buffers => '32MB', jit => 'off', %$settings });
 	return $node;
 }
 

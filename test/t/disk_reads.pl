@@ -8,7 +8,7 @@ use List::Util 'sum0';
 use Test::More;
 
 my $node = start_node('main',
-	settings => { shared_buffers => '2MB', effective_io_concurrency => 16, autovacuum => 'off', jit => 'off' });
+	settings => { shared_buffers => '2MB', effective_io_concurrency => 16, autovacuum => 'off' });
 
 # With I/O workers, a search reads ahead only if it finds reads to be slow.
 if ($node->pg_version >= 18)

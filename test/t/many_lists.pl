@@ -7,7 +7,7 @@ use AnnkTest;
 use Test::More;
 
 my $LISTS = 4400;
-my $node = start_node('main', settings => { autovacuum => 'off', jit => 'off' });
+my $node = start_node('main', settings => { autovacuum => 'off' });
 
 sub sql { return $node->safe_psql('postgres', @_); }
 

@@ -10,7 +10,7 @@ use Test::More;
 
 plan skip_all => 'the emulated CPUs are x86-64' unless $Config{archname} =~ /^x86_64-linux/;
 
-my $node = start_node('main', settings => { enable_seqscan => 'off', jit => 'off', 'annk.ef_search' => 100 });
+my $node = start_node('main', settings => { enable_seqscan => 'off', 'annk.ef_search' => 100 });
 my $postgres = $node->config_data('--bindir') . '/postgres';
 
 plan skip_all => 'a server with sanitizers cannot be emulated' if -e "$postgres.plain";

@@ -17,7 +17,7 @@ plan skip_all => 'the stored files are of a little-endian 64-bit machine' if $Co
 my $fixture = 'test/fixtures/release-0.1';
 my @databases = qw(not_updated updated);
 my $primary = start_node('primary', allows_streaming => 1, extensions => [],
-	settings => { autovacuum => 'off', jit => 'off', log_statement => 'none', max_wal_size => '1GB' });
+	settings => { autovacuum => 'off', log_statement => 'none', max_wal_size => '1GB' });
 my @extensions = split /\n/, $primary->safe_psql(
 	'postgres', q{
 	SELECT name FROM pg_available_extensions

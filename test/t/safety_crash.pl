@@ -80,11 +80,14 @@ sub crash_after
 {
 	my ($edit, $nth, $sql) = @_;
 	my $before = $edit =~ tr/,//;
+	my %made;
 
 	for (1 .. 30)
 	{
 		my @records = records_of($sql);
 		my @edits = map { $_->{edit} } @records;
+
+		@made{@edits} = ();
 		my $at = (grep { join(', ', @edits[ $_ - $before .. $_ ]) =~ /^$edit$/ } $before .. $#edits)[ $nth - 1 ] // next;
 
 		$node->stop('immediate');
@@ -92,7 +95,7 @@ sub crash_after
 		$node->start;
 		return;
 	}
-	die "\"$sql\" never made the edit \"$edit\"";
+	die "\"$sql\" never made the edit \"$edit\", only: " . join ', ', sort keys %made;
 }
 
 sub survives
@@ -116,7 +119,7 @@ survives('untrained, with a node reserved', 'Generic meta link', 2, 'SELECT add(
 is(count_rows(), 245, 'the committed rows are there, and no others');
 
 # The file keeps all the blocks that the lost records added.
-survives('while pages are added', 'Generic root branch', 1, 'SELECT add(20)');
+survives('while pages are added', 'Generic branch root', 1, 'SELECT add(20)');
 survives('in training, with an outlier in its chain', 'Generic cell link', 1, 'SELECT add(20)');
 survives('just trained, with all rows pending', 'Generic meta list cell', 1, 'SELECT add(20)');
 survives('with a row just pending', 'Generic meta link code', 1, 'SELECT add(1)');

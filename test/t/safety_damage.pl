@@ -28,9 +28,17 @@ my $node = start_node('main', settings => { statement_timeout => '60s', log_stat
 $node->stop;
 system_or_bail('pg_checksums', '--disable', '--no-sync', '--pgdata', $node->data_dir);
 $node->start;
-create_model($node);
-add_labels($node);
-$node->safe_psql('postgres', 'DROP INDEX items_expr_idx');
+
+# The table gets no index but the one that is damaged.
+sub create_items
+{
+	create_model($node, @_);
+	add_labels($node);
+	$node->safe_psql('postgres', 'DROP INDEX items_expr_idx');
+	return;
+}
+
+create_items();
 
 our $file;    # the bytes of the index that is being damaged
 
@@ -359,8 +367,8 @@ for my $metric (qw(ip l2 cosine))
 }
 
 # Fine codes, which take the place only of longer vectors
-$node->safe_psql('postgres', 'DROP TABLE items CASCADE; DROP SEQUENCE ids; DROP FUNCTION add, vec, near, tenant_of');
-create_model($node, dims => 28);
+$node->safe_psql('postgres', 'DROP TABLE items CASCADE; DROP SEQUENCE ids; DROP FUNCTION add, vec, near, tenant_of, compare_filters');
+create_items(dims => 28);
 prepare_original('l2', 'compact');
 
 sub fine_code_at

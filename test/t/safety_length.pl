@@ -13,7 +13,7 @@ use Test::More;
 my $rounds = $ENV{ANNK_TEST_ROUNDS} // 100;
 my $seed = $ENV{ANNK_TEST_SEED} // 1;
 
-my $primary = start_node('primary', allows_streaming => 1, settings => { jit => 'off' });
+my $primary = start_node('primary', allows_streaming => 1);
 $primary->safe_psql(
 	'postgres', q{
 	CREATE FUNCTION vec(id int, dims int) RETURNS real[] IMMUTABLE RETURN

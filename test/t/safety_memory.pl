@@ -11,7 +11,7 @@ use constant MB => 1024 * 1024;
 plan skip_all => 'needs prlimit to limit memory' unless grep { -x "$_/prlimit" } split /:/, $ENV{PATH};
 
 # A thread's stack would count in full, however little of it is used.
-my $node = start_node('main', settings => { max_parallel_maintenance_workers => 0, jit => 'off' });
+my $node = start_node('main', settings => { max_parallel_maintenance_workers => 0 });
 my $session = $node->background_psql('postgres', on_error_stop => 0);
 my $pid = $session->query_safe('SELECT pg_backend_pid()');
 

@@ -25,6 +25,14 @@ FROM unnest(ARRAY['price < 9000', 'price < 100', 'price < 30', 'price < 0', 'top
      format('SELECT id, v <-> $q key FROM items WHERE %s ORDER BY key LIMIT 10', condition) query,
      verify(query, queries => 4), scan_node(replace(query, '$q', 'vec(-1)')) node;
 
+-- The scan's expressions may be compiled, where the server can do that.
+BEGIN;
+SET LOCAL jit = on;
+SET LOCAL jit_above_cost = 0;
+SELECT verdict, rows
+FROM verify('SELECT id, v <-> $q key FROM items WHERE price < topic * 99 AND id % 3 = 0 ORDER BY key LIMIT 10', queries => 1);
+COMMIT;
+
 -- Other filters come after, from the index if they can.  Another index may serve them.
 SELECT condition, verdict, rows, (node->'Heap Fetches')::int > 0, node->>'Method' ~ 'matches'
 FROM unnest(ARRAY['price < 5000 AND id % 3 = 0', 'price < 500 AND note + id % 3 = 0', 'price < 9000 AND grp < 10']) condition,

@@ -109,6 +109,7 @@ FROM format('SELECT o, id FROM generate_series(1, 4) o, LATERAL (SELECT id FROM 
 
 -- A join with a few rows of another table chooses the tenants too.
 CREATE TABLE accounts AS SELECT n, 'name ' || n AS name FROM generate_series(1, 20) n;
+CREATE INDEX ON accounts (name);
 CREATE TABLE many AS SELECT id, id % 20 + 1 AS k, scattered(id) AS v FROM generate_series(1, 4000) id;
 CREATE INDEX ON many USING annk (k, v);
 ANALYZE accounts, many;

@@ -1,5 +1,6 @@
 -- Lists and cells follow the data as an index grows, with no manual step.
 SET enable_seqscan = off;
+SET jit = off;
 SELECT setseed(0.2);
 
 -- Each topic is a cloud about a corner of a cube.
