@@ -72,11 +72,13 @@ FROM operands a, operands b,
 -- A real[] column keeps its operator, and so its index, against a vector.
 SELECT resolve('r <-> v', 'public, vectors, bridge'), resolve('v <-> r', 'public, vectors, bridge');
 
--- Wrong lengths, and types that annk does not index.
+-- Wrong lengths, and a missing or wrong operator class.
 SELECT id FROM items ORDER BY v <-> '[1,2]' LIMIT 1;
 CREATE INDEX ON kinds USING annk (h);
 INSERT INTO kinds (h) VALUES ('[1,2]'), ('[1,2,3]');
+\set VERBOSITY sqlstate
 CREATE INDEX ON kinds USING annk (s);
+\set VERBOSITY default
 CREATE INDEX ON kinds USING annk (v halfvec_l2_ops);
 CREATE INDEX ON kinds USING annk (v l2_ops);
 
