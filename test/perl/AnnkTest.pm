@@ -53,6 +53,9 @@ sub init_node
 	# The defaults log every statement, and with streaming have 1 MB of buffers.
 	# A plan with a disabled node costs so much that JIT would compile it at every call.
 	configure($node, { log_statement => 'ddl', shared_buffers => '32MB', jit => 'off', %$settings });
+
+	# A standby may lag by more than the 128 MB after which a checkpoint would recycle WAL.
+	configure($node, { wal_keep_size => '2GB' }) if $options{allows_streaming};
 	return $node;
 }
 

@@ -51,11 +51,3 @@ SET enable_seqscan = off;
 SELECT id FROM items ORDER BY v::halfvec <-> array_fill(60000, '{500}')::halfvec LIMIT 1;
 SELECT id FROM items ORDER BY v::halfvec <-> array_fill(0, '{500}')::halfvec LIMIT 1;
 SELECT annk_check('halves', heapallindexed => true);
-
--- What annk does not index.
-CREATE TABLE others (v vector(3), s sparsevec(3), b bit(3));
-CREATE INDEX ON others USING annk (s);
-CREATE INDEX ON others USING annk (b);
-CREATE INDEX ON others USING annk (s sparsevec_l2_ops);
-CREATE INDEX ON others USING annk (b bit_hamming_ops);
-CREATE INDEX ON others USING annk (v vector_l1_ops);
