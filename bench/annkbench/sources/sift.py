@@ -22,6 +22,8 @@ LONGEST_SIDE = 3200
 MOST_A_PICTURE = 40_000
 LARGE_ROWS = 10_000_000
 TILE_SIDE = 2048
+# With the usual blur of 1.6, the wallpapers have only 7.7 million descriptors.
+FINE_BLUR = 1.2
 
 
 def pictures(package: str) -> list[Path]:
@@ -73,7 +75,7 @@ def describe_fully(picture: Path) -> Iterator[NDArray[np.uint8]]:
     """Yield the descriptors of each tile of the full-size picture, however faint."""
     import cv2
 
-    grey, sift = read_grey(picture), cv2.SIFT.create(contrastThreshold=0)
+    grey, sift = read_grey(picture), cv2.SIFT.create(contrastThreshold=0, sigma=FINE_BLUR)
     for top in range(0, grey.shape[0], TILE_SIDE):
         for left in range(0, grey.shape[1], TILE_SIDE):
             tile = grey[top : top + TILE_SIDE, left : left + TILE_SIDE]
