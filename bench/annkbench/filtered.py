@@ -23,6 +23,7 @@ SHARES = (0.0001, 0.001, 0.01, 0.1)
 PLACEMENTS = ("random", "far")
 DEFINITIONS = ("B-tree", "INCLUDE", "key")
 MOST_WRITTEN_ROWS = 200_000
+INSERT_ROUNDS = 3  # the fastest counts
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,7 @@ def measure_inserts(session: Session, whole: Dataset, result: Result) -> None:
     ranks = {name: rank for name, (rank, _) in items.placements(data).items()}
     table = Defined(session.server, data, "written", session.column, ranks | tenants_of(ranks))
     built, added = np.split(table.integers["id"], [data.rows * 9 // 10])
-    for definition in DEFINITIONS:
+    for definition in DEFINITIONS * INSERT_ROUNDS:
         table.define(definition, PLACEMENTS[0])
         table.create()
         with session.server.connect() as connection:
@@ -190,7 +191,10 @@ def measure_inserts(session: Session, whole: Dataset, result: Result) -> None:
             table.build("annk")
             started = time.perf_counter()
             table.insert(connection, added)
-            result.insert_seconds[definition] = (time.perf_counter() - started) / len(added)
+            seconds = (time.perf_counter() - started) / len(added)
+        result.insert_seconds[definition] = min(
+            seconds, result.insert_seconds.get(definition, seconds)
+        )
     table.drop()
 
 
