@@ -23,6 +23,7 @@ class Space(ctypes.Structure):
         ("seed", ctypes.c_uint64),
         ("scale", ctypes.c_double),
         ("origin", ctypes.c_void_p),
+        ("local", ctypes.c_void_p * 4),
     )
 
     def __init__(self, data: Dataset) -> None:
