@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from annkbench.console import BenchError
-from annkbench.vectors import Vectors
+from annkbench.vectors import Ids, Vectors
 from methods import native
 
 SHEESH, K2 = range(2)
@@ -76,6 +76,44 @@ def train(points: Vectors, k: int, **options: int) -> Trained:
     )
     seconds = time.perf_counter() - started
     return Trained(centres[: result.k], result.iterations, seconds, result.operations)
+
+
+class Centres(ctypes.Structure):
+    """AnnkCentres."""
+
+    _fields_ = (
+        ("values", ctypes.c_void_p),
+        ("k", ctypes.c_int),
+        ("width", ctypes.c_int),
+        ("spherical", ctypes.c_bool),
+        ("search", ctypes.c_int),
+    )
+
+
+class Assigner:
+    """annk's search for the nearest centres. Several threads may use it at once."""
+
+    def __init__(
+        self, values: Vectors, threads: int, spherical: bool = False, search: int = SEARCH_AUTO
+    ) -> None:
+        self.values = values
+        self.centres = ctypes.byref(
+            Centres(native.address(values), *values.shape, spherical, search)
+        )
+        self.team, self.handle = ctypes.byref(native.Team(threads)), ctypes.c_void_p()
+        self.memory = native.arena("annk_assigner_memory", self.centres, threads)
+        seed, handle = ctypes.c_uint64(0), ctypes.byref(self.handle)
+        native.run("annk_assigner_prepare", self.centres, seed, self.team, self.memory, handle)
+
+    def nearest(self, points: Vectors, count: int) -> Ids:
+        """Return each point's nearest centres, best first."""
+        rows, ids = native.row_addresses(points), np.empty((len(points), count), np.int32)
+        arena = native.arena("annk_assign_memory", self.centres)
+        source, target = native.address(rows), native.address(ids)
+        native.run(
+            "annk_assign", self.handle, source, len(rows), count, self.team, arena, target, None
+        )
+        return ids
 
 
 def assign(points: Vectors, centres: Vectors) -> tuple[NDArray[np.intp], float]:

@@ -3,7 +3,6 @@
 The work is that of a build: training on 48 rows a centre, then finding each row's six nearest.
 """
 
-import ctypes
 import time
 from collections.abc import Iterator
 
@@ -22,40 +21,11 @@ ASSIGNED_ROWS = 20_000
 HEADER = ("centres", "training, graph ÷ product", "objective", "assigning, graph ÷ product", "same")
 
 
-class Centres(ctypes.Structure):
-    """AnnkCentres."""
-
-    _fields_ = (
-        ("values", ctypes.c_void_p),
-        ("k", ctypes.c_int),
-        ("width", ctypes.c_int),
-        ("spherical", ctypes.c_bool),
-        ("search", ctypes.c_int),
-    )
-
-
 def assign(points: Vectors, values: Vectors, search: int) -> tuple[float, list[set[int]]]:
     """Return the processor's seconds, and the nearest centres of each point."""
-    centres = ctypes.byref(Centres(native.address(values), *values.shape, False, search))
-    team, assigner = ctypes.byref(native.Team(1)), ctypes.c_void_p()
-    home = native.arena("annk_assigner_memory", centres, 1)
-    native.run(
-        "annk_assigner_prepare", centres, ctypes.c_uint64(0), team, home, ctypes.byref(assigner)
-    )
-    rows, ids = native.row_addresses(points), np.empty((len(points), NEAREST), np.int32)
-    arena = native.arena("annk_assign_memory", centres)
+    assigner = cluster.Assigner(values, 1, search=search)
     started = time.process_time()
-    native.run(
-        "annk_assign",
-        assigner,
-        native.address(rows),
-        len(points),
-        NEAREST,
-        team,
-        arena,
-        native.address(ids),
-        None,
-    )
+    ids = assigner.nearest(points, NEAREST)
     return time.process_time() - started, [set(row) for row in ids.tolist()]
 
 

@@ -56,36 +56,12 @@ class Graph(ctypes.Structure):
     )
 
 
-class Centres(ctypes.Structure):
-    """AnnkCentres."""
-
-    _fields_ = (
-        ("values", ctypes.c_void_p),
-        ("k", ctypes.c_int),
-        ("width", ctypes.c_int),
-        ("spherical", ctypes.c_bool),
-        ("search", ctypes.c_int),
-    )
-
-
 def nearest_lists(points: Vectors, centres: Vectors, spherical: bool, count: int) -> Ids:
     """Return each point's nearest centres, best first."""
-    values = ctypes.byref(Centres(native.address(centres), *centres.shape, spherical))
-    team, assigner = ctypes.byref(native.Team()), ctypes.c_void_p()
-    memory = native.arena("annk_assigner_memory", values, CORES)
-    native.run(
-        "annk_assigner_prepare", values, ctypes.c_uint64(0), team, memory, ctypes.byref(assigner)
-    )
-
-    def assign(share: Vectors) -> Ids:
-        rows, ids = native.row_addresses(share), np.empty((len(share), count), np.int32)
-        arena = native.arena("annk_assign_memory", values)
-        source, target = native.address(rows), native.address(ids)
-        native.run("annk_assign", assigner, source, len(rows), count, team, arena, target, None)
-        return ids
-
+    assigner = cluster.Assigner(centres, CORES, spherical)
     with ThreadPoolExecutor(CORES) as pool:
-        return np.concatenate(list(pool.map(assign, np.array_split(points, CORES))))
+        shares = pool.map(assigner.nearest, np.array_split(points, CORES), [count] * CORES)
+        return np.concatenate(list(shares))
 
 
 class Pipnn:
