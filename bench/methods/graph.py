@@ -42,6 +42,7 @@ class Params(ctypes.Structure):
         *((name, ctypes.c_int) for name in ("metric", "width", "degree", "lists_per_row")),
         ("slots_and_leaves", ctypes.c_int * 6),
         ("alpha", ctypes.c_float),
+        ("refining", ctypes.c_int * 3),
     )
 
 

@@ -118,7 +118,7 @@ prune_rows(void *arg, size_t item, int thread)
 	char *memory = allocate(bytes, 1);
 	AnnkPruner *pruner =
 		annk_pruner_create(params, capacity, &(AnnkArena){memory, bytes});
-	AnnkSlot *merged = allocate(capacity, sizeof(AnnkSlot));
+	AnnkSlot *merged = allocate(ANNK_MOST_COLLECTED_SLOTS, sizeof(AnnkSlot));
 
 	(void) thread;
 	for (size_t row = item * ROWS_PER_TASK;
@@ -126,15 +126,18 @@ prune_rows(void *arg, size_t item, int thread)
 	{
 		const size_t *seats = builder->seats_of + row * params->lists_per_row;
 		AnnkCandidate self = {point_of(graph, row), row, 0};
-		int count;
+		int count = 0;
 
-		annk_reservoir_clear(merged, capacity);
 		for (int i = 0; i < params->lists_per_row; i++)
-			annk_reservoir_merge(merged, capacity,
-								 builder->reservoirs +
-									 seats[i] * params->list_slots,
-								 params->list_slots);
-		count = annk_reservoir_count(merged, capacity);
+		{
+			const AnnkSlot *reservoir =
+				builder->reservoirs + seats[i] * params->list_slots;
+
+			memcpy(merged + count, reservoir,
+				   params->list_slots * sizeof(AnnkSlot));
+			count += annk_reservoir_count(reservoir, params->list_slots);
+		}
+		count = annk_reservoir_of_slots(merged, count, capacity);
 		annk_pruner_begin(pruner, self);
 		for (int i = 0; i < count; i++)
 		{

@@ -38,6 +38,7 @@ typedef enum Phase
 	PHASE_ASSIGNING,
 	PHASE_CUTTING,
 	PHASE_LINKING,
+	PHASE_REFINING,
 	PHASE_PRUNING,
 	PHASE_CALIBRATING,
 	PHASE_END
@@ -53,6 +54,7 @@ annk_build_phase_name(int64 phase)
 		[PHASE_ASSIGNING] = "assigning rows",
 		[PHASE_CUTTING] = "cutting cells",
 		[PHASE_LINKING] = "linking lists",
+		[PHASE_REFINING] = "refining edges",
 		[PHASE_PRUNING] = "pruning edges",
 		[PHASE_CALIBRATING] = "calibrating"};
 
@@ -165,6 +167,13 @@ write_trained(AnnkBuild *build)
 	build->loader = annk_loader_begin(&build->store, MAIN_FORKNUM);
 	annk_build_write_owners(build);
 	annk_build_link(build);
+
+	build->refined = annk_build_needs_refining(build);
+	if (build->refined)
+	{
+		enter_phase(build, PHASE_REFINING);
+		annk_build_refine(build);
+	}
 
 	enter_phase(build, PHASE_PRUNING);
 	annk_build_prune(build);

@@ -4,8 +4,8 @@
  *	  secondary.
  *
  * A node gets a reservoir of candidates in each of its clusters, and the edge
- * log carries those to prune.c.  This step computes the most, so the backend
- * writes the index's other arrays while the workers link.
+ * log carries those to the later steps.  This step computes the most, so the
+ * backend writes the index's other arrays while the workers link.
  */
 #include "postgres.h"
 
@@ -165,6 +165,7 @@ annk_build_link(AnnkBuild *build)
 	build->edges = annk_edge_log_create(build);
 	annk_build_writer_begin(&linking.writer, build, &arena);
 	annk_build_run(build, &job, arena);
+	annk_edge_log_publish(build->edges);
 	annk_build_writer_finish(&linking.writer);
 
 	annk_spool_drop(linking.members.spool);

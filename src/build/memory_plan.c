@@ -16,8 +16,7 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
-#include "build/points.h"
-#include "build/state.h"
+#include "build/edge_log.h"
 #include "build/tenants.h"
 
 /* More would keep more threads busy in little memory, but on smaller pieces. */
@@ -61,7 +60,7 @@
 #define LEAST_BUCKET_NODES 16
 
 /*
- * Sizes the cache of points in prune.c, for each node of a bucket.  A smaller
+ * Sizes the cache of points in bucket.c, for each node of a bucket.  A smaller
  * cache is refilled from the file more often.
  */
 #define POINTS_PER_NODE 16
@@ -73,7 +72,7 @@ typedef Size (*StepMemory)(const AnnkBuild *build, int threads);
 
 static const StepMemory steps[] = {
 	annk_build_train_memory, annk_build_assign_memory, annk_build_cut_memory,
-	annk_build_link_memory, annk_build_prune_memory};
+	annk_build_link_memory,  annk_build_refine_memory, annk_build_prune_memory};
 
 /*
  * The bytes that a build may plan with.  The loader's page buffers are taken
@@ -164,13 +163,13 @@ plan_clusters(AnnkBuild *build, Size budget)
 }
 
 /*
- * The edge log keeps a word for each bucket.  Buckets must be large enough that
- * those words take at most a sixteenth of the memory.
+ * Buckets must be large enough that what the edge log keeps for them takes at
+ * most a sixteenth of the memory.
  */
 static int
 least_bucket_nodes(const AnnkBuild *build)
 {
-	Size buckets = build->memory / 16 / sizeof(uint64);
+	Size buckets = build->memory / 16 / ANNK_EDGE_LOG_BUCKET_BYTES;
 
 	Assert(buckets > 0); /* maintenance_work_mem is at least 64kB */
 	return Max(annk_share_count(build->row_count, buckets), LEAST_BUCKET_NODES);
@@ -243,7 +242,7 @@ make_plan(AnnkBuild *build, Size taken)
 
 	taken += (plan->all_clusters + 2) * BYTES_PER_CLUSTER +
 			 annk_share_count(build->row_count, least_bucket_nodes(build)) *
-				 sizeof(uint64);
+				 ANNK_EDGE_LOG_BUCKET_BYTES;
 	if (taken >= build->memory)
 		return 0;
 	budget = build->memory - taken;

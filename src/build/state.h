@@ -136,6 +136,7 @@ typedef struct AnnkBuild
 
 	/* From linking: see edge_log.h. */
 	struct AnnkEdgeLog *edges;
+	bool refined; /* see graph/params.h */
 } AnnkBuild;
 
 static inline Size
@@ -214,6 +215,11 @@ extern void annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments);
 /* link.c: also writes every array of the index but the links. */
 extern Size annk_build_link_memory(const AnnkBuild *build, int threads);
 extern void annk_build_link(AnnkBuild *build);
+
+/* refine.c: the last is for a graph that needs it. */
+extern Size annk_build_refine_memory(const AnnkBuild *build, int threads);
+extern bool annk_build_needs_refining(const AnnkBuild *build);
+extern void annk_build_refine(AnnkBuild *build);
 
 /* prune.c: writes the links. */
 extern Size annk_build_prune_memory(const AnnkBuild *build, int threads);

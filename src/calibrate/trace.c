@@ -12,12 +12,17 @@
 #include "calibrate/curves.h"
 #include "calibrate/trace.h"
 #include "store/compat.h"
+#include "store/subindex.h"
 
 /*
- * A neighbour that so many expansions miss counts as out of a walk's reach.
- * More would lengthen a build, for recalls past 0.999.  A guess.
+ * A neighbour counts as out of a walk's reach after so many expansions for each
+ * root of the rows, and no fewer than the least.  Recalls that need such
+ * neighbours get a sweep of all the codes.  On "pooled", 4 for each root sent a
+ * target of 0.997 there, at several times a walk's cost.  More would lengthen
+ * the builds of hard tables.
  */
-#define MOST_EXPANSIONS 4000
+#define EXPANSIONS_PER_ROOT 16
+#define LEAST_EXPANSIONS 4000
 
 typedef struct Trace
 {
@@ -96,6 +101,7 @@ void
 annk_trace_walk(AnnkWalk *walk, const AnnkSample *sample, int depth_count,
 				AnnkEffortHistogram *histogram)
 {
+	double root = sqrt(annk_search_meta(walk->store)->nodes);
 	Trace trace;
 
 	Assert(walk->judges_hardness);
@@ -106,7 +112,8 @@ annk_trace_walk(AnnkWalk *walk, const AnnkSample *sample, int depth_count,
 
 		note_found(&trace, &walk->seen);
 		if (!ready || trace.missing_count == 0 ||
-			walk->nodes_expanded > MOST_EXPANSIONS)
+			walk->nodes_expanded >
+				Max(EXPANSIONS_PER_ROOT * root, LEAST_EXPANSIONS))
 			break;
 		for (int d = 0; d < depth_count; d++)
 			trace.efforts[d] = Max(

@@ -6,6 +6,8 @@
 
 #include <string.h>
 
+#include "base/assert.h"
+
 /* Two slots collide if they agree in these bits. */
 #define HASH_MASK (ANNK_SLOT_UNPINNED | ((1u << ANNK_SLOT_HASH_BITS) - 1))
 #define SCORE_SHIFT (32 + ANNK_SLOT_HASH_BITS)
@@ -13,6 +15,10 @@
 
 /* A ring's slot has this order or 0.  Those of scores are all greater. */
 #define WRAPPING_ORDER 1
+
+/* Slots are sorted so many at a time, in registers that every CPU has. */
+#define KEY_GROUP 16
+typedef int32_t Keys __attribute__((vector_size(4 * sizeof(int32_t))));
 
 static AnnkSlot
 make_slot(uint32_t order, uint32_t node, uint32_t hash)
@@ -32,6 +38,17 @@ score_order(float score)
 	return bits >> (32 - SCORE_BITS);
 }
 
+float
+annk_slot_score(AnnkSlot slot)
+{
+	uint32_t bits = (uint32_t) (slot >> SCORE_SHIFT) << (32 - SCORE_BITS);
+	float score;
+
+	bits = bits >> 31 ? bits << 1 >> 1 : ~bits;
+	memcpy(&score, &bits, sizeof(score));
+	return score;
+}
+
 /*
  * Points are randomly rotated, so their first axes serve as the random
  * hyperplanes of the hash.
@@ -49,6 +66,13 @@ annk_slot_towards(const float *from, const float *to, uint32_t node,
 	for (int i = 0; i < ANNK_SLOT_HASH_BITS; i++)
 		hash |= bit[i] & -(uint32_t) (to[i] > from[i]);
 	return ANNK_SLOT_UNPINNED | make_slot(score_order(score), node, hash);
+}
+
+AnnkSlot
+annk_slot_reversed(AnnkSlot slot, uint32_t node, int rank)
+{
+	return ANNK_SLOT_UNPINNED |
+		   make_slot(rank, node, ~slot % (1u << ANNK_SLOT_HASH_BITS));
 }
 
 AnnkSlot
@@ -87,12 +111,100 @@ annk_reservoir_offer(AnnkSlot *reservoir, int capacity, AnnkSlot slot)
 	reservoir[victim] = slot;
 }
 
-void
-annk_reservoir_merge(AnnkSlot *reservoir, int capacity, const AnnkSlot *other,
-					 int other_capacity)
+/* A slot's hash and whether it is pinned, as one small number. */
+static inline unsigned
+collision_class(AnnkSlot slot)
 {
-	for (int i = 0; i < other_capacity && other[i] != ANNK_EMPTY_SLOT; i++)
-		annk_reservoir_offer(reservoir, capacity, other[i]);
+	return (slot << 1 | slot >> 63) % (2u << ANNK_SLOT_HASH_BITS);
+}
+
+/* Copies the best slot of each class, and returns how many those are. */
+static int
+copy_best_of_each_hash(const AnnkSlot *slots, int count, AnnkSlot *best)
+{
+	uint16_t places[2u << ANNK_SLOT_HASH_BITS]; /* only those used are set */
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+		places[collision_class(slots[i])] = (uint16_t) i;
+	memcpy(best, slots, count * sizeof(AnnkSlot));
+	for (int i = 0; i < count; i++)
+	{
+		AnnkSlot *held = &best[places[collision_class(slots[i])]];
+
+		*held = slots[i] < *held ? slots[i] : *held;
+	}
+	for (int i = 0; i < count; i++)
+	{
+		best[kept] = best[i];
+		kept += places[collision_class(slots[i])] == i;
+	}
+	return kept;
+}
+
+/*
+ * Places each slot by the count of those with a better score, which has no
+ * branch and vectorises.  An insertion sort then orders the few that tie.
+ */
+static void
+sort_slots(const AnnkSlot *slots, int count, AnnkSlot *sorted)
+{
+	int32_t keys[ANNK_MOST_COLLECTED_SLOTS + KEY_GROUP];
+	int padded = (count + KEY_GROUP - 1) / KEY_GROUP * KEY_GROUP;
+
+	for (int i = 0; i < count; i++)
+		keys[i] =
+			(int32_t) (slots[i] >> SCORE_SHIFT) * ANNK_MOST_COLLECTED_SLOTS + i;
+	for (int i = count; i < padded; i++)
+		keys[i] = INT32_MAX;
+	for (int first = 0; first < count; first += KEY_GROUP)
+	{
+		Keys own[KEY_GROUP / 4];
+		Keys places[KEY_GROUP / 4] = {0};
+
+		memcpy(own, keys + first, sizeof(own));
+		for (int j = 0; j < count; j++)
+			for (int i = 0; i < KEY_GROUP / 4; i++)
+				places[i] -= own[i] > keys[j];
+		for (int i = 0; i < KEY_GROUP && first + i < count; i++)
+			sorted[places[i / 4][i % 4]] = slots[first + i];
+	}
+
+	for (int i = 1; i < count; i++)
+	{
+		AnnkSlot slot = sorted[i];
+		int at = i;
+
+		for (; at > 0 && sorted[at - 1] > slot; at--)
+			sorted[at] = sorted[at - 1];
+		sorted[at] = slot;
+	}
+}
+
+int
+annk_reservoir_of_slots(AnnkSlot *slots, int count, int capacity)
+{
+	AnnkSlot best[ANNK_MOST_COLLECTED_SLOTS];
+	int most_pinned = annk_most_pinned(capacity);
+	int unpinned = most_pinned;
+
+	ANNK_ASSERT(count <= ANNK_MOST_COLLECTED_SLOTS);
+
+	count = copy_best_of_each_hash(slots, count, best);
+	sort_slots(best, count, slots);
+
+	while (unpinned < count && annk_slot_is_pinned(slots[unpinned]))
+		unpinned++;
+	if (unpinned > most_pinned)
+	{
+		memmove(slots + most_pinned, slots + unpinned,
+				(count - unpinned) * sizeof(AnnkSlot));
+		count -= unpinned - most_pinned;
+	}
+	if (count >= capacity)
+		return capacity;
+	annk_reservoir_clear(slots + count, capacity - count);
+	return count;
 }
 
 void

@@ -30,15 +30,31 @@ typedef uint64_t AnnkSlot;
 
 #define ANNK_SLOT_UNPINNED (UINT64_C(1) << 63)
 
+/* A slot on its way to the reservoir of "node". */
+typedef struct AnnkOffer
+{
+	uint32_t node;
+	AnnkSlot slot;
+} AnnkOffer;
+
 static inline uint32_t
 annk_slot_node(AnnkSlot slot)
 {
 	return (uint32_t) (slot >> ANNK_SLOT_HASH_BITS);
 }
 
+/* The score of an unpinned slot, rounded down by at most a thousandth. */
+extern float annk_slot_score(AnnkSlot slot);
+
 /* The slot for "node", which lies at "to", in the reservoir of "from". */
 extern AnnkSlot annk_slot_towards(const float *from, const float *to,
 								  uint32_t node, float score);
+
+/*
+ * Given an unpinned slot in the reservoir of "node", returns the one that leads
+ * back to that.  It is ordered by "rank", and not by a score.
+ */
+extern AnnkSlot annk_slot_reversed(AnnkSlot slot, uint32_t node, int rank);
 
 /*
  * Pinned slots outrank the others, and never share a hash with them.  An *exit*
@@ -84,9 +100,16 @@ extern void annk_reservoir_clear(AnnkSlot *reservoir, size_t capacity);
 extern void annk_reservoir_offer(AnnkSlot *reservoir, int capacity,
 								 AnnkSlot slot);
 
-/* Offers the slots of another reservoir of the same point, of any capacity. */
-extern void annk_reservoir_merge(AnnkSlot *reservoir, int capacity,
-								 const AnnkSlot *other, int other_capacity);
+/* Enough for three reservoirs at the greatest degree. */
+#define ANNK_MOST_COLLECTED_SLOTS 512
+
+/*
+ * Turns "count" slots, in any order, into the reservoir of "capacity" that they
+ * would give if each were offered, and returns how many it holds.  This is
+ * how reservoirs are merged.  None may be empty, and the array must have room
+ * for the capacity.
+ */
+extern int annk_reservoir_of_slots(AnnkSlot *slots, int count, int capacity);
 
 /* Offers the exits in the reservoir of a near duplicate, of equal capacity. */
 extern void annk_reservoir_copy_exits(AnnkSlot *reservoir,

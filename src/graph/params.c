@@ -43,5 +43,14 @@ annk_graph_params(AnnkMetric metric, int width, int degree)
 		 * about a sixth fewer nodes than with 1.2.
 		 */
 		.alpha = 1.4f,
+
+		/*
+		 * Simulated on "pooled", joining half as many slots won a third of the
+		 * gain.  The others matter little: with half the edges reversed and
+		 * three eighths essential, walks read about 5% more codes.
+		 */
+		.joined_slots = degree,
+		.reversed_edges = degree - degree / 4,
+		.essential_edges = degree / 4,
 	};
 }

@@ -7,9 +7,12 @@
  *
  * - annk_pipnn_link() runs on each list, and gives each of its points a
  *   reservoir of "list_slots" candidates.
- * - annk_reservoir_merge() gathers the reservoirs that a row got in its
- *   "lists_per_row" lists into one of "merged_slots".
+ * - The reservoirs that a row got in its "lists_per_row" lists are merged into
+ *   one of "merged_slots".
  * - A pruner turns those candidates into the row's edges.
+ *
+ * Where lists miss many neighbours, the graph is *refined*: local joins find
+ * more candidates before the last step, and reverse edges are added after it.
  */
 #ifndef ANNK_GRAPH_PARAMS_H
 #define ANNK_GRAPH_PARAMS_H
@@ -33,6 +36,10 @@ typedef struct AnnkGraphParams
 	int leaf_neighbours;   /* that each point picks in each leaf */
 
 	float alpha; /* RobustPrune's alpha, on squared distances */
+
+	int joined_slots;    /* of a merged reservoir, in a local join */
+	int reversed_edges;  /* a node's best, whose reverses it offers */
+	int essential_edges; /* its best, which yield to no reverse edge */
 } AnnkGraphParams;
 
 extern AnnkGraphParams annk_graph_params(AnnkMetric metric, int width,

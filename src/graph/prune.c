@@ -97,6 +97,23 @@ struct AnnkPruner
 	float *from_edges; /* by column: the distance from the nearest edge */
 };
 
+int
+annk_take_nearest_if_even(const AnnkGraphParams *params,
+						  const AnnkSlot *reservoir, uint32_t *edges)
+{
+	int count = annk_reservoir_count(reservoir, params->merged_slots);
+
+	/* A node with near duplicates, or with exits, needs the pruner. */
+	if (count < params->degree || annk_slot_is_pinned(reservoir[0]) ||
+		annk_slot_score(reservoir[count - 1]) >=
+			EXIT_DISTANCE_RATIO *
+				annk_slot_score(reservoir[params->essential_edges / 2]))
+		return 0;
+	for (int i = 0; i < params->degree; i++)
+		edges[i] = annk_slot_node(reservoir[i]);
+	return params->degree;
+}
+
 size_t
 annk_pruner_memory(const AnnkGraphParams *params, int capacity)
 {
@@ -405,6 +422,28 @@ annk_pruner_near_duplicates(const AnnkPruner *pruner, uint32_t *nodes)
 		if (is_near_duplicate(pruner, &pruner->ranked[i]))
 			nodes[count++] = pruner->node + pruner->ranked[i].offset;
 	return count;
+}
+
+int
+annk_pruner_essential_first(const AnnkPruner *pruner, uint32_t *edges)
+{
+	int duplicates = pruner->next_duplicate != 0;
+	int best = pruner->params.essential_edges;
+	int essential = best < pruner->kept ? best : pruner->kept;
+
+	edges += duplicates;
+	for (int i = essential; i < pruner->kept; i++)
+	{
+		uint32_t edge = edges[i];
+
+		if (pruner->ranked[i].distance <=
+			EXIT_DISTANCE_RATIO * pruner->ranked[best - 1].distance)
+			continue;
+		memmove(edges + essential + 1, edges + essential,
+				(i - essential) * sizeof(uint32_t));
+		edges[essential++] = edge;
+	}
+	return duplicates + essential;
 }
 
 int

@@ -9,6 +9,7 @@
 #define ANNK_GRAPH_PRUNE_H
 
 #include "base/arena.h"
+#include "graph/hashprune.h"
 #include "graph/params.h"
 
 typedef struct AnnkCandidate
@@ -24,6 +25,16 @@ typedef struct AnnkCandidate
 } AnnkCandidate;
 
 typedef struct AnnkPruner AnnkPruner;
+
+/*
+ * In many dimensions a node's candidates are all about as far from it as from
+ * one another, and a pruner would keep the nearest.  If a merged reservoir of
+ * squared distances looks like that, this takes those as the edges, with no
+ * need of their points.  It returns how many, or else 0.
+ */
+extern int annk_take_nearest_if_even(const AnnkGraphParams *params,
+									 const AnnkSlot *reservoir,
+									 uint32_t *edges);
 
 extern size_t annk_pruner_memory(const AnnkGraphParams *params, int capacity);
 
@@ -53,7 +64,14 @@ extern int annk_pruner_finish(AnnkPruner *pruner, int room, uint32_t *edges);
 extern int annk_pruner_near_duplicates(const AnnkPruner *pruner,
 									   uint32_t *nodes);
 
-/* How many candidates were those, or near duplicates of an edge's end. */
+/*
+ * After that, moves to the front of those edges the ones that a walk cannot do
+ * without, and returns how many: the best few, and any that lead far beyond.
+ */
+extern int annk_pruner_essential_first(const AnnkPruner *pruner,
+									   uint32_t *edges);
+
+/* How many candidates were near duplicates of the node, or of an edge's end. */
 extern int annk_pruner_redundant(const AnnkPruner *pruner);
 
 #endif /* ANNK_GRAPH_PRUNE_H */

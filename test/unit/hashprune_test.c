@@ -81,7 +81,7 @@ fill(AnnkSlot *reservoir, int capacity, const AnnkSlot *offers, int count)
 static void
 test_order(int capacity)
 {
-	AnnkSlot offers[OFFERS], expected[OFFERS], whole[OFFERS], part[OFFERS];
+	AnnkSlot offers[OFFERS], expected[OFFERS], whole[OFFERS];
 	size_t bytes = capacity * sizeof(AnnkSlot);
 	int wrong_offered = 0;
 	int wrong_merged = 0;
@@ -96,11 +96,12 @@ test_order(int capacity)
 		wrong_offered += memcmp(whole, expected, bytes) != 0;
 
 		shuffle(offers);
-		annk_reservoir_clear(whole, capacity);
-		for (int first = 0; first < OFFERS; first += OFFERS / PARTS)
+		for (int first = 0, held = 0; first < OFFERS; first += OFFERS / PARTS)
 		{
-			fill(part, capacity, offers + first, OFFERS / PARTS);
-			annk_reservoir_merge(whole, capacity, part, capacity);
+			memcpy(whole + held, offers + first,
+				   OFFERS / PARTS * sizeof(AnnkSlot));
+			held =
+				annk_reservoir_of_slots(whole, held + OFFERS / PARTS, capacity);
 		}
 		wrong_merged += memcmp(whole, expected, bytes) != 0;
 	}
@@ -130,6 +131,11 @@ test_ranking(void)
 
 	for (uint32_t i = 0; i < 8; i++)
 		in_order &= annk_slot_node(reservoir[i]) == 7 - i;
+	ok(annk_slot_score(reservoir[2]) <= -2 &&
+		   annk_slot_score(reservoir[2]) > -2.002f &&
+		   annk_slot_score(reservoir[7]) <= 1.01f &&
+		   annk_slot_score(reservoir[7]) > 1.009f,
+	   "a slot gives its score back, rounded down");
 	ok(in_order, "pinned slots come first, and then scores of either sign");
 	ok(annk_reservoir_count(reservoir, 10) == 8, "empty slots are not counted");
 }
