@@ -7,7 +7,7 @@ import numpy as np
 
 from annkbench.curves import Curve, sweep
 from annkbench.datasets import Dataset
-from annkbench.engines import Settings, ef_search
+from annkbench.engines import Knob, Settings, ladder
 from annkbench.server import CORES
 from annkbench.timing import Point
 from annkbench.vectors import Ids, normalised
@@ -15,6 +15,7 @@ from annkbench.vectors import Ids, normalised
 # pgvector's defaults, so that the graphs are alike.
 NEIGHBOURS = 16
 EF_CONSTRUCTION = 64
+WIDEST_SEARCH = 10_000
 
 # A library builds its index, and returns a function that answers every query at a given width.
 Library = Callable[[Dataset], Callable[[int], Ids]]
@@ -71,7 +72,7 @@ def measure(library: Library, data: Dataset, targets: Sequence[float]) -> tuple[
     """Return the build's seconds and the curve. Queries go as one batch, so p99 is unknown."""
     started = time.perf_counter()
     answer = library(data)
-    build, knob = time.perf_counter() - started, ef_search("library", 10)
+    build, knob = time.perf_counter() - started, Knob("width", ladder(10, WIDEST_SEARCH))
 
     def attempt(settings: Settings) -> Point:
         width = int(settings[knob.setting])

@@ -8,6 +8,7 @@ from annkbench.datasets import Dataset
 from annkbench.disk import Figures, Outcome
 from annkbench.engines import Knob, ladder
 from annkbench.report import number, ratio
+from annkbench.server import MEMORY_MB
 from annkbench.session import Session
 from annkbench.table import Table
 from annkbench.timing import searching
@@ -16,6 +17,10 @@ K = 10
 TARGETS = (0.9, 0.95, 0.99, 0.999)
 WIDEST_WALK = 10_000
 TIMED_QUERIES = 300
+
+# Builds and searches cannot both have most of the machine's memory, so each gets it in turn.
+MOST_MB = MEMORY_MB * 5 // 8
+BUILDING = {"shared_buffers": "512MB", "maintenance_work_mem": f"{MOST_MB}MB"}
 
 
 def builds(table: Table, tenth: Table) -> Figures:
@@ -59,12 +64,14 @@ def measure(session: Session, data: Dataset) -> Outcome:
     tenth = Table(session.server, fewer, "tenth", session.column)
     table.load()
     tenth.load()
-    outcome.add("annk", builds(table, tenth))
-    growth = compare.time_ratio(table, tenth, "annk")
-    outcome.add("annk", iter([("query time at recall 0.95 ÷ a tenth's", growth)]))
+    with session.server.restarted(BUILDING):
+        outcome.add("annk", builds(table, tenth))
+    with session.server.restarted({"shared_buffers": f"{MOST_MB}MB"}):
+        growth = compare.time_ratio(table, tenth, "annk")
+        outcome.add("annk", iter([("query time at recall 0.95 ÷ a tenth's", growth)]))
+        outcome.add("annk", targets(table))
+        outcome.add("annk", disk.backend(table, "annk"))
     tenth.release()
-    outcome.add("annk", targets(table))
-    outcome.add("annk", disk.backend(table, "annk"))
     outcome.add("annk", disk.reads(table, "annk"))
     table.release()
     return outcome

@@ -19,7 +19,8 @@ from annkbench.engines import Settings
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 CORES = len(os.sched_getaffinity(0))
-ROOMY_MB = min(4096, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 22)
+MEMORY_MB = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20
+ROOMY_MB = min(4096, MEMORY_MB // 4)
 
 # The same for every index. Generic plans make the plan that is checked the plan that is timed.
 SETTINGS = {

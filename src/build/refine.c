@@ -24,6 +24,15 @@
 #define LEAST_LONE_SHARE 0.45
 
 /*
+ * Refining spares most nodes the pruner, which pays for it if points are wide.
+ * For narrow ones the offers cost far more than that saves: at 0.55, on
+ * "sift10m", refining and pruning took three eighths of the build.  So those
+ * must have more to gain.  The figures are guesses.
+ */
+#define LEAST_NARROW_LONE_SHARE 0.6
+#define WIDEST_NARROW_POINT 192
+
+/*
  * The share of nodes whose best candidate turned up in only one of their
  * clusters.  The more those are, the more turned up in none.
  */
@@ -114,7 +123,9 @@ annk_build_needs_refining(const AnnkBuild *build)
 						"annk build of \"%s\": %.0f%% of the nearest "
 						"candidates came from one list only",
 						RelationGetRelationName(build->index), 100 * share)));
-	return share >= LEAST_LONE_SHARE;
+	return share >= (build->space.width <= WIDEST_NARROW_POINT
+						 ? LEAST_NARROW_LONE_SHARE
+						 : LEAST_LONE_SHARE);
 }
 
 void

@@ -495,7 +495,7 @@ step_by_nodes(AnnkWalk *walk, Size k)
 {
 	int stride =
 		Min(1 + walk->nodes_expanded / EXPANSIONS_PER_STRIDE, LONGEST_STRIDE);
-	uint32 nodes[LONGEST_STRIDE];
+	uint32 nodes[LONGEST_STRIDE] = {0};
 	uint32 fresh[MOST_FRESH];
 	float scores[MOST_FRESH];
 	float errors[MOST_FRESH];
