@@ -93,7 +93,7 @@ for my $phase (
 	unlike($output, qr/^threads (?!1$)/m, "$phase: no thread is left");
 }
 
-# These are the phases in which the backend writes while other threads compute.
+# These are the phases in which the index is written.
 for my $phase ('linking lists', 'pruning edges')
 {
 	my (undef, undef, $errors) = interrupt($phase, 'true');
