@@ -9,6 +9,8 @@
 
 #include <math.h>
 
+#include "miscadmin.h"
+
 #include "calibrate/curves.h"
 #include "calibrate/trace.h"
 #include "store/compat.h"
@@ -23,6 +25,12 @@
  */
 #define EXPANSIONS_PER_ROOT 16
 #define LEAST_EXPANSIONS 4000
+
+/*
+ * Past the least, a walk's frontier may take this part of maintenance_work_mem.
+ * Its set of seen nodes needs about as much again, and the samples up to half.
+ */
+#define FRONTIER_MEMORY_DIVISOR 8
 
 typedef struct Trace
 {
@@ -96,12 +104,22 @@ end_trace(Trace *trace)
 	note_found(trace, NULL);
 }
 
+static bool
+is_out_of_reach(const AnnkWalk *walk)
+{
+	double root = sqrt(annk_search_meta(walk->store)->nodes);
+
+	return walk->nodes_expanded > LEAST_EXPANSIONS &&
+		   (walk->nodes_expanded > EXPANSIONS_PER_ROOT * root ||
+			walk->frontier.count * sizeof(uint64) >
+				(Size) maintenance_work_mem * 1024 / FRONTIER_MEMORY_DIVISOR);
+}
+
 /* A walk stops the first time that its effort is exceeded, hence the Max(). */
 void
 annk_trace_walk(AnnkWalk *walk, const AnnkSample *sample, int depth_count,
 				AnnkEffortHistogram *histogram)
 {
-	double root = sqrt(annk_search_meta(walk->store)->nodes);
 	Trace trace;
 
 	Assert(walk->judges_hardness);
@@ -111,9 +129,10 @@ annk_trace_walk(AnnkWalk *walk, const AnnkSample *sample, int depth_count,
 		bool ready = annk_walk_ready(walk);
 
 		note_found(&trace, &walk->seen);
-		if (!ready || trace.missing_count == 0 ||
-			walk->nodes_expanded >
-				Max(EXPANSIONS_PER_ROOT * root, LEAST_EXPANSIONS))
+
+		/* A trace measures no row, so it need keep none. */
+		annk_queue_clear(&walk->candidates);
+		if (!ready || trace.missing_count == 0 || is_out_of_reach(walk))
 			break;
 		for (int d = 0; d < depth_count; d++)
 			trace.efforts[d] = Max(
