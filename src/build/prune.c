@@ -55,7 +55,10 @@ offer_reverse_edges(AnnkBucket *bucket, int position, const Pruned *pruned)
 		offers);
 }
 
-/* If the node needs no pruner, gives it its edges and drops its candidates. */
+/*
+ * If the node needs no pruner, gives it its edges.  Its candidates are then
+ * dropped, so that the bucket does not fetch their points.
+ */
 static void
 try_nearest(AnnkBucket *bucket, int position, Pruned *pruned)
 {

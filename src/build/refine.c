@@ -27,7 +27,7 @@
  * Refining spares most nodes the pruner, which pays for it if points are wide.
  * For narrow ones the offers cost far more than that saves: at 0.55, on
  * "sift10m", refining and pruning took three eighths of the build.  So those
- * must have more to gain.  The figures are guesses.
+ * must have more to gain.  The two limits below are guesses.
  */
 #define LEAST_NARROW_LONE_SHARE 0.6
 #define WIDEST_NARROW_POINT 192

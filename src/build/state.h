@@ -136,7 +136,7 @@ typedef struct AnnkBuild
 
 	/* From linking: see edge_log.h. */
 	struct AnnkEdgeLog *edges;
-	bool refined; /* see graph/params.h */
+	bool refined; /* does the graph get local joins and reverse edges? */
 } AnnkBuild;
 
 static inline Size
@@ -216,7 +216,7 @@ extern void annk_build_cut(AnnkBuild *build, AnnkSpool *row_assignments);
 extern Size annk_build_link_memory(const AnnkBuild *build, int threads);
 extern void annk_build_link(AnnkBuild *build);
 
-/* refine.c: the last is for a graph that needs it. */
+/* refine.c: annk_build_refine() runs only if the graph needs refining. */
 extern Size annk_build_refine_memory(const AnnkBuild *build, int threads);
 extern bool annk_build_needs_refining(const AnnkBuild *build);
 extern void annk_build_refine(AnnkBuild *build);

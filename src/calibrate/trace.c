@@ -17,18 +17,19 @@
 #include "store/subindex.h"
 
 /*
- * A neighbour counts as out of a walk's reach after so many expansions for each
- * root of the rows, and no fewer than the least.  Recalls that need such
- * neighbours get a sweep of all the codes.  On "pooled", 4 for each root sent a
- * target of 0.997 there, at several times a walk's cost.  More would lengthen
- * the builds of hard tables.
+ * A trace gives up on a neighbour after EXPANSIONS_PER_ROOT * sqrt(rows)
+ * expansions, but never before LEAST_EXPANSIONS.  Recalls that need such
+ * neighbours get a sweep of all the codes.  On "pooled", a factor of 4 made a
+ * target of 0.997 sweep, at several times a walk's cost.  A greater one would
+ * lengthen the builds of hard tables.
  */
 #define EXPANSIONS_PER_ROOT 16
 #define LEAST_EXPANSIONS 4000
 
 /*
- * Past the least, a walk's frontier may take this part of maintenance_work_mem.
- * Its set of seen nodes needs about as much again, and the samples up to half.
+ * Past LEAST_EXPANSIONS, it also gives up once the walk's frontier takes this
+ * fraction of maintenance_work_mem.  The set of seen nodes needs about as much
+ * again, and the samples up to half.
  */
 #define FRONTIER_MEMORY_DIVISOR 8
 
